@@ -1,0 +1,1 @@
+"""Compilation policy, SIMD vectors, random streams and elementary functions."""

@@ -1,0 +1,135 @@
+"""Moving vectors to and from views.
+
+Offsets count elements of the flattened view, and are not checked.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from fastbridge.numerics.vector import LANES, Vector, lane_indices
+
+NODES = 16  # The width of the vectors that hold a quadrature rule or a polynomial.
+BLOCK = 4  # Steps that `store_block` transposes at once.
+
+_INDEX = ir.IntType(32)
+
+
+def _pointer(builder: Any, array: Any, offset: Any, to: Any) -> Any:
+    return builder.bitcast(builder.gep(builder.extract_value(array, 0), [offset]), to.as_pointer())
+
+
+def _vector_of(array: Any, width: int = LANES) -> Vector:
+    return Vector(types.float64 if array.dtype == types.float64 else types.int64, width)
+
+
+def _loading(width: int) -> Any:
+    def function(typing: Any, array: Any, offset: Any) -> Any:
+        result = _vector_of(array, width)
+
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return builder.load(_pointer(builder, *args, result.llvm), align=8)
+
+        return result(array, types.int64), emit
+
+    return intrinsic(function)
+
+
+load = _loading(LANES)
+load_nodes = _loading(NODES)
+load_block = _loading(BLOCK * LANES)
+
+
+@intrinsic
+def load_tuple(typing: Any, array: Any, offset: Any) -> Any:
+    """`NODES` consecutive floats as a tuple."""
+    result = types.UniTuple(types.float64, NODES)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = context.get_value_type(result)
+        return builder.load(_pointer(builder, *args, kind), align=8)
+
+    return result(array, types.int64), emit
+
+
+@intrinsic
+def store(typing: Any, array: Any, offset: Any, value: Any) -> Any:
+    """Write a vector to consecutive 8-byte elements."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _pointer(builder, *args[:2], value.llvm), align=8)
+
+    return types.void(array, types.int64, value), emit
+
+
+def _lane_pointers(builder: Any, args: Any, to: Any) -> list[Any]:
+    offsets = (builder.extract_element(args[1], _INDEX(lane)) for lane in range(LANES))
+    return [_pointer(builder, args[0], offset, to) for offset in offsets]
+
+
+@intrinsic
+def gather(typing: Any, array: Any, offsets: Any) -> Any:
+    """One element for each lane. Narrow integers are widened with zeros."""
+    result = _vector_of(array)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        element = context.get_data_type(array.dtype)
+        value = ir.VectorType(element, LANES)(ir.Undefined)
+        for lane, pointer in enumerate(_lane_pointers(builder, args, element)):
+            value = builder.insert_element(value, builder.load(pointer), _INDEX(lane))
+        return value if array.dtype.bitwidth == 64 else builder.zext(value, result.llvm)
+
+    return result(array, offsets), emit
+
+
+def _concatenate(builder: Any, parts: list[Any]) -> Any:
+    while len(parts) > 1:
+        both = lane_indices(range(2 * parts[0].type.count))
+        pairs = zip(parts[::2], parts[1::2], strict=True)
+        parts = [builder.shuffle_vector(low, high, both) for low, high in pairs]
+    return parts[0]
+
+
+@intrinsic
+def gather_pair(typing: Any, array: Any, offsets: Any) -> Any:
+    """The floats at `offsets` and at `offsets + 1`, with one load a lane."""
+    result = types.UniTuple(Vector(types.float64), 2)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pointers = _lane_pointers(builder, args, ir.VectorType(ir.DoubleType(), 2))
+        pairs = _concatenate(builder, [builder.load(pointer, align=8) for pointer in pointers])
+        picks = (lane_indices(range(first, 2 * LANES, 2)) for first in (0, 1))
+        halves = [builder.shuffle_vector(pairs, pairs, pick) for pick in picks]
+        return context.make_tuple(builder, result, halves)
+
+    return result(array, offsets), emit
+
+
+@intrinsic
+def scatter(typing: Any, array: Any, offsets: Any, value: Any) -> Any:
+    """Write each lane to its own offset."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        pointers = _lane_pointers(builder, args, value.llvm.element)
+        for lane, pointer in enumerate(pointers):
+            builder.store(builder.extract_element(args[2], _INDEX(lane)), pointer)
+
+    return types.void(array, offsets, value), emit
+
+
+@intrinsic
+def store_block(typing: Any, array: Any, offset: Any, stride: Any, block: Any) -> Any:
+    """Transpose a block: write the steps of lane `i` from `offset + i * stride` on."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        target, position, step, value = args
+        for lane in range(LANES):
+            pick = lane_indices(range(lane, BLOCK * LANES, LANES))
+            steps = builder.shuffle_vector(value, value, pick)
+            pointer = _pointer(builder, target, position, steps.type)
+            builder.store(steps, pointer, align=8)
+            position = builder.add(position, step)
+
+    return types.void(array, types.int64, types.int64, block), emit

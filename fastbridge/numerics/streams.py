@@ -1,0 +1,106 @@
+"""One xoshiro256++ random stream for each walker.
+
+A walker's 256 bits of state are a hash of the seed and its index, so its path does not depend on
+which thread, tile or lane draws it. The streams of a tile are a `(4, LANES)` array. Vector code
+loads all of them and draws in step; scalar code then advances one lane and leaves the rest alone.
+"""
+
+import numbers
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastbridge.numerics.elementary import ONE_BITS
+from fastbridge.numerics.jit import inline
+from fastbridge.numerics.memory import load, store
+from fastbridge.numerics.simd import from_bits
+from fastbridge.numerics.vector import LANES, Floats, Ints
+
+Streams: TypeAlias = NDArray[np.uint64]
+Stream: TypeAlias = tuple[Ints, Ints, Ints, Ints]
+
+_U = np.uint64  # A signed literal would turn scalar arithmetic signed.
+_MANTISSA = (1 << 52) - 1
+
+
+def resolve_seed(rng: Any) -> int:
+    """The integer that repeats a run. Anything but an integer is asked for 128 bits."""
+    try:
+        generator = np.random.default_rng(rng)
+    except (TypeError, ValueError) as error:
+        raise type(error)(
+            f"rng must be None, a non-negative integer or a NumPy generator, not {rng!r}"
+        ) from None
+    if isinstance(rng, numbers.Integral):
+        return int(rng)
+    return int.from_bytes(generator.bytes(16), "little")
+
+
+def key_of(seed: int) -> Streams:
+    """The five words that `seed_streams` hashes walker indices with."""
+    return np.random.SeedSequence(seed).generate_state(5, np.uint64)
+
+
+@inline
+def _mix(z: Ints) -> Ints:
+    """The finaliser of SplitMix64: a bijection in which every bit affects every other."""
+    z = (z ^ (z >> 30)) * _U(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> 27)) * _U(0x94D049BB133111EB)
+    return z ^ (z >> 31)
+
+
+@inline
+def seed_streams(streams: Streams, key: Streams, walkers: Ints) -> None:
+    word = _mix(walkers * _U(0x9E3779B97F4A7C15) + key[4])
+    for part in range(4):
+        word = _mix(word + key[part])
+        store(streams, part * LANES, word)
+
+
+@inline
+def load_stream(streams: Streams) -> Stream:
+    return (
+        load(streams, 0),
+        load(streams, LANES),
+        load(streams, 2 * LANES),
+        load(streams, 3 * LANES),
+    )
+
+
+@inline
+def store_stream(streams: Streams, stream: Stream) -> None:
+    for part in range(4):
+        store(streams, part * LANES, stream[part])
+
+
+@inline
+def next_word(stream: Stream) -> tuple[Stream, Ints]:
+    """Advance four words of state, scalars or vectors, and return them with 64 random bits."""
+    a, b, c, d = stream
+    total = a + d
+    word = ((total << _U(23)) | (total >> _U(41))) + a
+    c ^= a
+    d ^= b
+    return (a ^ d, b ^ c, c ^ (b << _U(17)), (d << _U(45)) | (d >> _U(19))), word
+
+
+@inline
+def unit(word: Ints) -> Floats:
+    """The top 52 bits as a uniform number strictly between 0 and 1."""
+    return from_bits(((word >> 12) & _MANTISSA) | ONE_BITS) - (1.0 - 2.0**-53)
+
+
+@inline
+def lane_word(streams: Streams, lane: int) -> int:
+    """64 random bits from one walker's stream."""
+    state = streams[0, lane], streams[1, lane], streams[2, lane], streams[3, lane]
+    state, word = next_word(state)
+    streams[0, lane], streams[1, lane], streams[2, lane], streams[3, lane] = state
+    return np.int64(word)
+
+
+@inline
+def lane_unit(streams: Streams, lane: int) -> float:
+    """A uniform number from one walker's stream."""
+    return unit(lane_word(streams, lane))
