@@ -1,0 +1,1 @@
+"""Building, evaluating and bounding tabulated propagators."""

@@ -1,0 +1,205 @@
+"""The table of a single jump, from a log-density that may have kinks, holes and noise."""
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fastbridge.tables.fit import Layout, TabulationError, fit
+from fastbridge.tables.lookup import HIGH, LOW, STRETCH, VALUES, Array
+from fastbridge.tables.quadrature import log_mass
+from fastbridge.tables.table import ORDER, Table, limit
+
+_NEAR = 64  # In widths: within this radius witnesses are evenly spaced.
+_PER_OCTAVE = 24
+_KINK_WIDTH = 1e-5  # In widths: only a break draws panels this narrow.
+_UNSURE_MASS = 1e-9  # The most that may lie where floats cannot resolve the density.
+_FAINT = 25.0  # A density that stops below exp(-this) has underflowed, not ended.
+_SMOOTH = 99  # The order of a break that is only an anchor.
+# If a formula is noisy or underflows in its tails: the depth and tolerance to settle for in turn.
+_FALLBACKS = ((560.0, 0.0), (200.0, 1e-8), (64.0, 1e-7), (34.0, 1e-7))
+
+
+@dataclass(frozen=True)
+class Density:
+    """A log-density to tabulate, whose integral is about 1."""
+
+    function: Callable[[Array], Array]
+    support: tuple[float, float]
+    centre: float
+    width: float
+    integer: bool = False
+    smooth: bool = False  # Whether it is known to have no kink or narrow feature.
+    landmarks: Array = field(default_factory=lambda: np.empty(0))  # Points not to overlook.
+
+
+def tabulate(density: Density, depth: float, tolerance: float) -> Table:
+    """The normalised table, down to `exp(-depth)` of the bulk or as far as the formula is sound.
+
+    Its error includes the amount by which the density's integral missed 1.
+    """
+    table = _fit_soundly(density, depth, tolerance)
+    mass = float(log_mass(table))
+    # Sums of many jumps go deeper than one jump may, so the floor is the one asked for.
+    table = dataclasses.replace(table, floor=-np.log(density.width) - depth + mass)
+    return table.raised(-mass, error=table.error + abs(mass))
+
+
+def log_integral(density: Density, depth: float, tolerance: float) -> float:
+    return float(log_mass(_fit_soundly(density, depth, tolerance)))
+
+
+def _fit_soundly(density: Density, depth: float, tolerance: float) -> Table:
+    attempts = [(depth, tolerance)]
+    attempts += [(min(depth, most), max(tolerance, least)) for most, least in _FALLBACKS]
+    *hopeful, last = dict.fromkeys(attempts)
+    for attempt in hopeful:
+        try:
+            table = _fit(density, *attempt)
+            break
+        except TabulationError:
+            continue
+    else:
+        table = _fit(density, *last)
+    _check_resolved(table)
+    return table
+
+
+def _witnesses(density: Density, layout: Layout) -> tuple[Array, Array]:
+    """Points and values out to where the density has stayed under the floor for an octave."""
+    low, high = layout.segments[0]
+    count = 64 if density.smooth else 8192
+    ticks = np.linspace(-_NEAR, _NEAR, count) + 0.318 / count  # Off any round number.
+    points, values = [], []
+
+    def visit(x: Array) -> Array:
+        x = np.rint(x) if density.integer else x
+        x = x[(low < x) & (x < high)]
+        points.append(x)
+        values.append(density.function(x) if len(x) else x)
+        return layout.height(x, values[-1])
+
+    visit(density.centre + density.width * np.concatenate([ticks / _NEAR * 4, ticks]))
+    visit(density.landmarks)
+    spacing = 1 if density.smooth else _PER_OCTAVE
+    for side in (-1, 1):
+        octave, stride = np.log2(_NEAR * density.width), 2
+        while octave < 1000:
+            radii = np.exp2(np.minimum(octave + np.arange(stride * spacing) / spacing, 1000))
+            heights = visit(density.centre + side * radii)
+            if len(heights) < len(radii) or heights[-spacing:].max() < 0:
+                break
+            octave, stride = octave + stride, 2 * stride
+    x, first = np.unique(np.concatenate(points), return_index=True)
+    return x, np.concatenate(values)[first]
+
+
+def _fit(density: Density, depth: float, tolerance: float) -> Table:
+    edge, inset = limit(density.integer), 0.5 * density.integer
+    low, high = max(density.support[0] - inset, -edge), min(density.support[1] + inset, edge)
+    floor = -np.log(density.width) - depth
+    known = [[x, 1, abs(x)] for x in density.support if np.isfinite(x)]
+    known += [[0.0, _SMOOTH, 0.0]] if low < 0 < high and not density.smooth else []
+    breaks = np.array([] if density.integer else known).reshape(-1, 3)
+    layout = Layout(
+        np.array([[low, high]]), density.centre, density.width, floor, density.integer, breaks
+    )
+    x, values = _witnesses(density, layout)
+    # Beyond the outermost witnesses, if they are under the floor, the formula is not called.
+    live = np.flatnonzero(layout.height(x, values) > 0)
+    if len(live):
+        low = x[live[0] - 1] - inset if live[0] > 0 else low
+        high = x[live[-1] + 1] + inset if live[-1] + 1 < len(x) else high
+    layout = dataclasses.replace(layout, segments=np.array([[low, high]]), witnesses=(x, values))
+    table = fit(density.function, layout, tolerance)
+    if table is not None and not density.integer and not density.smooth:
+        table = _refit_at_breaks(density, layout, table, tolerance)
+    if table is None:
+        raise TabulationError("its density is zero wherever it was evaluated")
+    cut = np.abs(np.array([table.low, table.high]) - density.support) > 1e-9 * density.width + inset
+    faint = layout.height(np.array([table.low, table.high]), _edge_values(table)) < depth - _FAINT
+    return dataclasses.replace(table, complete=table.complete and not (cut & faint).any())
+
+
+def frontier(table: Table, support: tuple[float, float]) -> Array:
+    """In each tail, the log-density at which a formula gave out short of the floor; else −∞."""
+    edges, values = np.array([table.low, table.high]), _edge_values(table)
+    cut = np.abs(edges - support) > 1e-9 * table.width + 0.5 * table.integer
+    weighted = values + np.log(np.abs(edges - table.centre) + table.width)
+    early = cut & (weighted < -_FAINT) & (weighted > table.floor + np.log(table.width) + _FAINT)
+    return np.where(early, values, -np.inf)
+
+
+def _edge_values(table: Table) -> Array:
+    """The values at the two ends of the table's window."""
+    inset = 0.5 * table.integer
+    return table([table.low + inset, table.high - inset])
+
+
+def _refit_at_breaks(
+    density: Density, layout: Layout, table: Table, tolerance: float
+) -> Table | None:
+    """Find the breaks that the first fit closed in on, and fit again with panels between them."""
+    lows, highs = table.panels[:, LOW], table.panels[:, HIGH]
+    narrow = np.flatnonzero(highs - lows < _KINK_WIDTH * density.width)
+    apart = lows[narrow[1:]] - highs[narrow[:-1]] > _KINK_WIDTH * density.width
+    found = []
+    for cluster in np.split(narrow, np.flatnonzero(apart) + 1) if len(narrow) else []:
+        first, last = lows[cluster[0]], highs[cluster[-1]]
+        if not np.any((first <= layout.breaks[:, 0]) & (layout.breaks[:, 0] <= last)):
+            core = cluster[np.argmin((highs - lows)[cluster])]
+            found.append(_pin_down(density, lows[core], highs[core]))
+    breaks = np.concatenate(
+        [layout.breaks, [[x, _SMOOTH, abs(x)] for x in found] or np.empty((0, 3))]
+    )
+    breaks[:, ORDER] = np.minimum(breaks[:, ORDER], _orders(density, breaks[:, 0]))
+    breaks[len(layout.breaks) :, ORDER] = np.minimum(breaks[len(layout.breaks) :, ORDER], 2)
+    if not found:
+        return dataclasses.replace(table, breaks=breaks)
+    return fit(density.function, dataclasses.replace(layout, breaks=breaks), tolerance)
+
+
+def _pin_down(density: Density, low: float, high: float) -> float:
+    """The place of the largest step in the density near a narrow panel, to the last bit."""
+    low, high = low - (high - low), high + (high - low)
+    low, high = max(low, density.support[0]), min(high, density.support[1])
+    for _ in range(3):
+        x = np.linspace(low, high, 65)
+        with np.errstate(invalid="ignore"):
+            steps = np.nan_to_num(np.abs(np.diff(density.function(x))))
+        if steps.max() < 1e-6:
+            break
+        low, high = x[np.argmax(steps)], x[np.argmax(steps) + 1]
+    return low / 2 + high / 2
+
+
+def _orders(density: Density, x: Array) -> Array:
+    """1 where the density jumps at `x`, 2 where its slope does, and otherwise `_SMOOTH`."""
+    step = 1e-6 * density.width
+    near = np.clip(x[:, None] + step * np.array([-2, -1, 1, 2]), *density.support)
+    values = density.function(near.ravel()).reshape(near.shape)
+    with np.errstate(invalid="ignore"):
+        jumps = ~(np.abs(values[:, 2] - values[:, 1]) < 1e-4)
+        bends = np.abs(values[:, 3] - values[:, 2] - values[:, 1] + values[:, 0]) > 1e-9
+    return np.where(jumps, 1, np.where(bends, 2, _SMOOTH))
+
+
+def _check_resolved(table: Table) -> None:
+    """Refuse a law with real mass at a point, or beyond the range of floats."""
+    panels = table.panels
+    constant = (panels[:, STRETCH] == 0) & (not table.integer)
+    masses = np.log(panels[constant, HIGH] - panels[constant, LOW]) + panels[constant, VALUES]
+    if len(masses) and masses.max() > np.log(_UNSURE_MASS):
+        raise TabulationError(
+            f"its density is not integrable at x = {panels[constant][masses.argmax(), LOW]:.6g}, "
+            "or grows too fast there for floats to resolve; it may be unbounded only at 0"
+        )
+    edge = limit(table.integer)
+    for x, value in zip((table.low, table.high), _edge_values(table), strict=True):
+        if abs(x) > edge / 2 and value + np.log(edge) > np.log(_UNSURE_MASS) - 5 * (
+            not table.integer
+        ):
+            raise TabulationError(
+                f"its tail is not integrable, or so heavy that jumps exceed {edge:.3g}"
+            )

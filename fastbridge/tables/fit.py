@@ -1,0 +1,250 @@
+"""Fitting a table to a log-density, by splitting panels until each meets the tolerance.
+
+All unfinished panels are refined together, so the function is called once a round, on an array.
+A panel is let off the tolerance only where floats cannot do better (the noise that rounding `x` and
+the value makes), or where the density is close to the floor under which it is left out anyway.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastbridge.checks import MAX_REAL
+from fastbridge.tables.lookup import COLUMNS, HIGH, LOW, Array
+from fastbridge.tables.panels import (
+    FRACTIONS,
+    SAMPLES,
+    constant_panels,
+    listed_panels,
+    polynomial_panels,
+)
+from fastbridge.tables.table import MAGNITUDE, POSITION, Table, spread
+
+_EPSILON = np.finfo(np.float64).eps
+_MAX_PANELS = 6000  # Of polynomials, in one round.
+_MAX_ROUNDS = 200
+_SLIVER = 512  # In grains: a panel this narrow cannot hold distinct samples, and is made constant.
+_FEWEST_INTEGERS = 160  # Likewise for integer laws, whose narrower panels are listed.
+_LOGARITHMIC_RATIO = 4.0
+_HALVINGS = 4  # A panel that fails this often next to a break is taken to be singular there.
+_LEEWAY = 12.0  # Absolute errors up to exp(floor + this) pass.
+_NEGLIGIBLE = 3.0  # Panels that stay below floor + this are dropped.
+_RADII = np.array([0.7, 2.1, 6.5, 50, 3e3, 1e8, 1e16, 1e32, 1e64, 1e128, 1e256])
+
+
+class TabulationError(ValueError):
+    """A law cannot be tabulated to the tolerance."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where a function lives, and what is known of it beforehand."""
+
+    segments: Array  # Rows (low, high), outside which it is zero.
+    centre: float
+    width: float
+    floor: float
+    integer: bool
+    breaks: Array  # As in `Table`.
+    cuts: Array | None = None  # Panel edges to start from, instead of a guess from the width.
+    # Sorted points and their values, which the table must match besides its own samples.
+    witnesses: tuple[Array, Array] = field(default_factory=lambda: (np.empty(0), np.empty(0)))
+
+    def height(self, x: Array, values: Array) -> Array:
+        """How far values are above the floor. Heavy tails count by their mass, not density."""
+        distance = np.abs(x - self.centre) + self.width
+        return values + np.log(distance) - np.log(self.width) - self.floor
+
+
+def fit(function: Callable[[Array], Array], layout: Layout, tolerance: float) -> Table | None:
+    """The table of `function`, or `None` if it is below the floor everywhere."""
+    with np.errstate(all="ignore"):
+        return _Fit(function, layout, tolerance).run()
+
+
+class _Fit:
+    def __init__(self, function: Callable[[Array], Array], layout: Layout, tolerance: float):
+        self.function = function
+        self.layout = layout
+        self.tolerance = tolerance
+        ends = layout.segments.ravel()
+        positions = np.concatenate([layout.breaks[:, POSITION], ends])
+        self.breaks, first = np.unique(positions, return_index=True)
+        self.magnitudes = np.concatenate([layout.breaks[:, MAGNITUDE], np.abs(ends)])[first]
+        self.done = [np.empty((0, COLUMNS))]
+        self.error = 0.0
+        self.complete = True
+
+    def run(self) -> Table | None:
+        pending = self._first_panels()
+        for _ in range(_MAX_ROUNDS):
+            pending = self._list_short(pending) if self.layout.integer else pending
+            if not 0 < len(pending) <= _MAX_PANELS:
+                break
+            pending = self._refine(*pending.T)
+        if len(pending):
+            raise TabulationError(
+                f"its density is too rough or noisy near x = {np.median(pending[:, 0]):.6g}"
+            )
+        panels = np.concatenate(self.done)
+        if not len(panels):
+            return None
+        panels = panels[np.argsort(panels[:, LOW])]
+        layout = self.layout
+        return Table(panels, layout.integer, layout.floor, self.complete, self.error, layout.breaks)
+
+    def _first_panels(self) -> Array:
+        """Rows of low, high, and how often the panel has failed next to a break."""
+        layout = self.layout
+        cuts = layout.cuts
+        if cuts is None:
+            cuts = layout.centre + layout.width * np.concatenate([-_RADII, _RADII])
+        # Fence in each run of witnesses above the floor, so that no panel can overlook it.
+        x, values = layout.witnesses
+        changes = np.flatnonzero(np.diff(layout.height(x, values) > _NEGLIGIBLE))
+        fences = x[changes] if layout.integer else np.concatenate([x[changes], x[changes + 1]])
+        cuts = np.concatenate([cuts, fences, self.breaks])
+        cuts = np.unique(np.floor(cuts) + 0.5 if layout.integer else cuts)
+        low, high = cuts[:-1], cuts[1:]
+        inside = np.searchsorted(layout.segments.ravel(), low, side="right") % 2 == 1
+        return np.column_stack([low, high, np.zeros_like(low)])[inside]
+
+    def _list_short(self, pending: Array) -> Array:
+        """Finish the panels that hold few integers, and return the others."""
+        short = pending[:, 1] - pending[:, 0] < _FEWEST_INTEGERS
+        if short.any():
+            counts = (pending[short, 1] - pending[short, 0]).astype(np.int64)
+            firsts = np.repeat(pending[short, 0] + 0.5 - (np.cumsum(counts) - counts), counts)
+            x = np.sort(firsts + np.arange(len(firsts)))
+            values = self.function(x)
+            live = self.layout.height(x, values) > 0
+            self.complete &= bool(np.all(live | (values == -np.inf)))
+            self.done.append(listed_panels(x[live], values[live]))
+        return pending[~short]
+
+    def _grain(self, x: Array) -> Array:
+        """The least distance that means anything at `x`."""
+        nearest = np.searchsorted(self.breaks[:-1] / 2 + self.breaks[1:] / 2, x)
+        close = np.abs(x - self.breaks[nearest]) < 1e-3 * self.layout.width
+        size = np.maximum(np.abs(x), np.where(close, self.magnitudes[nearest], 0))
+        return np.maximum(_EPSILON * size, 1 / (_SLIVER * MAX_REAL))
+
+    def _anchors(self, low: Array, high: Array) -> Array:
+        """The break or centre so close to each panel that log distance suits it, or NaN."""
+        layout, last = self.layout, len(self.breaks) - 1
+        before = self.breaks[np.clip(np.searchsorted(self.breaks, low, "right") - 1, 0, last)]
+        after = self.breaks[np.clip(np.searchsorted(self.breaks, high), 0, last)]
+        options = np.stack([before, after, np.full_like(low, layout.centre)])
+        distances = np.maximum(low - options, options - high)
+        least = _FEWEST_INTEGERS if layout.integer else 0.0
+        distances[distances <= [[least], [least], [max(least, layout.width / 2)]]] = np.inf
+        best = np.argmin(distances, axis=0), np.arange(len(low))
+        return np.where(
+            high - low > (_LOGARITHMIC_RATIO - 1) * distances[best], options[best], np.nan
+        )
+
+    def _samples(self, low: Array, high: Array, anchor: Array) -> Array:
+        if self.layout.integer:
+            first, last = low[:, None] + 0.5, high[:, None] - 0.5
+            return np.rint(spread(first, last, anchor[:, None], FRACTIONS))
+        # Stay off the edges, where the function may jump.
+        most = (high - low) / 4
+        first = low + np.minimum(4 * self._grain(low), most)
+        last = high - np.minimum(4 * self._grain(high), most)
+        return spread(first[:, None], last[:, None], anchor[:, None], FRACTIONS)
+
+    def _allowance(self, x: Array, values: Array) -> Array:
+        return (
+            self.tolerance
+            + 16 * _EPSILON * np.abs(values)
+            + np.exp(np.minimum(_LEEWAY - self.layout.height(x, values), 0))
+        )
+
+    def _refine(self, low: Array, high: Array, failures: Array) -> Array:
+        """Finish the panels that fit or do not matter, and return the parts of the others."""
+        anchor = self._anchors(low, high)
+        x = self._samples(low, high, anchor)
+        values = self.function(x.ravel()).reshape(x.shape)
+        height = self.layout.height(x, values)
+        dropped = height.max(axis=1) < _NEGLIGIBLE
+        self.complete &= bool(np.all(values[dropped] == -np.inf))
+
+        grain = self._grain(x)
+        sliver = ~dropped & (high - low <= _SLIVER * grain.max(axis=1)) & np.isnan(anchor)
+        sliver &= not self.layout.integer
+        if sliver.any():
+            ranked = np.sort(values[sliver], axis=1)
+            middle = np.where(ranked[:, 0] > -np.inf, ranked[:, SAMPLES // 2], ranked[:, -1])
+            self.done.append(constant_panels(low[sliver], high[sliver], middle))
+
+        failed = ~(dropped | sliver)
+        rows = np.flatnonzero(
+            failed & (values > -np.inf).all(axis=1) & (np.diff(x) > 0).all(axis=1)
+        )
+        if len(rows):
+            panels, errors = polynomial_panels(
+                low[rows], high[rows], anchor[rows], x[rows], values[rows]
+            )
+            allowed = self._allowance(x[rows], values[rows])
+            if not self.layout.integer:
+                slopes = np.abs(np.diff(values[rows]) / np.diff(x[rows]))
+                allowed = allowed[:, 1:] + 4 * grain[rows, 1:] * slopes
+            passed = self._witnessed(panels, errors <= allowed.min(axis=1))
+            self.done.append(panels[passed])
+            failed[rows[passed]] = False
+            self.error = max(self.error, np.minimum(errors[passed], self.tolerance).max(initial=0))
+        if not failed.any():
+            return np.empty((0, 3))
+        return self._split(*(part[failed] for part in (low, high, failures, anchor, x, height)))
+
+    def _witnessed(self, panels: Array, passed: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """`passed`, less the panels that miss a witness."""
+        x, values = self.layout.witnesses
+        rows = np.flatnonzero(passed)
+        if not len(x) or not len(rows):
+            return passed
+        rows = rows[np.argsort(panels[rows, LOW])]
+        owner = rows[np.minimum(np.searchsorted(panels[rows, HIGH], x), len(rows) - 1)]
+        margin = 0.0 if self.layout.integer else 1e-6 * np.maximum(self.layout.width, np.abs(x))
+        inside = (panels[owner, LOW] + margin < x) & (x < panels[owner, HIGH] - margin)
+        x, values, owner = x[inside], values[inside], owner[inside]
+        fitted = Table(panels[rows], self.layout.integer)(x)
+        missed = np.abs(fitted - values) > 8 * self._allowance(x, np.maximum(fitted, values))
+        passed[owner[missed & (self.layout.height(x, np.maximum(fitted, values)) > _LEEWAY)]] = (
+            False
+        )
+        return passed
+
+    def _split(
+        self, low: Array, high: Array, failures: Array, anchor: Array, x: Array, height: Array
+    ) -> Array:
+        rows = np.arange(len(low))
+        cut = spread(low, high, anchor, np.array(0.5))
+        on_left, on_right = np.isin(low, self.breaks), np.isin(high, self.breaks)
+        if not self.layout.integer:
+            singular = failures >= _HALVINGS
+            inset = np.minimum(
+                (high - low) / 2, _SLIVER / 2 * self._grain(np.where(on_left, low, high))
+            )
+            cut = np.where(singular, np.where(on_left, low + inset, high - inset), cut)
+
+        # Where the density sinks through the floor, cut at the last sample above it and drop
+        # what lies beyond the first below.
+        live = height > 0
+        first, last = live.argmax(axis=1), SAMPLES - 1 - live[:, ::-1].argmax(axis=1)
+        self.complete &= bool(np.all(live | (height == -np.inf)))
+        edge = 0.5 * self.layout.integer
+        low = np.where(first > 1, x[rows, first - 1] + edge, low)
+        high = np.where(last < SAMPLES - 2, x[rows, np.minimum(last + 1, SAMPLES - 1)] - edge, high)
+        sinking = np.where(first > 0, x[rows, first], x[rows, last])
+        sinks = (first > 0) | (last < SAMPLES - 1)
+        cut = np.where(sinks & (first < last), sinking, cut)
+        cut = np.where((low < cut) & (cut < high), cut, low / 2 + high / 2)
+        cut = np.floor(cut) + 0.5 if self.layout.integer else cut
+
+        failures = np.where(sinks | (failures >= _HALVINGS), 0, failures + 1)
+        left = np.column_stack([low, cut, failures * on_left])
+        right = np.column_stack([cut, high, failures * on_right])
+        return np.concatenate([left, right])

@@ -1,0 +1,166 @@
+"""The layout of a tabulated log-density, and the kernels that evaluate and bound it.
+
+A table is a sorted array of panels, one a row; the density is zero between and beyond them. A
+panel holds a polynomial in `t ∈ [−1, 1]`, where `t` is linear either in `x` or in the logarithm of
+the distance from an anchor. The latter makes power laws, in tails and at edges, nearly straight
+lines. Tables of integer laws have their panel edges at half-integers, and where they are not smooth
+a panel lists up to `NODES` values instead.
+"""
+
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastbridge.numerics.elementary import log
+from fastbridge.numerics.jit import inline, kernel, routine
+from fastbridge.numerics.memory import NODES, load_tuple
+from fastbridge.numerics.search import first_above
+from fastbridge.numerics.simd import absolute, floor, maximum, minimum, polynomial
+from fastbridge.numerics.vector import Floats
+
+Array: TypeAlias = NDArray[np.float64]
+
+# The columns of a panel. t = (x or log distance − MIDDLE) × STRETCH. TOP is at least the panel's
+# largest value, and its second derivative in t lies between −CONCAVITY and CONVEXITY.
+LOW, HIGH, KIND, ANCHOR, MIDDLE, STRETCH, TOP, CONCAVITY, CONVEXITY, VALUES = range(10)
+COLUMNS = VALUES + NODES
+LINEAR, LOGARITHMIC, LISTED = 0.0, 1.0, 2.0
+
+_ROUNDING = 1e-13  # Bounds give way by this fraction, to cover the rounding of their own terms.
+
+
+class Tables(NamedTuple):
+    """Several tables, packed for kernels."""
+
+    panels: Array
+    highs: Array  # The HIGH column, contiguous for searching.
+    starts: NDArray[np.int64]  # Table `i` has panels `starts[i]` to `starts[i + 1] − 1`.
+    modes: Array
+    integer: int
+
+
+@inline
+def find_panel(tables: Tables, table: int, x: float) -> int:
+    """The first panel of `table` that ends after `x`, or else its last."""
+    return first_above(tables.highs, tables.starts[table], tables.starts[table + 1], x)
+
+
+@inline
+def window(tables: Tables, table: int) -> tuple[float, float]:
+    return tables.panels[tables.starts[table], LOW], tables.highs[tables.starts[table + 1] - 1]
+
+
+@inline
+def coordinate(panels: Array, panel: int, x: Floats) -> Floats:
+    """The `t` of `x`, a scalar or a vector, in a polynomial panel."""
+    if panels[panel, KIND] == LOGARITHMIC:
+        x = log(absolute(x - panels[panel, ANCHOR]))
+    return (x - panels[panel, MIDDLE]) * panels[panel, STRETCH]
+
+
+@inline
+def value_at(panels: Array, panel: int, t: Floats) -> Floats:
+    return polynomial(t, load_tuple(panels, panel * COLUMNS + VALUES))
+
+
+@routine
+def panel_value(panels: Array, panel: int, x: float) -> float:
+    if panels[panel, KIND] == LISTED:
+        return panels[panel, VALUES + int(x - panels[panel, LOW])]
+    return value_at(panels, panel, coordinate(panels, panel, x))
+
+
+@routine
+def log_density(tables: Tables, table: int, x: float) -> float:
+    """The table's value at `x`, which for an integer law must be whole."""
+    panel = find_panel(tables, table, x)
+    if not tables.panels[panel, LOW] <= x <= tables.highs[panel]:
+        return -np.inf
+    return panel_value(tables.panels, panel, x)
+
+
+@routine
+def _panel_bounds(
+    panels: Array, panel: int, low: float, high: float, slope: float, origin: float
+) -> tuple[float, float]:
+    if panels[panel, KIND] == LISTED:
+        least, most = np.inf, -np.inf
+        for step in range(int(high - low) + 1):
+            value = panel_value(panels, panel, low + step) - slope * (low + step - origin)
+            least, most = minimum(value, least), maximum(value, most)
+        return least, most
+    t_low, t_high = coordinate(panels, panel, low), coordinate(panels, panel, high)
+    at_low, at_high = value_at(panels, panel, t_low), value_at(panels, panel, t_high)
+    one, other = at_low - slope * (low - origin), at_high - slope * (high - origin)
+    least, most = minimum(one, other), maximum(one, other)
+    if panels[panel, KIND] == LOGARITHMIC and slope != 0.0 and t_low != t_high:
+        # The chord is straight in t, not in x, so chord − slope x may turn between the ends.
+        rise = (at_high - at_low) / (t_high - t_low)
+        turn = panels[panel, ANCHOR] + rise * panels[panel, STRETCH] / slope
+        if low < turn < high:
+            chord = at_low + rise * (coordinate(panels, panel, turn) - t_low)
+            value = chord - slope * (turn - origin)
+            least, most = minimum(value, least), maximum(value, most)
+    # A function strays from its chord by at most its second derivative times Δt² / 8.
+    sag = 0.125 * (t_high - t_low) * (t_high - t_low)
+    margin = _ROUNDING * (1.0 + abs(at_low) + abs(at_high))
+    ceiling = panels[panel, TOP] - minimum(slope * (low - origin), slope * (high - origin))
+    most = minimum(most + sag * panels[panel, CONCAVITY], ceiling)
+    return least - sag * panels[panel, CONVEXITY] - margin, most + margin
+
+
+@inline
+def members(tables: Tables, low: float, high: float) -> tuple[float, float]:
+    """The least and greatest argument that a table takes from points between `low` and `high`."""
+    if not tables.integer:
+        return low, high
+    first = floor(low + 0.5)
+    return first, maximum(-floor(0.5 - high), first)
+
+
+@routine
+def bounds(
+    tables: Tables, table: int, low: float, high: float, slope: float, origin: float
+) -> tuple[float, float]:
+    """Lower and upper bounds on `log_density(x) − slope (x − origin)` from `low` to `high`.
+
+    For an integer law, `x` runs over the integers that points of the interval round to.
+    """
+    low, high = members(tables, low, high)
+    inset = 0.5 * tables.integer
+    least, most = np.inf, -np.inf
+    covered = low - inset
+    for panel in range(find_panel(tables, table, low), tables.starts[table + 1]):
+        start, stop = tables.panels[panel, LOW], tables.highs[panel]
+        if start > high or stop < low:
+            break
+        if start > covered:
+            least = -np.inf
+        below, above = _panel_bounds(
+            tables.panels,
+            panel,
+            maximum(low, start + inset),
+            minimum(high, stop - inset),
+            slope,
+            origin,
+        )
+        least, most = minimum(below, least), maximum(above, most)
+        covered = stop
+        if covered >= high:
+            return least, most
+    return -np.inf, most
+
+
+@kernel
+def evaluate(tables: Tables, x: Array, out: Array) -> None:
+    """The values of the first table at each `x`."""
+    for i in range(len(x)):
+        out[i] = log_density(tables, np.int64(0), x[i])
+
+
+@kernel
+def bound_intervals(tables: Tables, edges: Array, slope: float, origin: float, out: Array) -> None:
+    """Write the `bounds` of the first table between `edges[i]` to `out[i]`."""
+    for i in range(len(edges)):
+        out[i, 0], out[i, 1] = bounds(tables, np.int64(0), edges[i, 0], edges[i, 1], slope, origin)

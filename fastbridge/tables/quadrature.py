@@ -1,0 +1,253 @@
+"""Integrals, or for integer laws sums, of `A(x) B(s − x)` for two tables.
+
+The integrand is positive, so unlike a Fourier transform the result keeps its *relative* accuracy
+however small it is. The line is cut at the panel edges of both tables, and each piece gets a Gauss
+rule, halved until its Legendre series has died out or its share is negligible. Of `x` and `s − x`,
+the smaller in size is the variable, so that neither is lost to rounding when `s` is huge.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from fastbridge.numerics.elementary import exp, log
+from fastbridge.numerics.jit import inline, kernel, routine
+from fastbridge.numerics.memory import NODES, load_nodes
+from fastbridge.numerics.records import Record
+from fastbridge.numerics.simd import floor, fma, lane_max, lane_min, lane_sum, maximum, minimum
+from fastbridge.tables.lookup import (
+    ANCHOR,
+    HIGH,
+    KIND,
+    LISTED,
+    LOGARITHMIC,
+    LOW,
+    MIDDLE,
+    STRETCH,
+    TOP,
+    Array,
+    Tables,
+    coordinate,
+    find_panel,
+    panel_value,
+    value_at,
+)
+from fastbridge.tables.table import EVERYWHERE, Table, everywhere, pack
+
+_LOG_TOLERANCE = math.log(2e-14)
+_MAX_SPLITS = 600  # Only an integrand that is all rounding noise needs more.
+_TERMWISE = 40  # Sums of up to this many terms are added up one by one.
+_POINTS, _WEIGHTS, _ODD_TAIL, _EVEN_TAIL, _CORRECTIONS = range(5)
+_ORDERS = NODES // 2
+
+
+def _gauss_rule() -> Array:
+    """Rows of points, weights, the last two Legendre projections, and corrections for sums.
+
+    By Euler and Maclaurin, the mean of a polynomial over the midpoints of cells of width `h` is its
+    mean over `[−1, 1]` plus a series in `h²`. Row `_CORRECTIONS + k` weighs the term in `h^(2k+2)`.
+    """
+    points, weights = legendre.leggauss(NODES)
+    projections = (
+        legendre.legvander(points, NODES - 1).T * weights * (np.arange(NODES) + 0.5)[:, None]
+    )
+    bernoulli = [1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730, 7 / 6, -3617 / 510]
+    rows = [points, weights / 2, projections[-1], projections[-2]]
+    for k, number in enumerate(bernoulli, start=1):
+        ends = legendre.legval([-1, 1], legendre.legder(projections, 2 * k - 1))
+        rows.append(
+            (2.0 ** (1 - 2 * k) - 1) * number / math.factorial(2 * k) * np.diff(ends)[:, 0] / 2
+        )
+    return np.array(rows)
+
+
+_RULE = _gauss_rule()
+
+
+class Piece(NamedTuple):
+    """An interval of the variable `v`, the panel that holds `v`, and the one that holds `s − v`."""
+
+    low: float
+    high: float
+    own: int
+    other: int
+
+
+@inline
+def _add_logs(a: float, b: float) -> float:
+    top = maximum(a, b)
+    return top if top == -np.inf else top + log(1.0 + exp(minimum(a, b) - top))
+
+
+@inline
+def _is_wide(panels: Array, piece: Piece) -> bool:
+    """Whether the piece spans a large ratio of distances from its panel's anchor."""
+    anchor = panels[piece.own, ANCHOR]
+    nearest = minimum(abs(piece.low - anchor), abs(piece.high - anchor))
+    return panels[piece.own, KIND] == LOGARITHMIC and piece.high - piece.low > 2.0 * nearest
+
+
+@routine
+def _sum_terms(panels: Array, piece: Piece, s: float) -> float:
+    top, total = -np.inf, 0.0
+    for step in range(int(piece.high - piece.low)):
+        v = piece.low + 0.5 + step
+        term = panel_value(panels, piece.own, v) + panel_value(panels, piece.other, s - v)
+        if term > top:
+            top, total = term, total * exp(top - term)
+        total += exp(term - top)
+    return top + log(total)
+
+
+@routine
+def _gauss(tables: Tables, rule: Array, piece: Piece, s: float) -> tuple[float, float, float]:
+    """The logarithms of the piece's integral, of a cautious value for it, and of its error."""
+    panels = tables.panels
+    points, weights = load_nodes(rule, _POINTS * NODES), load_nodes(rule, _WEIGHTS * NODES)
+    length = piece.high - piece.low
+    if _is_wide(panels, piece):
+        anchor = panels[piece.own, ANCHOR]
+        one, other = log(abs(piece.low - anchor)), log(abs(piece.high - anchor))
+        length = abs(other - one)
+        u = fma(points, 0.5 * length, 0.5 * (one + other))
+        v = fma(exp(u), 1.0 if piece.low > anchor else -1.0, anchor)
+        t = (u - panels[piece.own, MIDDLE]) * panels[piece.own, STRETCH]
+        values = value_at(panels, piece.own, t) + u
+    else:
+        v = fma(points, 0.5 * length, 0.5 * (piece.low + piece.high))
+        values = value_at(panels, piece.own, coordinate(panels, piece.own, v))
+    partner = minimum(maximum(s - v, panels[piece.other, LOW]), panels[piece.other, HIGH])
+    values += value_at(panels, piece.other, coordinate(panels, piece.other, partner))
+
+    cell = 4.0 * tables.integer / (length * length) if tables.integer else 0.0
+    if tables.integer:
+        series = points * 0.0
+        for order in range(_ORDERS - 1, -1, -1):
+            series = (series + load_nodes(rule, (_CORRECTIONS + order) * NODES)) * cell
+        weights += series
+    top = lane_max(values)
+    span = top - lane_min(values)
+    heights = exp(values - top)
+    mean = maximum(lane_sum(heights * weights), 1e-9)
+    odd = lane_sum(heights * load_nodes(rule, _ODD_TAIL * NODES))
+    even = lane_sum(heights * load_nodes(rule, _EVEN_TAIL * NODES))
+    tail = (abs(odd) + abs(even)) / mean + 1e-20
+    integral = top + log(mean) + log(length + 1e-307)
+    # The rule is exact to twice the degree of the tail terms, though not in its corrections. If it
+    # is far from converged, a peak may hide between its points.
+    error = integral + log(tail * (tail + 20.0 * cell)) + (0.05 * span if tail > 1e-3 else 0.0)
+    return integral, integral - log(1.0 + span), error
+
+
+@inline
+def _halfway(tables: Tables, piece: Piece) -> float:
+    middle = 0.5 * (piece.low + piece.high)
+    if _is_wide(tables.panels, piece):
+        anchor = tables.panels[piece.own, ANCHOR]
+        distance = math.sqrt(abs(piece.low - anchor)) * math.sqrt(abs(piece.high - anchor))
+        middle = anchor + (distance if piece.low > anchor else -distance)
+    return floor(middle) + 0.5 if tables.integer else middle
+
+
+@inline
+def _enqueue(queue: Array, count: int, low: float, high: float, own: int, other: int) -> int:
+    queue[count, 0], queue[count, 1], queue[count, 2], queue[count, 3] = low, high, own, other
+    return count + 1
+
+
+@routine
+def _cut(
+    tables: Tables, table: int, s: float, low: float, high: float, queue: Array, count: int
+) -> int:
+    """Queue the pieces on which `table` at `v` and the other table at `s − v` are both smooth."""
+    panels = tables.panels
+    own, other = find_panel(tables, table, low), find_panel(tables, 1 - table, s - low)
+    while low < high and own < tables.starts[table + 1] and other >= tables.starts[1 - table]:
+        own_end, other_end = panels[own, HIGH], s - panels[other, LOW]
+        start = maximum(low, maximum(panels[own, LOW], s - panels[other, HIGH]))
+        stop = minimum(high, minimum(own_end, other_end))
+        if start < stop:
+            count = _enqueue(queue, count, start, stop, own, other)
+            low = stop
+        if own_end <= other_end:
+            own += 1
+        else:
+            other -= 1
+    return count
+
+
+@routine
+def _integrate_queue(tables: Tables, rule: Array, s: float, queue: Array, count: int) -> float:
+    """Work through the pieces breadth first, so that the large ones are known early."""
+    panels = tables.panels
+    total, largest = -np.inf, -np.inf
+    limit = count + 2 * _MAX_SPLITS
+    for index in range(limit):
+        if index == count:
+            break
+        piece = Piece(queue[index, 0], queue[index, 1], int(queue[index, 2]), int(queue[index, 3]))
+        length = piece.high - piece.low
+        ceiling = panels[piece.own, TOP] + panels[piece.other, TOP] + log(length + 1e-307)
+        if ceiling < largest + _LOG_TOLERANCE:
+            continue
+        listed = panels[piece.own, KIND] == LISTED or panels[piece.other, KIND] == LISTED
+        if tables.integer and (listed or length <= _TERMWISE):
+            integral = _sum_terms(panels, piece, s)
+            cautious, error = integral, -np.inf
+        elif tables.integer and _is_wide(panels, piece):
+            integral, cautious, error = -np.inf, -np.inf, np.inf
+        else:
+            integral, cautious, error = _gauss(tables, rule, piece, s)
+        largest = maximum(cautious, largest)
+        if error > largest + _LOG_TOLERANCE and count < limit:
+            middle = _halfway(tables, piece)
+            if piece.low < middle < piece.high:
+                count = _enqueue(queue, count, piece.low, middle, piece.own, piece.other)
+                count = _enqueue(queue, count, middle, piece.high, piece.own, piece.other)
+                continue
+        total = _add_logs(total, integral)
+    return total
+
+
+class _Batch(NamedTuple):
+    tables: Tables
+    rule: Array
+    jobs: Array  # Rows (s, low, high); the integral replaces s.
+    twin: int  # Whether the two halves of the line contribute alike.
+    queue: Array
+
+
+@kernel
+def _integrate(batch: _Batch) -> None:
+    tables, rule, jobs, twin, queue = batch.tables, batch.rule, batch.jobs, batch.twin, batch.queue
+    for job in range(len(jobs)):
+        s, low, high = jobs[job, 0], jobs[job, 1], jobs[job, 2]
+        half = floor(0.5 * s) + 0.5 if tables.integer else 0.5 * s
+        count = np.int64(0)
+        for table in range(1 if twin else 2):
+            start, stop, fence = (s - high, s - low, s - half) if table else (low, high, half)
+            if s >= 0:
+                count = _cut(tables, table, s, start, minimum(stop, fence), queue, count)
+            else:
+                count = _cut(tables, table, s, maximum(start, fence), stop, queue, count)
+        jobs[job, 0] = _integrate_queue(tables, rule, s, queue, count) + twin * math.log(2.0)
+
+
+def log_convolution(first: Table, second: Table, s: Any, below: Any = None) -> Array:
+    """The logarithm of `∫ first(x) second(s − x) dx`, over all `x` or those `below` a limit."""
+    twin = first is second and below is None and not first.integer
+    jobs = np.stack(np.broadcast_arrays(s, -np.inf, np.inf if below is None else below), axis=-1)
+    tables = pack([first, second], modes=False)
+    queue = np.empty((2 * (len(tables.panels) + _MAX_SPLITS) + 8, 4))
+    rows = np.ascontiguousarray(jobs, dtype=np.float64).reshape(-1, 3)
+    batch = max(1, 2**21 // len(queue))  # Short launches let Ctrl-C through.
+    for start in range(0, len(rows), batch):
+        _integrate(Record(_Batch(tables, _RULE, rows[start : start + batch], twin, queue)))
+    return rows[:, 0].reshape(jobs.shape[:-1]).copy()
+
+
+def log_mass(table: Table, below: Any = None) -> Array:
+    """The logarithm of the table's integral, over all `x` or those `below` a limit."""
+    return log_convolution(table, everywhere(table.integer), EVERYWHERE, below)

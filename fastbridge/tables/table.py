@@ -1,0 +1,221 @@
+"""A tabulated log-density, and what is known of its accuracy and shape."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fastbridge.checks import MAX_INTEGER, MAX_REAL
+from fastbridge.numerics.records import Record
+from fastbridge.tables import lookup
+from fastbridge.tables.lookup import (
+    ANCHOR,
+    COLUMNS,
+    HIGH,
+    KIND,
+    LINEAR,
+    LISTED,
+    LOGARITHMIC,
+    LOW,
+    MIDDLE,
+    STRETCH,
+    TOP,
+    VALUES,
+    Array,
+    Tables,
+)
+
+# The columns of `Table.breaks`: where a density is not smooth; 1 for a jump, 2 for a kink and so
+# on; and the size of the numbers that the position was summed from, which sets its rounding.
+POSITION, ORDER, MAGNITUDE = range(3)
+
+EVERYWHERE = 1e4 * MAX_REAL  # Beyond every table, and still safe to add to itself.
+_SKETCH = np.linspace(0, 1, 17)
+
+
+def limit(integer: bool) -> float:
+    """No table goes further from 0 than this."""
+    return MAX_INTEGER + 0.5 if integer else MAX_REAL
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A log-density as panels (see `lookup`).
+
+    Values that fall below `floor` are left out, and `complete` says that none did. `error`
+    estimates the relative error of the density well above the floor.
+    """
+
+    panels: Array
+    integer: bool
+    floor: float = -np.inf
+    complete: bool = True
+    error: float = 0.0
+    breaks: Array = field(default_factory=lambda: np.empty((0, 3)))
+
+    def __call__(self, x: Any) -> Array:
+        points = np.array(x, dtype=np.float64, order="C")
+        out = np.empty_like(points)
+        lookup.evaluate(self._packed, points.reshape(-1), out.reshape(-1))
+        return out
+
+    def bounds(self, edges: Any, slope: float = 0.0, origin: float = 0.0) -> Array:
+        """Bounds on `self(x) − slope (x − origin)` within each row of `edges`."""
+        edges = np.array(edges, dtype=np.float64, order="C", ndmin=2)
+        out = np.empty_like(edges)
+        lookup.bound_intervals(self._packed, edges, float(slope), float(origin), out)
+        return out
+
+    @cached_property
+    def _packed(self) -> Record:
+        return Record(pack([self], modes=False))
+
+    @property
+    def low(self) -> float:
+        return float(self.panels[0, LOW])
+
+    @property
+    def high(self) -> float:
+        return float(self.panels[-1, HIGH])
+
+    @property
+    def segments(self) -> Array:
+        """The intervals that panels cover with no gap, one a row."""
+        lows, highs = self.panels[:, LOW], self.panels[:, HIGH]
+        gaps = lows[1:] > highs[:-1]
+        return np.column_stack([lows[np.append(True, gaps)], highs[np.append(gaps, True)]])
+
+    def sketch(self) -> tuple[Array, Array]:
+        """Points that follow the shape of the table, in order, and its values there."""
+        inset = 0.5 * self.integer
+        low, high = self.panels[:, [LOW]] + inset, self.panels[:, [HIGH]] - inset
+        anchor = np.where(self.panels[:, [KIND]] == LOGARITHMIC, self.panels[:, [ANCHOR]], np.nan)
+        x = spread(low, high, anchor, _SKETCH).ravel()
+        x = np.unique(np.rint(x)) if self.integer else x
+        return x, self(x)
+
+    @cached_property
+    def _outline(self) -> tuple[float, float, float, float]:
+        x, values = self.sketch()
+        top = np.argmax(values)
+        with np.errstate(divide="ignore"):
+            log_masses = np.log(np.gradient(x) if len(x) > 1 else 1.0) + values
+        lower, centre, upper = quartiles(x, np.exp(log_masses - log_masses.max()))
+        least = 1.0 if self.integer else max(np.spacing(abs(centre)), 1 / MAX_REAL)
+        return centre, max(upper - lower, least), float(x[top]), float(values[top])
+
+    @property
+    def centre(self) -> float:
+        """Roughly the median."""
+        return self._outline[0]
+
+    @property
+    def width(self) -> float:
+        """Roughly the interquartile range."""
+        return self._outline[1]
+
+    @property
+    def mode(self) -> float:
+        return self._outline[2]
+
+    @property
+    def peak(self) -> float:
+        """Roughly the largest value."""
+        return self._outline[3]
+
+    def transition(self, slope: float = 0.0) -> tuple[float, float]:
+        """The middle and extent of where `exp(self(x) + slope x)` changes; the extent may be 0.
+
+        Unlike `centre` and `width`, these suit a function that levels off, as survival does.
+        """
+        x, values = self.sketch()
+        values = values + slope * x
+        heights = np.exp(values - values.max())
+        changes = np.abs(np.diff(heights, append=heights[-1]))
+        if changes.sum() < 1e-6:
+            return float(x[np.argmin(np.abs(x))]), 0.0
+        lower, middle, upper = quartiles(x, changes)
+        return middle, upper - lower
+
+    def raised(self, amount: float, **changes: Any) -> "Table":
+        """The density times `exp(amount)`."""
+        panels = self.panels.copy()
+        panels[:, [TOP, VALUES]] += amount
+        panels[panels[:, KIND] == LISTED, VALUES + 1 :] += amount
+        return dataclasses.replace(self, panels=panels, floor=self.floor + amount, **changes)
+
+    def moved(self, shift: float, scale: float) -> "Table":
+        """The density of `shift + scale x`, for a continuous law."""
+        panels, breaks = self.panels.copy(), self.breaks.copy()
+        linear = panels[:, KIND] == LINEAR
+        with np.errstate(over="ignore", invalid="ignore"):
+            panels[:, [LOW, HIGH, ANCHOR]] = shift + scale * panels[:, [LOW, HIGH, ANCHOR]]
+            panels[linear, MIDDLE] = shift + scale * panels[linear, MIDDLE]
+            breaks[:, POSITION] = shift + scale * breaks[:, POSITION]
+            breaks[:, MAGNITUDE] = abs(shift) + scale * breaks[:, MAGNITUDE]
+        panels[linear, STRETCH] /= scale
+        panels[~linear, MIDDLE] += np.log(scale)
+        # A shift rounds away what lay very close to an anchor.
+        touching = (panels[:, [LOW, HIGH]] == panels[:, [ANCHOR]]) & ~linear[:, None]
+        inward = np.nextafter(panels[:, [LOW, HIGH]], [np.inf, -np.inf])
+        panels[:, [LOW, HIGH]] = np.where(touching, inward, panels[:, [LOW, HIGH]])
+        moved = dataclasses.replace(self, panels=panels, breaks=breaks)
+        inside = moved.within(-MAX_REAL, MAX_REAL)
+        if inside is None:
+            raise ValueError(f"positions of about {shift:g} ± {scale:g} do not fit in a float")
+        return inside.raised(-np.log(scale))
+
+    def within(self, low: float, high: float) -> "Table | None":
+        """The table cut to an interval, or `None` if nothing is left."""
+        panels = self.panels.copy()
+        before = panels[:, LOW].copy()
+        panels[:, [LOW, HIGH]] = np.clip(panels[:, [LOW, HIGH]], low, high)
+        kept = panels[:, LOW] < panels[:, HIGH]
+        panels, before = panels[kept], before[kept]
+        if len(panels) and panels[0, KIND] == LISTED:
+            panels[0, VALUES:] = np.roll(panels[0, VALUES:], int(before[0] - panels[0, LOW]))
+        table = dataclasses.replace(self, panels=panels)
+        return table if len(panels) and table.bounds([low, high])[0, 1] > -np.inf else None
+
+
+def spread(low: Array, high: Array, anchor: Array, fractions: Array) -> Array:
+    """Points at `fractions` of the way from `low` to `high`, in log distance from any anchor."""
+    near, far = np.log(np.abs(low - anchor)), np.log(np.abs(high - anchor))
+    logarithmic = anchor + np.sign(low - anchor) * np.exp(near + (far - near) * fractions)
+    points = np.where(np.isnan(anchor), low + (high - low) * fractions, logarithmic)
+    return np.clip(points, low, high)
+
+
+def quartiles(x: Array, weights: Array) -> list[float]:
+    """The three quartiles of the sorted points `x`."""
+    total = np.cumsum(weights)
+    return list(map(float, x[np.searchsorted(total, total[-1] * np.array([0.25, 0.5, 0.75]))]))
+
+
+def straight(low: float, high: float, *, slope: float = 0.0, integer: bool = False) -> Table:
+    """The table of `exp(slope x)` on an interval."""
+    panel = np.zeros((1, COLUMNS))
+    panel[0, [LOW, HIGH, KIND]] = low, high, LINEAR
+    if slope:
+        reach = max(abs(low), abs(high))
+        panel[0, [STRETCH, VALUES + 1, TOP]] = 1 / reach, slope * reach, abs(slope) * reach
+    return Table(panel, integer)
+
+
+def everywhere(integer: bool) -> Table:
+    """The constant 1. As the second part of the sum `EVERYWHERE`, it leaves the first alone."""
+    return straight(-4 * EVERYWHERE, 4 * EVERYWHERE, integer=integer)
+
+
+def pack(tables: Sequence[Table], *, modes: bool = True) -> Tables:
+    panels = np.concatenate([table.panels for table in tables])
+    return Tables(
+        panels,
+        panels[:, HIGH].copy(),
+        np.cumsum([0] + [len(table.panels) for table in tables], dtype=np.int64),
+        np.array([table.mode if modes else 0.0 for table in tables]),
+        int(tables[0].integer),
+    )
