@@ -1,0 +1,104 @@
+"""Stable jumps. A sum of `m` is one jump, shifted and scaled by `m^(1/α)`: one table serves all."""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+
+from fastbridge import checks
+from fastbridge.laws.base import RealLaw, StandardForm
+from fastbridge.laws.cauchy import CauchyShape
+from fastbridge.laws.gaussian import GaussianShape
+from fastbridge.laws.stable_density import log_density_s0, log_density_s1, tangent
+from fastbridge.tables.density import Density
+from fastbridge.tables.lookup import Array
+from fastbridge.tables.propagators import Shape, tabulated_log_propagator
+
+MIN_ALPHA = 0.1
+
+
+@dataclass(frozen=True)
+class StableShape(Shape):
+    """In S0 around `α = 1`, where S1 runs off to infinity; elsewhere in S1, whose cusp is at 0."""
+
+    alpha: float
+    beta: float
+    aim = 2e-9  # Sums are exact rescalings, so this error does not grow.
+
+    @property
+    def in_s0(self) -> bool:
+        return abs(self.alpha - 1) < 0.25
+
+    @property
+    def support(self) -> tuple[float, float]:
+        if self.alpha >= 1 or abs(self.beta) < 1:
+            return -math.inf, math.inf
+        edge = -self.beta * tangent(self.alpha) if self.in_s0 else 0.0
+        return (edge, math.inf) if self.beta > 0 else (-math.inf, edge)
+
+    def density(self) -> Density:
+        log_density = log_density_s0 if self.in_s0 else log_density_s1
+        centre = self.beta * tangent(self.alpha) if self.alpha > 0.5 and not self.in_s0 else 0.0
+        return Density(
+            lambda z: log_density(z, self.alpha, self.beta),
+            self.support,
+            centre,
+            2.0 if self.alpha > 0.5 else 2 * 10 ** (2 - 1 / self.alpha),
+            smooth=True,
+        )
+
+    def rescaling(self, jumps: int) -> tuple[float, float]:
+        alpha, growth = self.alpha, math.log(jumps)
+        drift = 0.0
+        if alpha == 1:
+            drift = 2 / math.pi * growth
+        elif self.in_s0:
+            drift = tangent(alpha) * math.expm1((1 - alpha) / alpha * growth)
+        return self.beta * jumps * drift, jumps ** (1 / alpha)
+
+    def log_propagator(self, z: Array, jumps: int) -> Array:
+        shift, scale = self.rescaling(jumps)
+        return tabulated_log_propagator(self, (z - shift) / scale, 1) - math.log(scale)
+
+
+@dataclass(frozen=True)
+class Stable(RealLaw):
+    """Lévy stable jumps, with the parameters of `scipy.stats.levy_stable`.
+
+    Parameters
+    ----------
+    alpha : float
+        The index, from 0.1 to 2. Below 2, tails fall as `abs(x) ** -(alpha + 1)`.
+    beta : float, default 0
+        The skewness, from -1 to 1.
+    loc, scale : float, default 0 and 1
+        The location and scale. `Stable(2)` is Gaussian with variance 2.
+    parameterization : {"S1", "S0"}, default "S1"
+        What `loc` means when `beta` is not 0. Only S0 is continuous at `alpha = 1`.
+    """
+
+    alpha: float
+    beta: float = 0.0
+    _: KW_ONLY
+    loc: float = 0.0
+    scale: float = 1.0
+    parameterization: str = "S1"
+
+    def __post_init__(self) -> None:
+        self._set(alpha=checks.within("alpha", self.alpha, MIN_ALPHA, 2))
+        self._set(beta=checks.within("beta", self.beta, -1, 1))
+        self._set(loc=checks.finite("loc", self.loc), scale=checks.positive("scale", self.scale))
+        if self.parameterization not in ("S0", "S1"):
+            raise ValueError(
+                f"parameterization must be 'S0' or 'S1', not {self.parameterization!r}"
+            )
+
+    def _standard_form(self) -> StandardForm:
+        alpha, beta, scale = self.alpha, self.beta, self.scale
+        if alpha == 2:
+            return StandardForm(GaussianShape(), self.loc, math.sqrt(2) * scale)
+        if alpha == 1 and beta == 0:
+            return StandardForm(CauchyShape(), self.loc, scale)
+        shape = StableShape(alpha, beta)
+        # The S0 location of a law, less its S1 location.
+        offset = beta * scale * (2 / math.pi * math.log(scale) if alpha == 1 else tangent(alpha))
+        shift = offset * (shape.in_s0 - (self.parameterization == "S0"))
+        return StandardForm(shape, self.loc + shift, scale)

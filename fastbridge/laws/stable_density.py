@@ -1,0 +1,122 @@
+"""The standard stable density, with relative accuracy in both tails.
+
+For `z > 0` in the S1 parameterization and `α ≠ 1`, Zolotarev's formula is
+
+    f(z) = α / (π |α − 1| z) ∫ g exp(−g) dφ,    φ + ψ = L = π/2 + θ,    tan(α θ) = β tan(π α / 2),
+    g = (z cos(α θ) sin ψ / sin(α φ))^(α / (α − 1)) sin(α φ + ψ) / (cos(α θ) sin ψ).
+
+The integrand is positive and `g` is monotonic. It is integrated over `v = log(φ / ψ)`, cut where `g`
+passes fixed levels. Sines of angles near π are taken of their supplements, which are known exactly.
+The formula is singular at `α = 1`; there the S0 density, which is smooth in `α`, is interpolated.
+"""
+
+import math
+
+import numpy as np
+from numpy.polynomial.legendre import leggauss
+
+from fastbridge.tables.lookup import Array
+
+_NEAR_ONE = 1e-4
+_REACH = 690.0  # Of v.
+_POWER_TAIL = 50.0  # Beyond α log z of this, the first term of the tail's series is exact.
+_LEVELS = np.exp([-36, -26, -18, -12, -8, -5, -2.5, -0.7, 0.6, 1.6, 2.4, 3.1, 3.8])
+_STEPS = np.array([2.0, 5, 9, 15, 24, 36, 50])
+_POINTS, _WEIGHTS = leggauss(14)
+
+
+def tangent(alpha: float) -> float:
+    """`tan(π α / 2)`, accurate near 1 and 2 as well."""
+    if alpha > 1.5:
+        return -math.tan(math.pi / 2 * (2 - alpha))
+    return 1 / math.tan(math.pi / 2 * (1 - alpha)) if alpha > 0.5 else math.tan(math.pi / 2 * alpha)
+
+
+def log_density_s0(x: Array, alpha: float, beta: float) -> Array:
+    if abs(alpha - 1) >= _NEAR_ONE:
+        return log_density_s1(x + beta * tangent(alpha), alpha, beta)
+    nodes = [1 + k * 1.001 * _NEAR_ONE for k in (-2, -1, 1, 2)]
+    values = np.array([log_density_s0(x, node, beta) for node in nodes])
+    weights = [math.prod((alpha - b) / (a - b) for b in nodes if b != a) for a in nodes]
+    sound = (values > -1e4).all(axis=0)  # Deep in a light tail, the dependence on α is too steep.
+    return np.where(sound, weights @ np.where(sound, values, 0), -np.inf)
+
+
+def log_density_s1(z: Array, alpha: float, beta: float) -> Array:
+    out = np.empty(z.shape)
+    with np.errstate(all="ignore"):
+        out[z >= 0] = _Half(alpha, beta).log_density(z[z >= 0])
+        out[z < 0] = _Half(alpha, -beta).log_density(-z[z < 0])
+    return out
+
+
+class _Half:
+    """The density on `z >= 0`."""
+
+    def __init__(self, alpha: float, beta: float) -> None:
+        self.alpha, self.beta = alpha, beta
+        slope = abs(tangent(alpha))
+        self.cosine = 1 / math.hypot(1, beta * slope)
+        rise, run = (1 + beta) * slope, math.copysign(1, 1 - alpha) * (1 - beta * slope**2)
+        self.length = math.atan2(rise, run) / alpha
+        self.spare_scaled = math.atan2(rise, -run)  # π − α L
+        self.spare = math.pi - self.length
+        if alpha < 1:
+            self.spare = math.atan2((1 - beta) * slope, 1 + beta * slope**2) / alpha
+
+    def log_density(self, z: Array) -> Array:
+        alpha, beta = self.alpha, self.beta
+        if alpha < 1 and beta == -1:
+            return np.full(z.shape, -np.inf)
+        tail = math.gamma(alpha + 1) * math.sin(math.pi / 2 * alpha) * (1 + beta) / math.pi
+        origin = math.gamma(1 + 1 / alpha) * math.sin(self.spare) / math.pi
+        far = (alpha * np.log(z) > _POWER_TAIL - np.log(tail)) & (tail > 0)
+        out = np.where(
+            far,
+            np.log(tail) - (alpha + 1) * np.log(z),
+            np.log(origin) + math.log(self.cosine) / alpha,
+        )
+        between = np.flatnonzero(~far & (z > 1e-60))
+        for batch in np.array_split(between, 1 + len(between) // 64):
+            out[batch] = self._integral(z[batch, None])
+        return out
+
+    def _log_g(self, z: Array, v: Array) -> tuple[Array, Array]:
+        """`log g` and `dφ/dv`."""
+        alpha, ratio = self.alpha, np.exp(v)
+        psi = self.length / (1 + ratio)
+        phi = psi * ratio
+        sin_psi = np.sin(np.minimum(psi, self.spare + phi))
+        sin_phi = np.sin(np.minimum(alpha * phi, self.spare_scaled + alpha * psi))
+        rest = (
+            self.spare + (1 - alpha) * phi if alpha < 1 else self.spare_scaled + (alpha - 1) * psi
+        )
+        sin_both = np.sin(np.minimum(alpha * phi + psi, rest))
+        base = np.log(z * self.cosine * (sin_psi / sin_phi))
+        log_g = alpha / (alpha - 1) * base + np.log(sin_both / sin_psi) - math.log(self.cosine)
+        return log_g, phi * psi / self.length
+
+    def _cuts(self, z: Array) -> Array:
+        """Sorted values of `v`, one row for each `z`, between which the integrand is tame."""
+        rising = 1.0 if self.alpha < 1 else -1.0
+        least = np.exp(self._log_g(z, np.array(-rising * _REACH))[0])  # Not 0 in a light tail.
+        targets = np.log(least + _LEVELS)
+        crossings = np.zeros(targets.shape)
+        for step in _REACH / 2.0 ** np.arange(1, 15 - int(math.log2(abs(self.alpha - 1) / 2))):
+            crossings -= rising * step * np.where(self._log_g(z, crossings)[0] > targets, 1, -1)
+        around = np.concatenate([-_STEPS, [0], _STEPS])
+        # The measure dφ/dv peaks at 0, and g has shoulders where φ or ψ equals a spare angle.
+        shoulders = np.log(np.array([self.spare, self.spare_scaled]) + 1e-300) * [1, -1]
+        fixed = np.concatenate([around, *(x + around[4:-4] for x in shoulders if 3 < abs(x) < 99)])
+        parts = crossings, crossings[:, [7]] + around, np.broadcast_to(fixed, (len(z), len(fixed)))
+        return np.sort(np.clip(np.concatenate(parts, axis=1), -_REACH, _REACH))
+
+    def _integral(self, z: Array) -> Array:
+        cuts = self._cuts(z)
+        half = np.diff(cuts)[:, :, None] / 2
+        log_g, measure = self._log_g(z[:, :, None], cuts[:, :-1, None] + half * (1 + _POINTS))
+        terms = log_g - np.exp(log_g) + np.log(measure * half * _WEIGHTS)
+        terms = np.where(np.isnan(terms), -np.inf, terms)
+        top = terms.max(axis=(1, 2), initial=-1e300)
+        total = top + np.log(np.exp(terms - top[:, None, None]).sum(axis=(1, 2)))
+        return np.asarray(total + np.log(self.alpha / (math.pi * abs(self.alpha - 1) * z[:, 0])))
