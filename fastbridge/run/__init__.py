@@ -1,0 +1,1 @@
+"""Running a sampler: threads, chunks, progress and where the results go."""

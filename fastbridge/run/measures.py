@@ -1,0 +1,100 @@
+"""Reducing paths to observables while their tile is in cache."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastbridge.numerics.elementary import to_ints
+from fastbridge.numerics.jit import inline, stage
+from fastbridge.numerics.memory import store
+from fastbridge.numerics.pointers import call_observable
+from fastbridge.numerics.simd import from_bits
+from fastbridge.numerics.vector import LANES
+from fastbridge.numerics.views import as_array, flat
+from fastbridge.run.driver import Run
+from fastbridge.run.paths import native_dtype, store_paths
+from fastbridge.samplers.base import Array, Stage, Work
+from fastbridge.statistics.functions import compile_function
+from fastbridge.statistics.observables import Observable
+from fastbridge.statistics.reductions import FUNCTION, reduce_tile
+
+
+class Measures(NamedTuple):
+    values: Array  # (observables, at least the rows)
+    codes: NDArray[np.int64]  # For each observable, its code and the address of any function.
+    parameters: Array
+    integer: int
+
+
+@inline
+def _apply(setup: Measures, tile: Array, which: int, path: Array, out: Array) -> None:
+    """Call a user's function on each path. NaN stands for an exception too."""
+    for lane in range(len(out)):
+        for m in range(len(tile)):
+            path[m] = from_bits(to_ints(tile[m, lane])) if setup.integer else tile[m, lane]
+        raised, value = call_observable(setup.codes[which, 1], (as_array(path),))
+        out[lane] = np.nan if raised else value
+
+
+@stage
+def _measure(setup: Measures, work: Work) -> None:
+    path = flat(work.scratch)[: work.tiles.shape[1]]
+    for index in range(len(work.tiles)):
+        tile = work.tiles[index]
+        row = work.row + index * LANES
+        lanes = min(LANES, work.count - index * LANES)
+        for which in range(len(setup.codes)):
+            out, code = setup.values[which][row : row + lanes], setup.codes[which, 0]
+            if code == FUNCTION:
+                _apply(setup, tile, which, path, out)
+                continue
+            values = reduce_tile(tile, code, setup.parameters[which])
+            if lanes == LANES:
+                store(out, 0, values)
+            else:
+                store(path, 0, values)
+                for lane in range(lanes):
+                    out[lane] = path[lane]
+
+
+class Meter:
+    """Measures the walkers of a run. Making one compiles any functions among the observables."""
+
+    def __init__(self, run: Run, observables: tuple[Observable, ...]) -> None:
+        self._run, self._observables = run, observables
+        codes = [(each.code, self._address(each)) for each in observables]
+        parameters = np.array([each.parameter for each in observables])
+        self._setup = np.array(codes, np.int64), parameters, int(run.sampler.integer)
+
+    def _address(self, observable: Observable) -> int:
+        if observable.function is None:
+            return 0
+        integer = self._run.sampler.integer
+        return compile_function(observable.function, observable.name, integer=integer)
+
+    def measure(self, values: Array, first: int, rows: int, report: Callable[[int], Any]) -> None:
+        """Write each observable of `rows` paths from row `first` on to its row of `values`."""
+        scratch = self._run.sampler.n // LANES + 1
+        self._run.feed(
+            Stage(_measure, Measures(values, *self._setup), scratch), first, rows, report
+        )
+        for observable, found in zip(self._observables, values, strict=True):
+            if observable.function is not None and np.isnan(found[:rows]).any():
+                self._explain(observable, first + int(np.argmax(np.isnan(found[:rows]))))
+
+    def _explain(self, observable: Observable, row: int) -> None:
+        """Raise the error of a function that failed, by running it again in Python."""
+        sampler = self._run.sampler
+        path = np.empty((1, sampler.n + 1), native_dtype(sampler.integer))
+        store_paths(self._run, path, row, (-np.inf, np.inf), lambda count: None)
+        where = f"the observable {observable.name!r}"
+        walker = row // sampler.ends.shape[1]
+        function = getattr(observable.function, "py_func", observable.function)
+        try:
+            with np.errstate(all="ignore"):
+                function(path[0])
+        except Exception as error:
+            raise ValueError(f"{where} raised {error!r} for walker {walker}") from error
+        raise ValueError(f"{where} must return a number, but gave NaN for walker {walker}")

@@ -1,0 +1,116 @@
+"""Storing whole paths, in a new array or in the caller's."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastbridge.numerics.elementary import to_ints
+from fastbridge.numerics.jit import stage
+from fastbridge.numerics.memory import BLOCK, load_block, store_block
+from fastbridge.numerics.simd import from_bits
+from fastbridge.numerics.vector import LANES
+from fastbridge.run.driver import Run
+from fastbridge.samplers.base import Array, Stage, Work
+
+_STAGING_STEPS = 1 << 22
+
+
+class PathStore(NamedTuple):
+    paths: Array  # (rows, n + 1). For integer laws, a view of an int64 array.
+    integer: int
+
+
+@stage
+def _store_paths(setup: PathStore, work: Work) -> None:
+    paths = setup.paths
+    steps = paths.shape[1]
+    for index in range(len(work.tiles)):
+        tile = work.tiles[index]
+        row = work.row + index * LANES
+        lanes = min(LANES, work.count - index * LANES)
+        if lanes == LANES and steps >= BLOCK:
+            for block in range(0, steps, BLOCK):
+                m = min(block, steps - BLOCK)  # The last block overlaps the one before.
+                positions = load_block(tile, m * LANES)
+                if setup.integer:
+                    positions = from_bits(to_ints(positions))
+                store_block(paths, row * steps + m, steps, positions)
+        else:
+            for m in range(steps):
+                for lane in range(lanes):
+                    x = tile[m, lane]
+                    paths[row + lane, m] = from_bits(to_ints(x)) if setup.integer else x
+
+
+def native_dtype(integer: bool) -> np.dtype[Any]:
+    return np.dtype(np.int64 if integer else np.float64)
+
+
+def check_out(out: Any, shape: tuple[int, ...], reach: tuple[float, float] | None) -> None:
+    """Refuse an `out` that cannot take the paths. `reach` bounds those of an integer walk."""
+    if not isinstance(out, np.ndarray):
+        raise TypeError(f"out must be a NumPy array or memmap, not {type(out).__name__}")
+    if out.shape != shape:
+        raise ValueError(f"out must have shape {shape}, not {out.shape}")
+    if not out.flags.writeable:
+        raise ValueError("out must be writable, and this array is read-only")
+    if reach is not None:
+        _check_range(out.dtype, *reach)
+    elif out.dtype.kind != "f" or out.dtype.itemsize < 4:
+        raise ValueError(f"out of dtype {out.dtype} cannot hold real positions; use float64")
+
+
+def _check_range(dtype: np.dtype[Any], low: float, high: float) -> None:
+    if dtype.kind in "iu":
+        least, most = np.iinfo(dtype).min, np.iinfo(dtype).max
+    elif dtype.kind == "f":
+        most = 2 ** (np.finfo(dtype).nmant + 1)
+        least = -most
+    else:
+        raise ValueError(f"out of dtype {dtype} cannot hold positions; use int64")
+    if low < least or high > most:
+        raise ValueError(
+            f"out of dtype {dtype} is too narrow for positions from {low:,.0f} to {high:,.0f}; "
+            "use a wider one, such as int64"
+        )
+
+
+def store_paths(
+    run: Run,
+    out: NDArray[Any],
+    first: int,
+    walls: tuple[float, float],
+    report: Callable[[int], Any],
+) -> None:
+    """Fill `out`, of shape `(size, *batch, n + 1)`, with the paths from row `first` on."""
+    integer, steps = run.sampler.integer, out.shape[-1]
+    if out.dtype == native_dtype(integer) and out.flags.c_contiguous and out.flags.aligned:
+        rows = np.asarray(out).reshape(-1, steps).view(np.float64)
+        run.feed(Stage(_store_paths, PathStore(rows, int(integer))), first, len(rows), report)
+        return
+    gaps = run.sampler.ends.shape[1]
+    walkers = max(4 * LANES // gaps, _STAGING_STEPS // (gaps * steps), 1)
+    staging = np.empty((min(walkers, len(out)), *out.shape[1:]), native_dtype(integer))
+    for start in range(0, len(out), walkers):
+        part = staging[: len(out) - start]
+        store_paths(run, part, first + start * gaps, walls, report)
+        if integer:  # The bounds checked beforehand can be passed if jumps have none.
+            _check_range(out.dtype, part.min(), part.max())
+        out[start : start + walkers] = part if integer else _narrowed(part, out.dtype, walls)
+
+
+def _narrowed(paths: Array, dtype: Any, walls: tuple[float, float]) -> NDArray[Any]:
+    """Round real positions to `dtype`, but never through a wall or to infinity."""
+    with np.errstate(over="ignore"):
+        narrow = paths.astype(dtype)
+        lower, upper = np.array(walls).astype(dtype)
+    if not np.isfinite(narrow).all():
+        raise ValueError(
+            f"out of dtype {dtype} is too narrow for the position {np.abs(paths).max():.3g}; "
+            "use float64"
+        )
+    lower = np.nextafter(lower, upper) if float(lower) < walls[0] else lower
+    upper = np.nextafter(upper, lower) if float(upper) > walls[1] else upper
+    return np.clip(narrow, lower, upper, out=narrow)

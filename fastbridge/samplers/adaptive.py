@@ -1,0 +1,81 @@
+"""An exact draw of one part of a sum, under an envelope that is built on the spot.
+
+It takes microseconds, and works for any `s`. It serves the walker that a prepared envelope keeps
+rejecting: trials are independent, so changing envelope after some have failed leaves the law alone,
+whereas giving up would bias exactly the rare paths.
+"""
+
+import numpy as np
+
+from fastbridge.numerics.elementary import log
+from fastbridge.numerics.jit import kernel, routine
+from fastbridge.numerics.simd import maximum, minimum, rint
+from fastbridge.numerics.streams import Streams, lane_unit
+from fastbridge.numerics.vector import LANES
+from fastbridge.numerics.views import view
+from fastbridge.samplers.cells import (
+    HIGH,
+    KIND,
+    LOW,
+    SECOND,
+    TOP,
+    WEIGHT,
+    Pair,
+    Sums,
+    log_target,
+    part_at,
+    refine_cells,
+    start_cells,
+    weigh_cells,
+)
+from fastbridge.tables.lookup import Array, Tables, window
+
+SCRATCH_ROWS = 4096
+_FIRST_CELLS = 12
+_MAX_TRIALS = 30_000
+
+
+@routine
+def draw_part(
+    tables: Tables, pair: Pair, s: float, cells: Array, streams: Streams, lane: int
+) -> tuple[float, bool]:
+    """One part of `s`, and whether it is the second. NaN if no envelope came close enough."""
+    sums = Sums(s, 0.0, 0.0)
+    swap = pair.first == pair.second and lane_unit(streams, lane) < 0.5
+    count = start_cells(tables, pair, sums, cells, np.bool_(False))
+    total, wanted = 0.0, 0
+    for _ in range(_MAX_TRIALS):
+        if wanted < len(cells):
+            wanted = min(max(_FIRST_CELLS, wanted + 2 + wanted // 4), len(cells))
+            count = refine_cells(tables, pair, sums, cells, count, wanted)
+            _, total = weigh_cells(cells, count)
+        if count == 0:
+            return _nearest_part(tables, pair, s), False
+        rest, index = lane_unit(streams, lane) * total, 0
+        while index < count - 1 and rest >= cells[index, WEIGHT]:
+            rest -= cells[index, WEIGHT]
+            index += 1
+        cell = cells[index]
+        t = cell[LOW] + lane_unit(streams, lane) * (cell[HIGH] - cell[LOW])
+        height = cell[TOP] + log(lane_unit(streams, lane))
+        if height < log_target(tables, pair, sums, cell[KIND], s, t):
+            return part_at(tables, pair, cell[KIND], s, t), (cell[KIND] == SECOND) != swap
+    return np.nan, False
+
+
+@routine
+def _nearest_part(tables: Tables, pair: Pair, s: float) -> float:
+    """A part of a sum that rounding has pushed just outside its support: there is no choice left."""
+    low, high = window(tables, pair.first)
+    part = minimum(maximum(pair.share * s, low + 0.5 * tables.integer), high - 0.5 * tables.integer)
+    return rint(part) if tables.integer else part
+
+
+@kernel
+def draw_parts(tables: Tables, pair: Pair, sums: Array, cells: Array, streams: Streams) -> None:
+    """Fill in each row `(s, x, s − x)` of `sums`."""
+    for row in range(len(sums)):
+        part, second = draw_part(
+            tables, pair, sums[row, 0], view(cells), view(streams), row % LANES
+        )
+        sums[row, 1 + second], sums[row, 2 - second] = part, sums[row, 0] - part

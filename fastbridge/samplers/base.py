@@ -1,0 +1,74 @@
+"""What a sampler is, and the tiles that it fills.
+
+A tile holds the paths of `LANES` walkers, one step a row, so that a step of all of them is one
+vector. The driver seeds a few tiles and writes their first and last rows, then runs stages on them:
+one fills the paths, others may rearrange them, and a consumer stores or measures them.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastbridge.numerics.jit import Kernel, inline
+from fastbridge.numerics.memory import load, store
+from fastbridge.numerics.streams import Streams
+from fastbridge.numerics.vector import LANES, Floats
+
+Array: TypeAlias = NDArray[np.float64]
+
+STUCK, OVERFLOW = 1, 2
+FAILURES = {
+    STUCK: "a walker reached a place where its next step cannot be drawn exactly; jumps is too "
+    "irregular for these ends or walls",
+    OVERFLOW: "a walker went beyond the range of positions (1e308, or 2**50 for integer jumps); "
+    "use lighter tails or fewer steps",
+}
+
+
+class Work(NamedTuple):
+    """What one thread is working on."""
+
+    tiles: Array  # (tiles, n + 1, LANES)
+    streams: Streams  # (tiles + spares, 4, LANES)
+    scratch: Array  # (rows, LANES), for any stage to use
+    failed: NDArray[np.int64]  # A stage that cannot go on sets its one element to the reason.
+    row: int  # Where the first walker goes in the output.
+    count: int  # How many of the walkers are wanted; the last tile may have spare lanes.
+
+
+class Stage(NamedTuple):
+    """A kernel `run(setup, work)`, the named tuple that it takes, and its rows of scratch."""
+
+    run: Kernel
+    setup: tuple[Any, ...] = ()
+    scratch: int = 0
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """All that the driver needs to draw a walk: arrays and kernels, with no SciPy object."""
+
+    n: int
+    ends: Array  # (2, gaps): where paths start, and where they end if that is fixed.
+    integer: bool
+    stages: tuple[Stage, ...]
+    tiles: int = 1  # How many tiles the stages would like at once.
+
+
+class Frame(NamedTuple):
+    """A jump is `loc + scale z`, with `z` in the standard coordinates of its law."""
+
+    loc: float
+    scale: float
+
+
+@inline
+def get_step(tile: Array, m: int) -> Floats:
+    return load(tile, m * LANES)
+
+
+@inline
+def set_step(tile: Array, m: int, positions: Floats) -> None:
+    store(tile, m * LANES, positions)

@@ -1,0 +1,243 @@
+"""Rigorous envelopes of `A(x) B(s − x)`, the law of one part of a sum `s`, made of cells.
+
+A cell is an interval of `t` with constant bounds that hold for every `s` of a range. Its `kind`
+says what `t` measures: `x` itself, `s − x`, or how far `x` is from its fair share of `s`. The first
+two follow the peaks that stay put when one big jump makes the sum, and divide the line between them
+at a fence; the third follows the peak that moves with `s` when many small ones do.
+
+For integer laws `x` is a real number that is rounded afterwards, so cells need not know the grid.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fastbridge.numerics.elementary import exp, log
+from fastbridge.numerics.jit import inline, routine
+from fastbridge.numerics.simd import floor, maximum, minimum, rint
+from fastbridge.tables.lookup import (
+    ANCHOR,
+    LOGARITHMIC,
+    Array,
+    Tables,
+    bounds,
+    find_panel,
+    log_density,
+    members,
+    window,
+)
+from fastbridge.tables.lookup import KIND as PANEL_KIND
+
+# The columns of a cell. TOP and BOTTOM bound the logarithm of the density, SLACK is that of the
+# area between them, and WEIGHT is the area under the top.
+LOW, HIGH, KIND, TOP, BOTTOM, SLACK, WEIGHT = range(7)
+FIRST, SECOND, SHARED = 0.0, 1.0, 2.0
+
+_LOOSE = 0.5  # If chords leave this much doubt, other bounds are tried too.
+
+
+class Pair(NamedTuple):
+    """The density `first(x) second(s − x)`, as indices into `Tables`."""
+
+    first: int
+    second: int
+    share: float  # The fraction of the jumps that `first` sums.
+
+
+class Sums(NamedTuple):
+    """The range `middle ± radius` of `s`. Bounds are for the density times `exp(tilt (s − middle))`.
+
+    That factor changes no law, and cancels most of the density's dependence on `s`.
+    """
+
+    middle: float
+    radius: float
+    tilt: float
+
+
+@inline
+def _roles(pair: Pair, kind: float) -> tuple[int, int, float]:
+    """The table of `v = share s + t`, that of `s − v`, and the share."""
+    if kind == SECOND:
+        return pair.second, pair.first, 0.0
+    return pair.first, pair.second, pair.share if kind == SHARED else 0.0
+
+
+@inline
+def _fence(tables: Tables, pair: Pair, kind: float, middle: float) -> tuple[float, bool]:
+    """The fence is at `offset + s / 2`. Returns that, and whether cells of `kind` lie below it."""
+    own, other, _ = _roles(pair, kind)
+    modes = tables.modes
+    return 0.5 * (modes[own] - modes[other]), middle >= modes[own] + modes[other]
+
+
+@inline
+def part_at(tables: Tables, pair: Pair, kind: float, s: float, t: float) -> float:
+    """The part of `s` that a point of a cell stands for: `x`, or for a `SECOND` cell `s − x`."""
+    v = pair.share * s + t if kind == SHARED else t
+    return rint(v) if tables.integer else v
+
+
+@routine
+def log_target(tables: Tables, pair: Pair, sums: Sums, kind: float, s: float, t: float) -> float:
+    """What cells bound: the tilted log-density, and −∞ beyond the fence."""
+    offset, below = _fence(tables, pair, kind, sums.middle)
+    if kind != SHARED and (t < offset + 0.5 * s) != below:
+        return -np.inf
+    own, other, _ = _roles(pair, kind)
+    v = part_at(tables, pair, kind, s, t)
+    tilt = sums.tilt * (s - sums.middle)
+    return log_density(tables, own, v) + log_density(tables, other, s - v) + tilt
+
+
+@routine
+def _chord(tables: Tables, table: int, low: float, high: float) -> float:
+    first, last = window(tables, table)
+    low, high = members(tables, maximum(low, first), minimum(high, last))
+    slope = (log_density(tables, table, high) - log_density(tables, table, low)) / (high - low)
+    return slope if abs(slope) < np.inf else 0.0
+
+
+@routine
+def _set_cell(
+    tables: Tables, pair: Pair, sums: Sums, cell: Array, kind: float, low: float, high: float
+) -> None:
+    """Bound each factor by a line, so that their sum is bounded at the corners of the cell."""
+    own, other, share = _roles(pair, kind)
+    s, radius, tilt = sums
+    v_low, v_high = share * (s - radius) + low, share * (s + radius) + high
+    w_low, w_high = (1 - share) * (s - radius) - high, (1 - share) * (s + radius) - low
+    v_middle = share * s + 0.5 * (low + high)
+    reach = 0.5 * (high - low + tables.integer)
+    if tables.integer and radius == 0.0:
+        first, last = members(tables, v_low, v_high)
+        v_middle, reach = 0.5 * (first + last), 0.5 * (last - first)
+
+    top, bottom = np.inf, -np.inf
+    p, q = _chord(tables, own, v_low, v_high), _chord(tables, other, w_low, w_high)
+    for attempt in range(3):
+        v_least, v_most = bounds(tables, own, v_low, v_high, p, v_middle)
+        w_least, w_most = bounds(tables, other, w_low, w_high, q, s - v_middle)
+        corner = abs(p * share + q * (1 - share) + tilt) * radius + abs(p - q) * reach
+        corner += 1e-15 * (abs(p) * abs(v_middle) + abs(q) * abs(s - v_middle))  # Rounding.
+        top = minimum(v_most + w_most + corner, top)
+        bottom = maximum(v_least + w_least - corner, bottom)
+        if (v_most - v_least) + (w_most - w_least) < _LOOSE or (attempt == 1 and tilt == 0.0):
+            break
+        p = q = -tilt if attempt == 1 else 0.0
+
+    offset, below = _fence(tables, pair, kind, s)
+    crosses = high > offset + 0.5 * (s - radius) if below else low < offset + 0.5 * (s + radius)
+    if kind != SHARED and crosses:
+        bottom = -np.inf
+    cell[LOW], cell[HIGH], cell[KIND], cell[TOP], cell[BOTTOM] = low, high, kind, top, bottom
+    cell[SLACK] = top + log(high - low + 1e-307) + log(1.0 + 1e-12 - exp(bottom - top))
+
+
+@routine
+def start_cells(tables: Tables, pair: Pair, sums: Sums, cells: Array, shared: bool) -> int:
+    """Cover the density with a few cells, and return how many.
+
+    Where both tables are the same the density is symmetric, and only its lower or nearer half is
+    covered: the sampler swaps the parts half of the time.
+    """
+    s, radius, _ = sums
+    twin = pair.first == pair.second
+    count = np.int64(0)
+    for side in range(1 if shared or twin else 2):
+        kind = SHARED if shared else float(side)
+        own, other, share = _roles(pair, kind)
+        own_low, own_high = window(tables, own)
+        other_low, other_high = window(tables, other)
+        low = maximum(own_low - share * (s + radius), (1 - share) * (s - radius) - other_high)
+        high = minimum(own_high - share * (s - radius), (1 - share) * (s + radius) - other_low)
+        offset, below = _fence(tables, pair, kind, s)
+        if shared:
+            inner = 0.0
+            high = minimum(high, 0.0) if twin else high
+        elif below:
+            inner = offset + 0.5 * (s - radius)
+            high = minimum(high, offset + 0.5 * (s + radius))
+        else:
+            inner = offset + 0.5 * (s + radius)
+            low = maximum(low, offset + 0.5 * (s - radius))
+        inner = minimum(maximum(inner, low), high)
+        for start, stop in ((low, inner), (inner, high)):
+            if start < stop:
+                _set_cell(tables, pair, sums, cells[count], kind, start, stop)
+                count += cells[count, TOP] > -np.inf
+    return count
+
+
+@inline
+def _split_point(tables: Tables, pair: Pair, sums: Sums, cell: Array) -> float:
+    """Halfway through the cell; or, if the density varies much in it, through its panels."""
+    own, _, share = _roles(pair, cell[KIND])
+    origin = share * sums.middle
+    low, high = origin + cell[LOW], origin + cell[HIGH]
+    point = 0.5 * (low + high)
+    first, last = find_panel(tables, own, low), find_panel(tables, own, high)
+    last -= last > first and tables.highs[last - 1] >= high
+    if cell[TOP] - cell[BOTTOM] < 1.0:
+        # A panel edge near the middle may be a step in the density.
+        edge = tables.highs[find_panel(tables, own, 0.75 * low + 0.25 * high)]
+        point = edge if abs(edge - point) < 0.25 * (high - low) else point
+    elif first < last:
+        point = tables.highs[(first + last - 1) >> 1]
+    elif tables.panels[first, PANEL_KIND] == LOGARITHMIC:
+        anchor = tables.panels[first, ANCHOR]
+        distance = math.sqrt(abs(low - anchor)) * math.sqrt(abs(high - anchor))
+        point = anchor + (distance if low > anchor else -distance)
+    if not cell[LOW] < point - origin < cell[HIGH]:
+        point = 0.5 * (low + high)
+    if tables.integer and share == 0.0:
+        point = floor(point) + 0.5
+        point -= point >= high
+    return point - origin
+
+
+@routine
+def refine_cells(
+    tables: Tables, pair: Pair, sums: Sums, cells: Array, count: int, wanted: int
+) -> int:
+    """Split the cell with the most slack until there are `wanted`, or none can be improved."""
+    for _ in range(4 * (wanted - count)):
+        if not 0 < count < wanted:
+            break
+        worst, most = 0, -np.inf
+        for index in range(count):
+            if cells[index, SLACK] > most:
+                worst, most = index, cells[index, SLACK]
+        if most == -np.inf:
+            break
+        cell = cells[worst]
+        low, high, point = cell[LOW], cell[HIGH], _split_point(tables, pair, sums, cell)
+        if not low < point < high or cell[TOP] - cell[BOTTOM] < 1e-6:
+            cell[SLACK] = -np.inf
+            continue
+        _set_cell(tables, pair, sums, cells[count], cell[KIND], point, high)
+        count += cells[count, TOP] > -np.inf
+        _set_cell(tables, pair, sums, cell, cell[KIND], low, point)
+        if cell[TOP] == -np.inf:
+            count -= 1
+            for column in range(WEIGHT):
+                cell[column] = cells[count, column]
+    return count
+
+
+@routine
+def weigh_cells(cells: Array, count: int) -> tuple[float, float]:
+    """Set each WEIGHT to the area under the cell's top, in units of `exp(scale)`.
+
+    Returns the scale and the total.
+    """
+    scale, total = -np.inf, 0.0
+    for index in range(count):
+        cell = cells[index]
+        cell[WEIGHT] = cell[TOP] + log(cell[HIGH] - cell[LOW] + 1e-307)
+        scale = maximum(cell[WEIGHT], scale)
+    for index in range(count):
+        cells[index, WEIGHT] = exp(cells[index, WEIGHT] - scale)
+        total += cells[index, WEIGHT]
+    return scale, total

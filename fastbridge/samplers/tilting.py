@@ -1,0 +1,41 @@
+"""Choosing the tilt that makes step-by-step sampling cheapest. It affects only the speed.
+
+The expected number of trials for the jump from step `m` is at most
+
+    M(θ)^(m+1) max_y [B_k(y) exp(θ y)] / (B_n(s) exp(θ s)),
+
+where `M` is the jump's moment generating function and `s` the whole way. Its logarithm is convex.
+"""
+
+import numpy as np
+
+from fastbridge.tables.quadrature import log_convolution
+from fastbridge.tables.table import Table, straight
+
+_STEPS_SAMPLED = 8
+_WORTHWHILE = 0.05  # In the logarithm of the cost.
+
+
+def best_tilt(jump: Table, guides: list[Table], way: float) -> float:
+    from scipy.optimize import minimize_scalar
+
+    steps = ((np.arange(_STEPS_SAMPLED) + 0.5) / _STEPS_SAMPLED * len(guides)).astype(int)
+    sketches = [guides[m].sketch() for m in steps]
+
+    def cost(tilt: float) -> float:
+        slope = straight(-jump.high, -jump.low, slope=-tilt, integer=jump.integer)
+        moment = float(log_convolution(jump, slope, 0.0))
+        peaks = [np.max(values + tilt * (y - way)) for y, values in sketches]
+        return float(np.mean((steps + 1) * moment + peaks))
+
+    small = 0.02 / (jump.width * np.sqrt(len(guides)))
+    untilted = cost(0.0)
+    for side in (-1, 1):
+        reach, lowest = side * small, untilted
+        while abs(reach) < 1e12 * small and (value := cost(reach)) < lowest:
+            reach, lowest = 2 * reach, value
+        if lowest < untilted - _WORTHWHILE:
+            options = {"xatol": small}
+            best = minimize_scalar(cost, bounds=sorted((reach / 4, reach)), options=options)
+            return float(best.x if best.fun < lowest else reach / 2)
+    return 0.0

@@ -1,0 +1,1 @@
+"""Observables of a path, and summaries of many."""

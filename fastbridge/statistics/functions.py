@@ -1,0 +1,60 @@
+"""Compiling users' functions of a path."""
+
+import inspect
+import pickle
+from collections.abc import Callable
+from typing import Any
+
+import cloudpickle
+import numba
+from numba import types
+
+from fastbridge.numerics.jit import Kernel
+from fastbridge.numerics.pointers import address
+
+_compiled: dict[Any, tuple[Kernel, int]] = {}
+
+
+def path_type(integer: bool) -> Any:
+    """Each function gets a copy of the path, in the dtype that `sample` returns."""
+    return types.Array(types.int64 if integer else types.float64, 1, "C")
+
+
+def compile_function(function: Callable[..., Any], name: str, *, integer: bool) -> int:
+    """The address of `function`, compiled to take a path and return a float."""
+    key = (
+        function.__code__ if inspect.isfunction(function) else function,
+        _captured(function),
+        integer,
+    )
+    if key not in _compiled:
+        try:
+            compiled = _jitted(function)
+            _compiled[key] = compiled, address(compiled, (path_type(integer),), types.float64)
+        except Exception as error:  # Numba raises many kinds, not all of them its own.
+            reason = "\n".join(str(error).strip().splitlines()[:6])
+            raise TypeError(
+                f"Numba cannot compile the observable {name!r} as a function from a path to a "
+                f"float; use only what numba.njit supports. It said:\n{reason}"
+            ) from error
+    return _compiled[key][1]
+
+
+def _jitted(function: Callable[..., Any]) -> Kernel:
+    plain = getattr(function, "py_func", function)
+    inner = plain if inspect.isfunction(plain) else None
+    options = {"nogil": True, "boundscheck": True, "error_model": "numpy"}
+    callee = function if inner is None else numba.njit(**options)(inner)
+    # Calling it from here fills in default arguments, and admits NumPy's own functions.
+    return numba.njit(**options)(lambda path: callee(path))
+
+
+def _captured(function: Callable[..., Any]) -> bytes | object:
+    """The values that Numba would freeze into the function. If they change, it is compiled anew."""
+    if not inspect.isfunction(function):
+        return b""
+    try:
+        found = inspect.getclosurevars(function)
+        return cloudpickle.dumps((found.nonlocals, found.globals, function.__defaults__))
+    except (pickle.PicklingError, TypeError, ValueError):
+        return object()
