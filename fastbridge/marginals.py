@@ -1,0 +1,133 @@
+"""Exact laws of a position or a jump of a constrained walk.
+
+Each is the law of the first part of a sum: the jumps up to the step, given that the later ones
+finish the way.
+"""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastbridge import checks
+from fastbridge.problem import Problem, free_propagators
+from fastbridge.stepwise import MAX_STEPS, check_steps, step_tables
+from fastbridge.tables.lookup import Array
+from fastbridge.tables.propagators import UNDERFLOW_DEPTH, propagators
+from fastbridge.tables.quadrature import log_convolution
+from fastbridge.tables.table import EVERYWHERE, Table, everywhere
+
+
+class Part(NamedTuple):
+    """`origin + scale z`, where `z` has a density proportional to `first(z) second(total − z)`."""
+
+    first: Table
+    second: Table
+    total: Array
+    origin: Array
+    scale: float
+
+
+class _ExactLaw:
+    def __init__(self, part: Part) -> None:
+        self._part = part
+        self._log_norm = log_convolution(part.first, part.second, part.total)
+
+    def _standardise(self, x: ArrayLike) -> Array:
+        with np.errstate(over="ignore"):
+            z = (checks.arguments("x", x) - self._part.origin) / self._part.scale
+        return np.asarray(np.clip(z, -EVERYWHERE, EVERYWHERE))
+
+    def _density(self, z: Array) -> Array:
+        part = self._part
+        return np.asarray(np.exp(part.first(z) + part.second(part.total - z) - self._log_norm))
+
+    def cdf(self, x: ArrayLike) -> Any:
+        """The probability of a value up to and including `x`."""
+        part, z = self._part, self._standardise(x)
+        below = np.floor(z) + 0.5 if part.first.integer else z
+        mass = log_convolution(part.first, part.second, part.total, below)
+        return np.minimum(np.exp(mass - self._log_norm), 1.0)[()]
+
+
+class ExactDensity(_ExactLaw):
+    """The exact law of a real position or jump."""
+
+    def pdf(self, x: ArrayLike) -> Any:
+        """The density at `x`."""
+        return (self._density(self._standardise(x)) / self._part.scale)[()]
+
+
+class ExactMasses(_ExactLaw):
+    """The exact law of an integer position or jump."""
+
+    def pmf(self, x: ArrayLike) -> Any:
+        """The probability of `x`."""
+        z = self._standardise(x)
+        return np.where(z == np.rint(z), self._density(np.rint(z)), 0.0)[()]
+
+
+class PointMass:
+    """The law of a position or jump that the constraint fixes."""
+
+    def __init__(self, value: Array) -> None:
+        self._value = value
+
+    def pmf(self, x: ArrayLike) -> Any:
+        """1 at the value, and 0 elsewhere."""
+        return np.where(checks.arguments("x", x) == self._value, 1.0, 0.0)[()]
+
+    def pdf(self, x: ArrayLike) -> Any:
+        """Infinite at the value, and 0 elsewhere."""
+        return np.where(self.pmf(x), np.inf, 0.0)[()]
+
+    def cdf(self, x: ArrayLike) -> Any:
+        """1 from the value on, and 0 before."""
+        return np.where(checks.arguments("x", x) >= self._value, 1.0, 0.0)[()]
+
+
+def _law(part: Part) -> ExactDensity | ExactMasses:
+    return (ExactMasses if part.first.integer else ExactDensity)(part)
+
+
+def _part(problem: Problem, m: int, origin: Array) -> Part:
+    """The law of `origin` plus the first `m` jumps."""
+    if problem.is_walled:
+        check_steps(problem, "an exact law between walls")
+        tables = step_tables(problem)
+        first, second = tables.forward(m), tables.backward[problem.n - m]
+        return Part(first, second, tables.ways, origin + m * tables.loc, tables.scale)
+    shape, loc, scale = problem.form
+    if problem.end is None:
+        first = propagators(shape, UNDERFLOW_DEPTH)[m]
+        return Part(first, everywhere(shape.integer), np.array(EVERYWHERE), origin + m * loc, scale)
+    free = free_propagators(problem, extra_depth=750.0)
+    return Part(free[m], free[problem.n - m], problem.ways, origin + m * loc, scale)
+
+
+def marginal(problem: Problem, m: int) -> Any:
+    if m == 0:
+        return PointMass(problem.start)
+    if m == problem.n and problem.end is not None:
+        return PointMass(problem.end)
+    return _law(_part(problem, m, problem.start))
+
+
+def effective_jump(problem: Problem, y: Array, m: int) -> Any:
+    """The first jump of the walk that has `n − m` steps from `y`."""
+    end = problem.end
+    if end is not None:
+        y, end = (np.array(part) for part in np.broadcast_arrays(y, end))
+    rest = dataclasses.replace(problem, n=problem.n - m, start=y, end=end)
+    rest.check()
+    if end is not None and rest.n == 1:
+        free_propagators(rest)  # Refuses a place from which one jump cannot reach the end.
+        return PointMass(end - y)
+    if problem.is_walled and rest.is_walled and problem.n <= MAX_STEPS:
+        tables = step_tables(problem)
+        way = tables.way_left(y, rest.n)
+        if tables.covers(way, rest.n):
+            second = tables.backward[rest.n - 1]
+            return _law(Part(tables.jump, second, way, np.array(tables.loc), tables.scale))
+    return _law(_part(rest, 1, np.array(0.0)))

@@ -1,0 +1,217 @@
+"""Which samplers can draw a problem, fastest first, and how each is put together."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from fastbridge.laws.cauchy import CauchyShape
+from fastbridge.laws.gaussian import GaussianShape
+from fastbridge.laws.lattice import LatticeShape
+from fastbridge.problem import Problem, free_propagators
+from fastbridge.run.driver import Run
+from fastbridge.run.paths import native_dtype, store_paths
+from fastbridge.samplers import ars, cauchy, free, gaussian, halving, lattice, pieces, rotation
+from fastbridge.samplers.base import Frame, Sampler, Stage
+from fastbridge.samplers.tilting import best_tilt
+from fastbridge.stepwise import check_steps, step_tables
+from fastbridge.tables.density import frontier
+from fastbridge.tables.fit import TabulationError
+from fastbridge.tables.propagators import propagators
+from fastbridge.tables.table import Table
+
+MAX_TRIALS = 1000  # The expected trials a step beyond which plain "ars" is hopeless.
+_PILOT_JUMPS = 1 << 16
+
+
+def _sampler(problem: Problem, *stages: Stage, tiles: int = 1) -> Sampler:
+    end = problem.start if problem.end is None else problem.end
+    ends = np.stack([problem.start.ravel(), end.ravel()])
+    return Sampler(problem.n, ends, problem.integer, stages, tiles)
+
+
+def _frame(problem: Problem) -> Frame:
+    return Frame(problem.form.loc, problem.form.scale)
+
+
+def _is_lattice(problem: Problem) -> bool:
+    return isinstance(problem.form.shape, LatticeShape) and _frame(problem) == (-1, 2)
+
+
+def _side(problem: Problem) -> float:
+    """1 if the only wall is a floor at the start, −1 if it is a ceiling there, and otherwise 0."""
+    start = problem.start.flat[0]
+    return float(problem.walls == (start, math.inf)) - float(problem.walls == (-math.inf, start))
+
+
+def _free_jumps(problem: Problem) -> Stage:
+    shape = problem.form.shape
+    if isinstance(shape, GaussianShape):
+        return Stage(gaussian.draw_jumps, _frame(problem))
+    if isinstance(shape, CauchyShape):
+        return Stage(cauchy.draw_jumps, _frame(problem))
+    if isinstance(shape, LatticeShape) and _is_lattice(problem):
+        return Stage(lattice.draw_jumps, lattice.Coin(shape.p))
+    return free.jumps(propagators(shape)[1], _frame(problem))
+
+
+def _free_walk(problem: Problem) -> Sampler | None:
+    if problem.end is not None or problem.is_walled:
+        return None
+    add_up = free.running_sum((problem.lower, problem.upper), integer=problem.integer)
+    return _sampler(problem, _free_jumps(problem), add_up)
+
+
+def _direct_bridge(problem: Problem) -> Sampler | None:
+    if problem.end is None or problem.is_walled:
+        return None
+    shape = problem.form.shape
+    if isinstance(shape, GaussianShape):
+        return _sampler(problem, gaussian.bridge(problem.form.scale, problem.n))
+    if isinstance(shape, CauchyShape):
+        if np.abs(problem.ways).max() > cauchy.MAX_GAP:
+            raise ValueError(f"end must be within {cauchy.MAX_GAP:g} times the scale of start")
+        return _sampler(problem, Stage(cauchy.draw_bridges, _frame(problem)))
+    return _sampler(problem, Stage(lattice.draw_bridges)) if _is_lattice(problem) else None
+
+
+def _direct_lattice(problem: Problem) -> Sampler | None:
+    shape = problem.form.shape
+    if not (isinstance(shape, LatticeShape) and _is_lattice(problem) and problem.is_walled):
+        return None
+    if problem.end is None:
+        return (
+            _sampler(problem, lattice.meander(shape.p, problem.n)) if _side(problem) == 1 else None
+        )
+    ends_on_floor = problem.walls == (problem.end.flat[0], math.inf)
+    return _sampler(problem, Stage(lattice.draw_descents)) if ends_on_floor else None
+
+
+def _halving(problem: Problem) -> Sampler | None:
+    if problem.end is None or problem.is_walled:
+        return None
+    tables = free_propagators(problem)
+    stage = halving.bridge(tables, _frame(problem), problem.n, problem.ways.ravel())
+    return _within_frontier(problem, tables[1], _sampler(problem, stage, tiles=halving.TILES))
+
+
+def _rotation(problem: Problem) -> Sampler | None:
+    if problem.integer or not _side(problem) or problem.end != problem.start:
+        return None
+    _, bridge = choose(dataclasses.replace(problem, lower=-math.inf, upper=math.inf), "auto")
+    stages = *bridge.stages, rotation.rotate(problem.n, _side(problem))
+    return dataclasses.replace(bridge, stages=stages)
+
+
+def _is_symmetric(problem: Problem) -> bool:
+    """Whether a jump and its negative have the same density, to the tables' precision."""
+    shape, loc, scale = problem.form
+    if isinstance(shape, GaussianShape | CauchyShape):
+        return loc == 0
+    table = propagators(shape)[1]
+    x = table.sketch()[0]
+    x = x[:-1] * 0.618 + x[1:] * 0.382
+    x = x[np.abs(np.gradient(x)) > 1e-7 * table.width]  # Not right next to a step or an edge.
+    values, mirrored = table(x), table(-x - 2 * loc / scale)
+    matter = np.maximum(values, mirrored) + np.log(np.abs(x - table.centre) + table.width) > -60
+    return bool(np.all(np.abs(values[matter] - mirrored[matter]) < 10 * shape.aim))
+
+
+def _pieces(problem: Problem) -> Sampler | None:
+    if problem.integer or problem.end is not None or not _side(problem):
+        return None
+    if not _is_symmetric(problem):
+        return None
+    rearrange = pieces.rearrange(problem.n, _side(problem))
+    add_up = free.running_sum(problem.walls, integer=False)
+    return _sampler(problem, _free_jumps(problem), rearrange, add_up)
+
+
+def _check_affordable(problem: Problem) -> None:
+    tables = free_propagators(problem)
+    log_trials = tables[max(problem.n // 2, 1)].peak - tables[problem.n](problem.ways).min()
+    if log_trials > math.log(MAX_TRIALS):
+        raise ValueError(
+            f"method='ars' would take about 1e{log_trials / math.log(10):.0f} trials a step for "
+            "this end; use method='auto', whose cost does not depend on it"
+        )
+
+
+def _ars(problem: Problem) -> Sampler | None:
+    n, is_bridge = problem.n, problem.end is not None
+    if is_bridge and n == 1:
+        free_propagators(problem)  # Refuses an end that one jump cannot reach.
+        return _sampler(problem)
+    if not (is_bridge or problem.is_walled):
+        return _free_walk(problem)  # Every proposal is accepted.
+    if not problem.is_walled:
+        check_steps(problem, "method='ars'")
+        _check_affordable(problem)
+    if not problem.is_walled and problem.form.shape.rescaling(1):
+        free_tables = free_propagators(problem)
+        jump = base = free_tables[1]
+        guides, frame, tilt = [free_tables[k] for k in range(n - 1, 0, -1)], _frame(problem), 0.0
+    else:
+        tables = step_tables(problem)
+        jump, base, frame = tables.jump, tables.base, Frame(tables.loc, tables.scale)
+        guides = [tables.backward[k] for k in range(n - 1, is_bridge - 1, -1)]
+        tilt = best_tilt(jump, guides, float(tables.ways)) if problem.is_walled else 0.0
+    stage = ars.walk(jump, guides, frame, tilt, (problem.lower, problem.upper))
+    return _within_frontier(problem, base, _sampler(problem, stage, tiles=ars.TILES))
+
+
+def _within_frontier(problem: Problem, jump: Table, sampler: Sampler) -> Sampler:
+    """`sampler`, unless its walkers come near where the formula for the density gave out.
+
+    The law is cut there. If none of many jumps gets halfway to the cut in log-density, the chance
+    of one beyond it is of the order of the square of their inverse number.
+    """
+    shape, loc, scale = problem.form
+    levels = frontier(jump, shape.support)
+    if levels.max() == -np.inf:
+        return sampler
+    pilot = sampler
+    if problem.start.size > 1:
+        order = np.argsort(problem.ways, axis=None)
+        pilot = dataclasses.replace(
+            sampler, ends=np.ascontiguousarray(sampler.ends[:, order[[0, -1]]])
+        )
+    paths = np.empty((2 + _PILOT_JUMPS // problem.n, problem.n + 1), native_dtype(problem.integer))
+    store_paths(Run(pilot, 0, serial=True), paths, 0, problem.walls, lambda count: None)
+    jumps = (np.diff(paths) - loc) / scale
+    outward = jump.bounds([[jump.low, jumps.min()], [jumps.max(), jump.high]])[:, 1]
+    if np.any((outward < (levels + jump.peak) / 2) & (levels > -np.inf)):
+        raise TabulationError(
+            f"these ends or walls call for jumps as large as {np.abs(jumps).max() * scale:.3g}, "
+            "too close to where its density underflows"
+        )
+    return sampler
+
+
+class Method(NamedTuple):
+    name: str
+    build: Callable[[Problem], Sampler | None]  # Returns `None` for a problem that it cannot draw.
+
+
+METHODS = (
+    Method("direct", _free_walk),
+    Method("direct", _direct_bridge),
+    Method("direct", _direct_lattice),
+    Method("halving", _halving),
+    Method("rotation", _rotation),
+    Method("pieces", _pieces),
+    Method("ars", _ars),
+)
+
+
+@functools.lru_cache(maxsize=8)
+def choose(problem: Problem, method: str) -> tuple[str, Sampler]:
+    """The first sampler named `method`, or of any name for "auto", that can draw `problem`."""
+    for name, build in METHODS:
+        sampler = build(problem) if method in ("auto", name) else None
+        if sampler is not None:
+            return name, sampler
+    raise ValueError(f"method={method!r} cannot draw this walk; use 'auto' or 'ars'")

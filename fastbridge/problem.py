@@ -1,0 +1,148 @@
+"""What is to be sampled: a law, a number of steps, ends and walls, and the tables that they need."""
+
+import functools
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fastbridge.laws.base import StandardForm
+from fastbridge.tables.lookup import Array
+from fastbridge.tables.propagators import MARGIN, Propagators, deepening
+
+
+class ImpossibleError(ValueError):
+    """No path meets a constraint."""
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    form: StandardForm
+    n: int
+    start: Array  # Of the shape of the batch, which is () unless there are several gaps.
+    end: Array | None
+    lower: float = -math.inf
+    upper: float = math.inf
+
+    @cached_property
+    def _key(self) -> tuple[object, ...]:
+        ends = self.start.shape, self.start.tobytes(), self.end is None or self.end.tobytes()
+        return self.form, self.n, ends, self.lower, self.upper
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Problem) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    @property
+    def integer(self) -> bool:
+        return self.form.shape.integer
+
+    @property
+    def jump_range(self) -> tuple[float, float]:
+        shape, loc, scale = self.form
+        return loc + scale * shape.support[0], loc + scale * shape.support[1]
+
+    @cached_property
+    def walls(self) -> tuple[float, float]:
+        """The walls, less any that no path can cross."""
+        low, high = self.reach(*self.jump_range) if self.has_wall else (0.0, 0.0)
+        return (
+            self.lower if low < self.lower else -math.inf,
+            self.upper if high > self.upper else math.inf,
+        )
+
+    @property
+    def has_wall(self) -> bool:
+        return math.isfinite(self.lower) or math.isfinite(self.upper)
+
+    @property
+    def is_walled(self) -> bool:
+        return any(map(math.isfinite, self.walls))
+
+    @property
+    def ways(self) -> Array:
+        """What the jumps of a bridge sum to, in standard coordinates."""
+        assert self.end is not None
+        return np.asarray((self.end - self.start - self.n * self.form.loc) / self.form.scale)
+
+    def reach(self, least: float, most: float) -> tuple[float, float]:
+        """Bounds on all positions, walls apart, if jumps lie between `least` and `most`."""
+        m = np.arange(1.0, self.n + (self.end is None))
+        low, high = self.start.min() + m * least, self.start.max() + m * most
+        fixed = self.start
+        if self.end is not None:
+            low = np.maximum(low, self.end.min() - (self.n - m) * most)
+            high = np.minimum(high, self.end.max() - (self.n - m) * least)
+            fixed = np.append(fixed, self.end)
+        return float(low.min(initial=fixed.min())), float(high.max(initial=fixed.max()))
+
+    def check(self) -> None:
+        """Refuse the constraints that can be seen to be impossible without tables."""
+        if self.lower > self.upper or (self.lower == self.upper and not self.integer):
+            raise ValueError(f"lower must be below upper, not {self.lower:g} and {self.upper:g}")
+        for name, value in (("start", self.start), ("end", self.end)):
+            if self.has_wall and value is not None and not self.lower <= value <= self.upper:
+                raise ImpossibleError(
+                    f"{name} must lie between the walls at {self.lower:g} and {self.upper:g}, "
+                    f"not at {float(value):g}"
+                )
+        if self.end is None:
+            self._check_survival()
+        else:
+            self._check_end(self.end)
+
+    def _check_survival(self) -> None:
+        if not self.has_wall:
+            return
+        low, high = (float(self.start) + self.n * jump for jump in self.jump_range)
+        room = min(high - self.lower, self.upper - low)
+        if room < 0 or (room == 0 and not self.integer):
+            raise ImpossibleError(
+                f"no path stays between the walls at {self.lower:g} and {self.upper:g}: after "
+                f"n={self.n} jumps a walker is between {low:g} and {high:g}"
+            )
+
+    def _check_end(self, end: Array) -> None:
+        low, high = (self.n * edge for edge in self.form.shape.support)
+        ways = self.ways
+        inside = (low <= ways) & (ways <= high) if self.integer else (low < ways) & (ways < high)
+        if not inside.all():
+            start = self.start[~inside][0]
+            low, high = (start + self.n * jump for jump in self.jump_range)
+            raise ImpossibleError(
+                f"end={end[~inside][0]:g} is out of reach: from start={start:g}, n={self.n} jumps "
+                f"lead to between {low:g} and {high:g}"
+            )
+        off = ways != np.rint(ways)
+        if self.integer and off.any():
+            below = end[off][0] - round(ways[off][0] % 1 * self.form.scale)
+            raise ImpossibleError(
+                f"end={end[off][0]:.0f} has the wrong parity: from start={self.start[off][0]:.0f}, "
+                f"n={self.n} jumps lead to {below:.0f} or {below + self.form.scale:.0f}, not between"
+            )
+
+
+@functools.lru_cache(maxsize=8)
+def free_propagators(problem: Problem, extra_depth: float = 0.0) -> Propagators:
+    """Tables deep enough for the problem's ends, with `extra_depth` to spare if that can be had."""
+    found = None
+    for tables in deepening(problem.form.shape):
+        table = tables[problem.n]
+        values = np.array(table.peak) if problem.end is None else table(problem.ways)
+        room = values.min() - table.floor
+        if values.min() > -np.inf and (table.complete or room > MARGIN):
+            found = tables
+        if table.complete or room > MARGIN + extra_depth:
+            break
+    if found is None:
+        assert problem.end is not None
+        worst = np.unravel_index(np.argmin(values), values.shape)
+        unlikely = "" if table.complete else ", or so unlikely that its density cannot be tabulated"
+        raise ImpossibleError(
+            f"end={problem.end[worst]:g} is out of reach of n={problem.n} jumps from "
+            f"start={problem.start[worst]:g}{unlikely}"
+        )
+    return found

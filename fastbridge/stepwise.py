@@ -1,0 +1,130 @@
+"""The tables that guide a walk one step at a time, with or without walls.
+
+Let `y` be the way from a walker to its target, which is the end of a bridge, or for a free end the
+start. With `k` jumps left, `backward[k](y)` is proportional to the chance that they keep between
+the walls and, for a bridge, sum to `y`. `forward(m)` is the same for the first `m` jumps.
+"""
+
+import dataclasses
+import functools
+
+import numpy as np
+
+from fastbridge.problem import ImpossibleError, Problem, free_propagators
+from fastbridge.tables.absorbing import Recursion, Windows
+from fastbridge.tables.fit import TabulationError
+from fastbridge.tables.lookup import Array
+from fastbridge.tables.propagators import DEPTHS, MARGIN, propagators
+from fastbridge.tables.quadrature import log_convolution, log_mass
+from fastbridge.tables.table import Table
+
+MAX_STEPS = 20_000
+_TOLERANCE = 1e-5
+_AIM = 5e-10
+_CLEARANCE = 40.0  # The jump's table is this much deeper, so that its cut shows in no other.
+
+
+class StepTables:
+    def __init__(self, problem: Problem, depth: float) -> None:
+        self.problem = problem
+        shape, self.loc, self.scale = problem.form
+        self._depth = depth - _CLEARANCE
+        self._aim = _AIM if problem.is_walled else shape.aim
+        self.base = self.jump = propagators(shape, depth)[1]
+        if problem.is_walled and not shape.integer:  # Walls would move in standard coordinates.
+            moved = self.jump.moved(self.loc, self.scale)
+            error = moved.error + abs(float(log_mass(moved)))
+            self.jump, self.loc, self.scale = dataclasses.replace(moved, error=error), 0.0, 1.0
+        self.target = problem.start if problem.end is None else problem.end
+        self.ways = self.way_left(problem.start, problem.n)
+        windows = Windows(self._walls(self.target, -1), self._reachable())
+        self._backward = self._recursion(windows, from_point=problem.end is not None)
+        self.backward = self._backward.tables
+
+    def way_left(self, position: Array, jumps: int) -> Array:
+        return np.asarray((self.target - position - jumps * self.loc) / self.scale)
+
+    def _recursion(self, windows: Windows, *, from_point: bool) -> Recursion:
+        return Recursion(self.jump, windows, self._depth, self._aim, from_point=from_point)
+
+    def _walls(self, origin: Array, direction: int) -> Array:
+        """The walls as limits on the sum of `k` jumps that lead from `origin`, or back to it."""
+        k = np.arange(self.problem.n + 1.0)[:, None]
+        distances = np.sort(direction * (np.array(self.problem.walls) - origin.flat[0]))
+        walls = (distances - k * self.loc) / self.scale
+        if self.jump.integer:
+            return np.column_stack([np.ceil(walls[:, 0]) - 0.5, np.floor(walls[:, 1]) + 0.5])
+        return np.asarray(walls)
+
+    def _reachable(self) -> Array:
+        """The ways left that the start can lead to, with each number of jumps left."""
+        made, inset = np.arange(self.problem.n, -1.0, -1), 0.5 * self.jump.integer
+        low = self.ways.min() - made * (self.jump.high - inset) - inset
+        high = self.ways.max() - made * (self.jump.low + inset) + inset
+        return np.column_stack([low, high])
+
+    def depth_needed(self, ways: Array, jumps: int) -> float:
+        """How deep tables must be to guide a walker from `ways`; ∞ if they show no path.
+
+        What a table leaves out matters at most as much as if every walker went there.
+        """
+        if not self._backward.extend(jumps - 1):
+            return np.inf
+        scales = self._backward.scales
+        chance = (
+            log_convolution(self.jump, self.backward[jumps - 1], ways).min() + scales[jumps - 1]
+        )
+        if self.complete and chance > -np.inf:
+            return 0.0
+        return float(max(scales[k] for k in self.backward) - chance + MARGIN + _CLEARANCE)
+
+    def covers(self, way: Array, jumps: int) -> bool:
+        """Whether these tables are right for a walker with that way and that many jumps left."""
+        low, high = self._reachable()[jumps]
+        inside = bool(np.all((low <= way) & (way <= high)))
+        return inside and self.depth_needed(way, jumps) <= self._depth + _CLEARANCE
+
+    @property
+    def complete(self) -> bool:
+        return self._backward.complete
+
+    @functools.cached_property
+    def _forward(self) -> Recursion:
+        walls = self._walls(self.problem.start, 1)
+        return self._recursion(Windows(walls, walls), from_point=True)
+
+    def forward(self, jumps: int) -> Table:
+        self._forward.extend(jumps)
+        return self._forward.tables[jumps]
+
+
+def check_steps(problem: Problem, what: str) -> None:
+    if problem.n > MAX_STEPS:
+        raise ValueError(
+            f"n must be at most {MAX_STEPS:,} for {what}, which takes a table for each step, "
+            f"not {problem.n:,}"
+        )
+
+
+@functools.lru_cache(maxsize=4)
+def step_tables(problem: Problem) -> StepTables:
+    """The shallowest tables that are right for a problem with at least one free step."""
+    check_steps(problem, "this walk" if problem.is_walled else "method='ars'")
+    needed = DEPTHS[0] if problem.is_walled else free_propagators(problem).depth
+    for depth in DEPTHS:
+        if needed <= depth or needed == np.inf:
+            tables = StepTables(problem, depth)
+            needed = tables.depth_needed(tables.ways, problem.n)
+            if needed <= depth:
+                error = tables.backward[problem.n - 1].error
+                if error > _TOLERANCE:
+                    raise TabulationError(f"its tables between these walls are off by {error:.2g}")
+                return tables
+            if tables.complete:
+                break
+    unlikely = "" if tables.complete else ", or none that is likely enough to be tabulated"
+    goal = "" if problem.end is None else f" to end={problem.end.flat[0]:g}"
+    raise ImpossibleError(
+        f"no path of n={problem.n} jumps from start={problem.start.flat[0]:g}{goal} stays between "
+        f"the walls at {problem.lower:g} and {problem.upper:g}{unlikely}"
+    )
