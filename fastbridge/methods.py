@@ -94,6 +94,8 @@ def _halving(problem: Problem) -> Sampler | None:
     if problem.end is None or problem.is_walled:
         return None
     tables = free_propagators(problem)
+    if problem.n == 1:
+        return _sampler(problem)
     stage = halving.bridge(tables, _frame(problem), problem.n, problem.ways.ravel())
     return _within_frontier(problem, tables[1], _sampler(problem, stage, tiles=halving.TILES))
 

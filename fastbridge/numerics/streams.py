@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastbridge.numerics.elementary import ONE_BITS
-from fastbridge.numerics.jit import inline
+from fastbridge.numerics.jit import inline, routine
 from fastbridge.numerics.memory import load, store
 from fastbridge.numerics.simd import from_bits
 from fastbridge.numerics.vector import LANES, Floats, Ints
@@ -21,6 +21,7 @@ Streams: TypeAlias = NDArray[np.uint64]
 Stream: TypeAlias = tuple[Ints, Ints, Ints, Ints]
 
 _U = np.uint64  # A signed literal would turn scalar arithmetic signed.
+_GOLDEN = _U(0x9E3779B97F4A7C15)
 _MANTISSA = (1 << 52) - 1
 
 
@@ -52,10 +53,16 @@ def _mix(z: Ints) -> Ints:
 
 @inline
 def seed_streams(streams: Streams, key: Streams, walkers: Ints) -> None:
-    word = _mix(walkers * _U(0x9E3779B97F4A7C15) + key[4])
+    word = _mix(walkers * _GOLDEN + key[4])
     for part in range(4):
         word = _mix(word + key[part])
         store(streams, part * LANES, word)
+
+
+@inline
+def split_word(seed: Ints, number: int) -> Ints:
+    """Word `number` of the SplitMix64 stream from `seed`, for short runs of draws made later."""
+    return _mix(seed + _U(number) * _GOLDEN)
 
 
 @inline
@@ -91,16 +98,10 @@ def unit(word: Ints) -> Floats:
     return from_bits(((word >> 12) & _MANTISSA) | ONE_BITS) - (1.0 - 2.0**-53)
 
 
-@inline
-def lane_word(streams: Streams, lane: int) -> int:
-    """64 random bits from one walker's stream."""
+@routine
+def lane_unit(streams: Streams, lane: int) -> float:
+    """A uniform number from one walker's stream."""
     state = streams[0, lane], streams[1, lane], streams[2, lane], streams[3, lane]
     state, word = next_word(state)
     streams[0, lane], streams[1, lane], streams[2, lane], streams[3, lane] = state
-    return np.int64(word)
-
-
-@inline
-def lane_unit(streams: Streams, lane: int) -> float:
-    """A uniform number from one walker's stream."""
-    return unit(lane_word(streams, lane))
+    return unit(np.int64(word))

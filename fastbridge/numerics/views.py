@@ -5,6 +5,7 @@ compiler and the code. A view has `len`, `shape`, integer indices and slices of 
 Indices are never negative, and are not checked.
 """
 
+import functools
 import operator
 from typing import Any
 
@@ -133,18 +134,24 @@ def view(typing: Any, array: Any) -> Any:
     return result(array), emit
 
 
-@intrinsic
-def flat(typing: Any, source: Any) -> Any:
-    """The elements of a view, in one dimension."""
-    result = View(source.dtype, 1)
+def _flattening(dtype: Any) -> Any:
+    def function(typing: Any, source: Any) -> Any:
+        result = View(dtype, 1)
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        size = _WORD(1)
-        for length in _shape(builder, source, args[0]):
-            size = builder.mul(size, length)
-        return make_view(context, builder, result, builder.extract_value(args[0], 0), [size])
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            size = functools.reduce(builder.mul, _shape(builder, source, args[0]))
+            pointer = context.get_data_type(dtype).as_pointer()
+            data = builder.bitcast(builder.extract_value(args[0], 0), pointer)
+            return make_view(context, builder, result, data, [size])
 
-    return result(source), emit
+        return result(source), emit
+
+    return intrinsic(function)
+
+
+# The 8-byte elements of a view in one dimension, as floats or as integers.
+flat = _flattening(types.float64)
+flat_ints = _flattening(types.int64)
 
 
 @intrinsic

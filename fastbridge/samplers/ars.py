@@ -16,12 +16,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastbridge.numerics.elementary import MANTISSA_BITS, ONE_BITS, log, to_ints
+from fastbridge.numerics.elementary import log, to_ints
+from fastbridge.numerics.grid import grid_radii, locate
 from fastbridge.numerics.jit import inline, routine, stage
 from fastbridge.numerics.memory import gather, gather_pair, scatter
 from fastbridge.numerics.simd import (
-    absolute,
-    bits,
     fma,
     lane_bits,
     lowest_bit,
@@ -31,13 +30,21 @@ from fastbridge.numerics.simd import (
     splat,
     where,
 )
-from fastbridge.numerics.streams import Streams, load_stream, next_word, store_stream, unit
+from fastbridge.numerics.streams import (
+    Streams,
+    lane_unit,
+    load_stream,
+    next_word,
+    store_stream,
+    unit,
+)
 from fastbridge.numerics.vector import LANES, Floats, Ints
 from fastbridge.samplers import adaptive
 from fastbridge.samplers.base import STUCK, Array, Frame, Stage, Work, get_step, set_step
-from fastbridge.samplers.cells import Pair
-from fastbridge.samplers.envelopes import Envelopes, pick, try_rest
-from fastbridge.samplers.free import PROPOSAL, proposal
+from fastbridge.samplers.cells import HIGH, LOW, TOP, Pair
+from fastbridge.samplers.envelopes import ALIAS, SURE, THRESHOLD, Envelopes
+from fastbridge.samplers.free import proposal
+from fastbridge.samplers.trials import pick
 from fastbridge.tables.lookup import Tables, log_density
 from fastbridge.tables.table import EVERYWHERE, Table
 
@@ -45,7 +52,6 @@ TILES = 16
 _PATIENCE = 400.0  # Failed trials that take about as long as one adaptive draw.
 _BIN_BITS = 5  # 2⁵ bins for each doubling of the distance.
 _BINS = 8 << _BIN_BITS  # On each side of the centre.
-_FURTHEST = 2.0**8 - 1
 _SQUEEZE_BITS = 15
 
 # The rows of scratch that hold the lanes' state. An idle lane has WALKER −1.
@@ -83,8 +89,7 @@ def walk(
 def _squeeze(guide: Table, jump: Table, tilt: float) -> tuple[NDArray[np.uint32], Array, float]:
     centre, extent = guide.transition(tilt)
     width = max(extent, jump.width / 4)
-    octaves = np.arange(_BINS + 1) / (1 << _BIN_BITS)
-    radii = width * ((1 + octaves % 1) * np.exp2(np.floor(octaves)) - 1)
+    radii = width * grid_radii(np.arange(_BINS + 1), _BIN_BITS)
     radii[-1] = EVERYWHERE
     give = 1e-12 * (radii + width + abs(centre))
     near, far = (radii - give)[:-1], (radii + give)[1:]
@@ -106,10 +111,8 @@ def _squeeze(guide: Table, jump: Table, tilt: float) -> tuple[NDArray[np.uint32]
 def _acceptance_bounds(setup: Stepwise, step: Floats, way: Floats) -> tuple[Ints, Ints]:
     guide = to_ints(maximum(step - setup.shared, 0.0))
     centre, stretch = gather_pair(setup.grids, guide + guide)
-    distance = way - centre
-    radius = minimum(fma(absolute(distance), stretch, 1.0), _FURTHEST)
-    index = (guide << (_BIN_BITS + 3)) + ((bits(radius) - ONE_BITS) >> (MANTISSA_BITS - _BIN_BITS))
-    entry = gather(setup.squeezes, index + index + (bits(distance) >> 63))
+    place = locate(way - centre, stretch, _BINS - 1, _BIN_BITS)
+    entry = gather(setup.squeezes, guide * (2 * _BINS) + place)
     return entry & 0xFFFF, entry >> 16
 
 
@@ -162,6 +165,19 @@ def _advance(setup: Stepwise, work: Work, lane: int, position: float, way: float
     work.tiles[walker // LANES, int(step), walker % LANES] = inside
 
 
+@inline
+def _try_rest(setup: Stepwise, streams: Streams, lane: int) -> float:
+    """A proposal from the rest of its envelope, or NaN if the trial fails there."""
+    cells = setup.envelopes.cells[0]
+    cell = cells[int(lane_unit(streams, lane) * len(cells))]
+    cell = cell if lane_unit(streams, lane) < cell[THRESHOLD] else cells[int(cell[ALIAS])]
+    jump = fma(lane_unit(streams, lane), cell[HIGH] - cell[LOW], cell[LOW])
+    jump = rint(jump) if setup.tables.integer else jump
+    height = cell[TOP] + log(fma(lane_unit(streams, lane), 1.0 - cell[SURE], cell[SURE]))
+    density = log_density(setup.tables, np.int64(0), jump) + setup.tilt * jump
+    return jump if height < density else np.nan
+
+
 @routine
 def _settle(setup: Stepwise, work: Work, streams: Streams, lane: int, doubtful: bool) -> None:
     """Decide a doubtful trial from the tables, and rescue a walker that has run out of patience."""
@@ -171,7 +187,7 @@ def _settle(setup: Stepwise, work: Work, streams: Streams, lane: int, doubtful: 
     if doubtful:
         jump = state[_JUMP, lane]
         if np.isnan(jump):
-            jump, _ = try_rest(setup.envelopes, tables, PROPOSAL, np.int64(0), 0.0, streams, lane)
+            jump = _try_rest(setup, streams, lane)
         height = log(state[_UNIFORM, lane]) + setup.tops[guide] - setup.tilt * (way - jump)
         if height < log_density(tables, 2 + guide, way - jump):
             _advance(setup, work, lane, position + fma(jump, frame.scale, frame.loc), way - jump)

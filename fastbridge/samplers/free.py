@@ -3,33 +3,39 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fastbridge.checks import MAX_INTEGER
-from fastbridge.numerics.jit import routine, stage
+from fastbridge.numerics.jit import inline, stage
+from fastbridge.numerics.memory import gather, scatter
 from fastbridge.numerics.simd import (
     absolute,
+    bits,
     fma,
+    from_bits,
     lane_bits,
-    lowest_bit,
     maximum,
     minimum,
     rint,
     splat,
     where,
 )
-from fastbridge.numerics.streams import Streams, load_stream, next_word, store_stream
+from fastbridge.numerics.streams import load_stream, next_word, store_stream
 from fastbridge.numerics.vector import LANES
-from fastbridge.samplers import adaptive, envelopes
+from fastbridge.numerics.views import flat_ints
+from fastbridge.samplers import envelopes
 from fastbridge.samplers.base import OVERFLOW, STUCK, Array, Frame, Stage, Work, get_step, set_step
 from fastbridge.samplers.cells import Pair
-from fastbridge.samplers.envelopes import Envelopes, pick, retry
+from fastbridge.samplers.envelopes import Envelopes
+from fastbridge.samplers.trials import keep_misses, load_misses, note_misses, pick, retry
 from fastbridge.tables.lookup import Tables
 from fastbridge.tables.table import EVERYWHERE, Table, pack, straight
 
 # A jump is drawn as the first part of the sum 0, under a second table that is only its tilt.
 PROPOSAL = Pair(0, 1, 0.0)
-_CELLS = 1024
+_CELLS = 2048
 _BLOCK = 256
+_MAX_TRIALS = 100_000
 
 
 def proposal(jump: Table, tilt: float, others: list[Table]) -> tuple[Tables, Envelopes]:
@@ -37,9 +43,7 @@ def proposal(jump: Table, tilt: float, others: list[Table]) -> tuple[Tables, Env
     slope = straight(-jump.high, -jump.low, slope=-tilt, integer=jump.integer)
     tables = pack([jump, slope, *others])
     tables.modes[1] = EVERYWHERE  # No fence: every cell measures the jump itself.
-    prepared = envelopes.allocate(1, _CELLS)
-    envelopes.build(prepared, tables, PROPOSAL, np.zeros(1, np.int64))
-    return tables, prepared
+    return tables, envelopes.build(tables, PROPOSAL, np.zeros((1, 3)), _CELLS)
 
 
 class FreeJumps(NamedTuple):
@@ -50,44 +54,44 @@ class FreeJumps(NamedTuple):
 
 def jumps(jump: Table, frame: Frame) -> Stage:
     """Write a free jump to each step but the first."""
-    return Stage(_draw_jumps, FreeJumps(*proposal(jump, 0.0, []), frame), adaptive.SCRATCH_ROWS)
+    return Stage(_draw_jumps, FreeJumps(*proposal(jump, 0.0, []), frame), _BLOCK + 2)
 
 
 @stage
 def _draw_jumps(setup: FreeJumps, work: Work) -> None:
+    frame, misses = setup.frame, flat_ints(work.scratch)
     for index in range(len(work.tiles)):
-        tile, streams = work.tiles[index], work.streams[index]
+        tile, stream = work.tiles[index], load_stream(work.streams[index])
         for block in range(1, len(tile), _BLOCK):
-            steps = tile[block : block + _BLOCK]
-            stream = load_stream(streams)
-            for m in range(len(steps)):
+            count = np.int64(0)
+            for m in range(block, min(block + _BLOCK, len(tile))):
                 stream, word = next_word(stream)
                 jump, width = pick(setup.envelopes, splat(0), word)
-                jump = rint(jump) if setup.tables.integer else jump
-                set_step(
-                    steps,
-                    m,
-                    where(width == 0.0, np.nan, fma(jump, setup.frame.scale, setup.frame.loc)),
-                )
-            store_stream(streams, stream)
-            _finish_misses(setup, work, steps, streams)
-
-
-@routine
-def _finish_misses(setup: FreeJumps, work: Work, steps: Array, streams: Streams) -> None:
-    """Replace each NaN, which marks a trial that fell to the rest."""
-    cells = work.scratch[: adaptive.SCRATCH_ROWS]
-    for m in range(len(steps)):
-        lanes = lane_bits(~(get_step(steps, m) <= np.inf))
-        while lanes:
-            lane = lowest_bit(lanes)
-            lanes &= lanes - 1
-            row = np.int64(0)
-            jump, _ = retry(setup.envelopes, setup.tables, PROPOSAL, row, 0.0, cells, streams, lane)
-            if np.isnan(jump):
+                jump = fma(rint(jump) if setup.tables.integer else jump, frame.scale, frame.loc)
+                set_step(tile, m, where(width == 0.0, from_bits(stream[1]), jump))
+                count = note_misses(misses, count, m * LANES, width == 0.0)
+            if not _finish_misses(setup, tile, misses, count):
                 work.failed[0] = STUCK
                 return
-            steps[m, lane] = fma(jump, setup.frame.scale, setup.frame.loc)
+        store_stream(work.streams[index], stream)
+
+
+@inline
+def _finish_misses(setup: FreeJumps, tile: Array, misses: NDArray[np.int64], count: int) -> bool:
+    """Replace the seeds that stand for the listed jumps, and say whether that worked."""
+    for _ in range(_MAX_TRIALS):
+        if count == 0:
+            return True
+        kept = np.int64(0)
+        for start in range(0, count, LANES):
+            offsets = load_misses(misses, start, count)
+            seed, rows, s = bits(gather(tile, offsets)), splat(0), splat(0.0)
+            jump, _, done, seed = retry(setup.envelopes, setup.tables, PROPOSAL, rows, s, seed)
+            jump = fma(jump, setup.frame.scale, setup.frame.loc)
+            scatter(tile, offsets, where(done, jump, from_bits(seed)))
+            kept = keep_misses(misses, kept, start, count, ~done)
+        count = kept
+    return False
 
 
 class RunningSum(NamedTuple):

@@ -4,8 +4,7 @@ Given that `a + b` jumps sum to `s`, the first `a` sum to `x` with a density pro
 `P_a(x) P_b(s − x)`, and the two parts are then independent bridges. Taking for `a` the largest power
 of two below `a + b` makes nearly all splits symmetric, and needs only `2 log₂ n` tables.
 
-Each size of split has an envelope for each bin of `s`. Bins are finest around the sums that a pilot
-run finds typical, and widen doubly exponentially, so that a giant jump has an envelope too.
+Each size of split has an envelope for each bin of `s`, laid out after a pilot run.
 """
 
 from typing import NamedTuple
@@ -13,38 +12,44 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastbridge.numerics.elementary import MANTISSA_BITS, ONE_BITS, to_floats
-from fastbridge.numerics.jit import inline, routine, stage
+from fastbridge.numerics.grid import locate
+from fastbridge.numerics.jit import inline, stage
+from fastbridge.numerics.memory import gather, scatter
 from fastbridge.numerics.records import Record
 from fastbridge.numerics.simd import (
-    absolute,
     bits,
     fma,
     from_bits,
-    lane_bits,
-    lowest_bit,
-    minimum,
+    lane_max,
     rint,
+    splat,
     where,
 )
-from fastbridge.numerics.streams import Streams, load_stream, next_word, store_stream
-from fastbridge.numerics.vector import LANES, Floats, Ints
-from fastbridge.numerics.views import flat
-from fastbridge.samplers import adaptive, envelopes
+from fastbridge.numerics.streams import load_stream, next_word, store_stream
+from fastbridge.numerics.vector import LANES, Floats, Ints, Mask
+from fastbridge.numerics.views import flat, flat_ints
+from fastbridge.samplers import adaptive, bins, envelopes
 from fastbridge.samplers.base import STUCK, Array, Frame, Stage, Work, get_step, set_step
 from fastbridge.samplers.cells import Pair
-from fastbridge.samplers.envelopes import Envelopes, pick, retry
+from fastbridge.samplers.envelopes import Envelopes
+from fastbridge.samplers.trials import (
+    is_second,
+    keep_misses,
+    load_misses,
+    note_misses,
+    pick,
+    picked_part,
+    retry,
+)
 from fastbridge.tables.lookup import Tables
 from fastbridge.tables.propagators import Propagators, halves
-from fastbridge.tables.table import Table, pack
+from fastbridge.tables.table import pack
 
 TILES = 4
-_CELLS = 128
-_BIN_BITS = 5  # 2⁵ bins for each doubling of the logarithm of the distance.
-_MAX_BINS = 6 << _BIN_BITS
 _BLOCK = 512  # Long paths are finished a block at a time, while it is in cache.
-_PILOTS = 96
-_MAX_BEND = 12.0  # No walker comes to a bin across which the log-propagator bends this much.
+_PATIENCE = 40  # Failed trials before a split gets an adaptive envelope.
+_FEWEST_PILOTS, _MOST_PILOTS = 64, 768
+_REACH = 64.0  # Envelopes go this many times further than any sum that the pilot met.
 
 
 class Level(NamedTuple):
@@ -53,8 +58,8 @@ class Level(NamedTuple):
     pair: Pair
     first: int  # The jumps in the first part,
     size: int  # and in both.
-    row: int  # Its first envelope.
-    last_bin: int  # This bin takes all that lies further out, and has no envelope.
+    offset: int  # Where its part of the lookup starts.
+    last: int  # This grid point stands for all further out, and has no envelope.
     centre: float
     stretch: float
 
@@ -62,44 +67,40 @@ class Level(NamedTuple):
 class Halving(NamedTuple):
     tables: Tables
     envelopes: Envelopes
+    lookup: NDArray[np.uint16]
     frame: Frame
-    counts: NDArray[np.int64]  # For each level: its two tables, first, size, row and last bin,
+    counts: NDArray[np.int64]  # For each level: its two tables, first, size, offset and last,
     scales: Array  # and its centre and stretch.
     runs: NDArray[np.int64]  # Rows of a level, and the first and last steps that its splits span.
 
 
 def bridge(propagators: Propagators, frame: Frame, n: int, ways: Array) -> Stage:
-    """The sampler of bridges whose jumps sum to any of `ways`, in standard coordinates."""
+    """The sampler of bridges whose `n > 1` jumps sum to any of `ways`, in standard coordinates."""
     runs = _runs(n)
     sizes = sorted({size for size, _, _ in runs}, reverse=True)
-    parts = sorted({part for size in sizes for part in halves(size)} | {1})
+    parts = sorted({part for size in sizes for part in halves(size)})
     tables = pack([propagators[part] for part in parts])
-    pairs = [
-        Pair(parts.index(halves(size)[0]), parts.index(halves(size)[1]), halves(size)[0] / size)
-        for size in sizes
-    ]
-    typical = _pilot(tables, dict(zip(sizes, pairs, strict=True)), n, ways)
+    pairs = {size: Pair(*map(parts.index, halves(size)), halves(size)[0] / size) for size in sizes}
+    typical = _pilot(tables, pairs, n, ways)
     far = max(np.abs(sums - propagators[size].centre).max() for size, sums in typical.items())
-    far = max(far, np.abs(ways - propagators[n].centre).max())
 
-    counts, scales, bins = np.zeros((len(sizes), 6), np.int64), np.zeros((len(sizes), 2)), []
-    for level, size in enumerate(sizes):
-        centre, width = _binning(propagators[size], typical[size])
-        reach = np.abs(ways - centre).max() if size == n else 64 * (far + width)
-        row = sum(map(len, bins))
-        bins.append(_bins(propagators[size], centre, width, reach))
-        counts[level] = *pairs[level][:2], halves(size)[0], size, row, len(bins[-1]) // 2 - 1
-        scales[level] = centre, 1 / width
+    counts, scales, lookups = [], [], []
+    rows = [envelopes.allocate(1, bins.CELLS)]  # Row 0 serves sums that have no envelope.
+    for size, pair in pairs.items():
+        reach = 0.0 if size == n else _REACH * (far + propagators[size].width)
+        found = bins.divide(tables, pair, propagators[size], typical[size], reach, size)
+        offset, last = sum(map(len, lookups)), len(found.lookup) // 2 - 1
+        counts.append((pair.first, pair.second, halves(size)[0], size, offset, last))
+        scales.append((found.centre, found.stretch))
+        lookups.append(np.where(found.lookup < 0, 0, found.lookup + sum(len(r.sums) for r in rows)))
+        rows.append(found.envelopes)
 
-    prepared = envelopes.allocate(max(sum(map(len, bins)), 1), _CELLS)
-    for pair, row, sums in zip(pairs, counts[:, 4], bins, strict=True):
-        wanted = np.flatnonzero(np.isfinite(sums).all(axis=1))
-        prepared.sums[row + wanted] = sums[wanted]
-        envelopes.build(prepared, tables, pair, row + wanted)
-    plan = np.array([(sizes.index(size), *span) for size, *span in runs], np.int64).reshape(-1, 3)
-    longest = max(((stop - start) // size for size, start, stop in runs), default=0)
-    setup = Halving(tables, prepared, frame, counts, scales, plan)
-    return Stage(_draw_bridges, setup, adaptive.SCRATCH_ROWS + TILES * longest // LANES + 2)
+    plan = np.array([(sizes.index(size), *span) for size, *span in runs], np.int64)
+    lookup = np.concatenate(lookups).astype(np.uint16)
+    levels = np.array(counts, np.int64), np.array(scales, np.float64)
+    setup = Halving(tables, envelopes.join(rows), lookup, frame, *levels, plan)
+    longest = max((stop - start) // size for size, start, stop in runs)
+    return Stage(_draw_bridges, setup, adaptive.SCRATCH_ROWS + TILES * longest + 2)
 
 
 def _runs(n: int) -> list[tuple[int, int, int]]:
@@ -120,57 +121,22 @@ def _runs(n: int) -> list[tuple[int, int, int]]:
 
 def _pilot(tables: Tables, pairs: dict[int, Pair], n: int, ways: Array) -> dict[int, Array]:
     """Samples of the sum of each number of jumps. They only guide the bins, and bias nothing."""
-    typical = {n: np.quantile(ways, np.linspace(0, 1, _PILOTS), method="nearest")}
+    count = _FEWEST_PILOTS if len(ways) == 1 else _MOST_PILOTS
+    typical = {n: np.quantile(ways, np.linspace(0, 1, count), method="nearest")}
     streams = np.random.SeedSequence(0).generate_state(4 * LANES, np.uint64).reshape(4, LANES)
     cells = np.empty((adaptive.SCRATCH_ROWS, LANES))
     for size, pair in pairs.items():
-        sums = np.repeat(typical[size][:, None], 3, axis=1)
+        if size == 2:
+            break
+        count = int(np.clip(4 * _MOST_PILOTS // size, _FEWEST_PILOTS, _MOST_PILOTS))
+        chosen = np.random.default_rng(0).permutation(typical[size])
+        sums = np.repeat(np.resize(chosen, count)[:, None], 3, axis=1)
         adaptive.draw_parts(Record(tables), pair, sums, cells, streams)
         if np.isnan(sums).any():
             raise ValueError("jumps is too irregular for a bridge between these ends to be drawn")
-        typical.update(zip(halves(size), sums[:, 1:].T, strict=True))
+        for part, found in zip(halves(size), sums[:, 1:].T, strict=True):
+            typical[part] = np.append(typical.get(part, []), found)
     return typical
-
-
-def _binning(table: Table, sums: Array) -> tuple[float, float]:
-    """The centre and width of the finest bins."""
-    lower, centre, upper = np.quantile(sums, [0.25, 0.5, 0.75], method="nearest")
-    # With one giant jump among the parts, it is the other sums that need fine bins.
-    if np.ptp(sums) > 20 * table.width and np.abs(sums - table.centre).min() < 2 * table.width:
-        return table.centre, table.width
-    least = 1.0 if table.integer else 1e-9 * table.width + 1e-13 * abs(centre)
-    return float(centre), float(np.clip(upper - lower, least, max(table.width, least)))
-
-
-def _from_bits_scale(x: Array) -> Array:
-    """The float whose bits exceed those of 1 by `x`, in units of one exponent."""
-    return np.asarray((1 + x % 1) * np.exp2(np.floor(x)))
-
-
-def _bins(table: Table, centre: float, width: float, reach: float) -> Array:
-    """The `Sums` of each row, alternately above and below the centre; NaN where none is needed."""
-    logs = 2 * (_from_bits_scale(np.arange(_MAX_BINS) / (1 << _BIN_BITS)) - 1)
-    radii = width * (_from_bits_scale(logs) - 1)
-    radii = radii[: np.searchsorted(radii, reach, side="right") + 1]
-    # The kernel rounds a distance down by up to 2⁻³¹ of itself, and of the width.
-    give = 1e-9 * (radii + width) + 1e-15 * abs(centre)
-    near, far = (radii - give)[:-1], (radii + give)[1:]
-    low = np.column_stack([centre + near, centre - far]).ravel()
-    high = np.column_stack([centre + far, centre - near]).ravel()
-    inset = 0.5 * table.integer
-    if table.integer:
-        low, high = np.ceil(low), np.floor(high)
-    with np.errstate(all="ignore"):
-        first, last = np.maximum(low, table.low + inset), np.minimum(high, table.high - inset)
-        probes = first[:, None] + (last - first)[:, None] * [0.125, 0.5, 0.875]
-        probes = np.rint(probes) if table.integer else probes
-        before, middle, after = table(probes).T
-        tilt = np.nan_to_num((before - after) / np.ptp(probes, axis=1), posinf=0, neginf=0)
-        bend = np.abs(before - 2 * middle + after)
-        empty = (first > last) | (table.bounds(np.column_stack([low, high]))[:, 1] == -np.inf)
-    sums = np.column_stack([low / 2 + high / 2, high / 2 - low / 2, tilt])
-    sums[empty | ((bend > _MAX_BEND) & np.isfinite(bend) & (high - low > 4 * inset))] = np.nan
-    return np.vstack([sums, np.full((2, 3), np.nan)])
 
 
 @inline
@@ -181,90 +147,94 @@ def _level(setup: Halving, index: int) -> Level:
 
 
 @inline
-def _standard_sum(setup: Halving, level: Level, start: Floats, end: Floats) -> Floats:
-    s = (end - start - level.size * setup.frame.loc) * (1.0 / setup.frame.scale)
+def _standard_sum(setup: Halving, level: Level, ends: tuple[Floats, Floats]) -> Floats:
+    s = (ends[1] - ends[0] - level.size * setup.frame.loc) * (1.0 / setup.frame.scale)
     return rint(s) if setup.tables.integer else s
 
 
 @inline
-def _row(level: Level, s: Floats) -> Ints:
-    """The envelope for `s`. A float's bits are a piecewise linear logarithm, here taken twice."""
-    distance = s - level.centre
-    once = (bits(fma(absolute(distance), level.stretch, 1.0)) - ONE_BITS) >> (MANTISSA_BITS - 32)
-    last = from_bits(ONE_BITS + (level.last_bin << (MANTISSA_BITS - _BIN_BITS)))
-    twice = minimum(fma(to_floats(once), 2.0**-33, 1.0), last)
-    index = (bits(twice) - ONE_BITS) >> (MANTISSA_BITS - _BIN_BITS)
-    return level.row + index + index + ((bits(distance) >> 63) & 1)
+def _row(setup: Halving, level: Level, s: Floats) -> Ints:
+    place = locate(s - level.centre, level.stretch, level.last, bins.GRID_BITS)
+    return gather(setup.lookup, place + level.offset)
 
 
 @inline
-def _split_tile(
-    setup: Halving,
-    level: Level,
-    tile: Array,
-    streams: Streams,
-    span: tuple[int, int],
-    misses: Array,
+def _position(
+    frame: Frame, level: Level, ends: tuple[Floats, Floats], part: Floats, second: Mask
+) -> Floats:
+    """Where the split lies. Measuring a part from its own end keeps it accurate beside a giant."""
+    from_start = fma(part, frame.scale, ends[0] + level.first * frame.loc)
+    from_end = fma(part, -frame.scale, ends[1] - (level.size - level.first) * frame.loc)
+    return where(second, from_end, from_start)
+
+
+@inline
+def _split(
+    setup: Halving, level: Level, work: Work, run: NDArray[np.int64], misses: NDArray[np.int64]
 ) -> int:
-    """Make the splits that land in a rectangle. Lists the others, and returns how many."""
-    loc, scale = setup.frame.loc, setup.frame.scale
-    swaps = (level.pair.first == level.pair.second) << 63
-    stream = load_stream(streams)
-    count = 0
-    for m in range(span[0], span[1], level.size):
-        start, end = get_step(tile, m), get_step(tile, m + level.size)
-        s = _standard_sum(setup, level, start, end)
-        stream, word = next_word(stream)
-        t, width = pick(setup.envelopes, _row(level, s), word)
-        part = fma(where((bits(width) << 63) < 0, s, 0.0), level.pair.share, t)
-        if setup.tables.integer:
-            part = rint(part)
-        second = (bits(width) ^ ((word << 63) & swaps)) < 0
-        from_start = fma(part, scale, start + level.first * loc)
-        from_end = fma(part, -scale, end - (level.size - level.first) * loc)
-        set_step(tile, m + level.first, where(second, from_end, from_start))
-        missed = lane_bits(width == 0.0)
-        misses[count] = from_bits((m << LANES) | missed)
-        count += missed != 0
-    store_stream(streams, stream)
+    """Make the splits that land in a rectangle. The others get a seed for a position, and are listed."""
+    count = np.int64(0)
+    for index in range(len(work.tiles)):
+        tile, stream = work.tiles[index], load_stream(work.streams[index])
+        for m in range(run[1], run[2], level.size):
+            ends = get_step(tile, m), get_step(tile, m + level.size)
+            s = _standard_sum(setup, level, ends)
+            stream, word = next_word(stream)
+            t, width = pick(setup.envelopes, _row(setup, level, s), word)
+            part = picked_part(setup.tables, level.pair, s, t, width)
+            position = _position(setup.frame, level, ends, part, is_second(level.pair, width, word))
+            set_step(tile, m + level.first, where(width == 0.0, from_bits(stream[1]), position))
+            count = note_misses(misses, count, (index * len(tile) + m) * LANES, width == 0.0)
+        store_stream(work.streams[index], stream)
     return count
 
 
-@routine
-def _finish_misses(setup: Halving, level: Level, work: Work, index: int, misses: Array) -> None:
-    tile, streams, cells = (
-        work.tiles[index],
-        work.streams[index],
-        work.scratch[: adaptive.SCRATCH_ROWS],
-    )
-    loc, scale = setup.frame.loc, setup.frame.scale
-    for miss in range(len(misses)):
-        m, lanes = bits(misses[miss]) >> LANES, bits(misses[miss]) & ((1 << LANES) - 1)
-        while lanes:
-            lane = lowest_bit(lanes)
-            lanes &= lanes - 1
-            start, end = tile[m, lane], tile[m + level.size, lane]
-            s = _standard_sum(setup, level, start, end)
-            row = _row(level, s)
-            part, second = retry(
-                setup.envelopes, setup.tables, level.pair, row, s, cells, streams, lane
-            )
-            if np.isnan(part):
-                work.failed[0] = STUCK
-            from_start = fma(part, scale, start + level.first * loc)
-            from_end = fma(part, -scale, end - (level.size - level.first) * loc)
-            tile[m + level.first, lane] = from_end if second else from_start
+@inline
+def _retry_misses(
+    setup: Halving, level: Level, work: Work, misses: NDArray[np.int64], count: int
+) -> int:
+    """Give each miss another turn, and return how many are left."""
+    kept = np.int64(0)
+    for start in range(0, count, LANES):
+        offsets = load_misses(misses, start, count)
+        ends = gather(work.tiles, offsets), gather(work.tiles, offsets + level.size * LANES)
+        offsets += level.first * LANES
+        s = _standard_sum(setup, level, ends)
+        seed = bits(gather(work.tiles, offsets))
+        part, second, done, seed = retry(
+            setup.envelopes, setup.tables, level.pair, _row(setup, level, s), s, seed
+        )
+        position = _position(setup.frame, level, ends, part, second)
+        scatter(work.tiles, offsets, where(done, position, from_bits(seed)))
+        kept = keep_misses(misses, kept, start, count, ~done)
+    return kept
+
+
+@inline
+def _rescue(setup: Halving, level: Level, work: Work, offset: int) -> None:
+    """Make one split under an adaptive envelope."""
+    positions, lane = flat(work.tiles)[offset:], offset % LANES
+    streams = work.streams[offset // (work.tiles.shape[1] * LANES)]
+    ends = splat(positions[0]), splat(positions[level.size * LANES])
+    s, cells = lane_max(_standard_sum(setup, level, ends)), work.scratch[: adaptive.SCRATCH_ROWS]
+    part, second = adaptive.draw_part(setup.tables, level.pair, s, cells, streams, lane)
+    position = _position(setup.frame, level, ends, splat(part), splat(second) == 1)
+    positions[level.first * LANES] = lane_max(position)
+    if np.isnan(part):
+        work.failed[0] = STUCK
 
 
 @stage
 def _draw_bridges(setup: Halving, work: Work) -> None:
-    misses = flat(work.scratch[adaptive.SCRATCH_ROWS :])
+    misses = flat_ints(work.scratch[adaptive.SCRATCH_ROWS :])
     for run in range(len(setup.runs)):
         level = _level(setup, setup.runs[run, 0])
-        span = setup.runs[run, 1], setup.runs[run, 2]
-        for index in range(len(work.tiles)):
-            count = _split_tile(setup, level, work.tiles[index], work.streams[index], span, misses)
-            if count:
-                _finish_misses(setup, level, work, index, misses[:count])
-                if work.failed[0]:
-                    return
+        count = _split(setup, level, work, setup.runs[run], misses)
+        for _ in range(_PATIENCE):
+            if count == 0:
+                break
+            count = _retry_misses(setup, level, work, misses, count)
+        for miss in range(count):
+            _rescue(setup, level, work, misses[miss])
+            if work.failed[0]:
+                return

@@ -12,11 +12,20 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from fastbridge.numerics.elementary import log
+from fastbridge.numerics.elementary import log, to_floats, to_ints
 from fastbridge.numerics.jit import inline, kernel, routine
-from fastbridge.numerics.memory import NODES, load_tuple
+from fastbridge.numerics.memory import NODES, gather, gather_pair, load_tuple
 from fastbridge.numerics.search import first_above
-from fastbridge.numerics.simd import absolute, floor, maximum, minimum, polynomial
+from fastbridge.numerics.simd import (
+    absolute,
+    floor,
+    fma,
+    maximum,
+    minimum,
+    polynomial,
+    splat,
+    where,
+)
 from fastbridge.numerics.vector import Floats
 
 Array: TypeAlias = NDArray[np.float64]
@@ -78,6 +87,32 @@ def log_density(tables: Tables, table: int, x: float) -> float:
     if not tables.panels[panel, LOW] <= x <= tables.highs[panel]:
         return -np.inf
     return panel_value(tables.panels, panel, x)
+
+
+@routine
+def log_densities(tables: Tables, table: int, x: Floats) -> Floats:
+    """`log_density` for a vector."""
+    panels, panel = tables.panels, splat(tables.starts[table])
+    count = tables.starts[table + 1] - tables.starts[table]
+    while count > 1:
+        half = count >> 1
+        panel += where(gather(tables.highs, panel + (half - 1)) <= x, half, 0)
+        count -= half
+    row = to_ints(to_floats(panel) * COLUMNS)
+    low, high = gather_pair(panels, row + LOW)
+    kind, anchor = gather_pair(panels, row + KIND)
+    middle, stretch = gather_pair(panels, row + MIDDLE)
+    t = (where(kind == LOGARITHMIC, log(absolute(x - anchor)), x) - middle) * stretch
+    square, value = t * t, splat(0.0)
+    for term in range(NODES - 2, -1, -2):
+        even, odd = gather_pair(panels, row + (VALUES + term))
+        value = fma(value, square, fma(odd, t, even))
+    inside = (low <= x) & (x <= high)
+    if tables.integer:
+        listed = inside & (kind == LISTED)
+        place = to_ints(where(listed, x - low - 0.5, 0.0))
+        value = where(listed, gather(panels, row + VALUES + place), value)
+    return where(inside, value, -np.inf)
 
 
 @routine

@@ -1,0 +1,32 @@
+"""A grid that stretches outward, indexed with no logarithm.
+
+The exponent and the top mantissa bits of `1 + radius` number `2**resolution` even steps for each
+doubling.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastbridge.numerics.elementary import MANTISSA_BITS, ONE_BITS
+from fastbridge.numerics.jit import inline
+from fastbridge.numerics.simd import absolute, bits, fma, from_bits, minimum
+from fastbridge.numerics.vector import Floats, Ints
+
+
+def grid_index(radius: NDArray[np.float64], resolution: int) -> NDArray[np.int64]:
+    """The step that holds each radius."""
+    return (np.asarray(1 + radius).view(np.int64) - ONE_BITS) >> (MANTISSA_BITS - resolution)
+
+
+def grid_radii(index: NDArray[np.int64], resolution: int) -> NDArray[np.float64]:
+    """The radius at which each step begins."""
+    return ((index << (MANTISSA_BITS - resolution)) + ONE_BITS).view(np.float64) - 1
+
+
+@inline
+def locate(distance: Floats, stretch: Floats, last: int, resolution: int) -> Ints:
+    """Twice the step of `abs(distance) * stretch`, at most `last`, plus 1 for a negative distance."""
+    shift = MANTISSA_BITS - resolution
+    radius = minimum(fma(absolute(distance), stretch, 1.0), from_bits(ONE_BITS + (last << shift)))
+    index = (bits(radius) - ONE_BITS) >> shift
+    return index + index + (bits(distance) >> 63)
