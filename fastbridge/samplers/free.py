@@ -68,7 +68,7 @@ def _draw_jumps(setup: FreeJumps, work: Work) -> None:
                 stream, word = next_word(stream)
                 jump, width = pick(setup.envelopes, splat(0), word)
                 jump = fma(rint(jump) if setup.tables.integer else jump, frame.scale, frame.loc)
-                set_step(tile, m, where(width == 0.0, from_bits(stream[1]), jump))
+                set_step(tile, m, where(width == 0.0, from_bits(word), jump))
                 count = note_misses(misses, count, m * LANES, width == 0.0)
             if not _finish_misses(setup, tile, misses, count):
                 work.failed[0] = STUCK

@@ -7,14 +7,14 @@ of two below `a + b` makes nearly all splits symmetric, and needs only `2 log₂
 Each size of split has an envelope for each bin of `s`, laid out after a pilot run.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastbridge.numerics.grid import locate
 from fastbridge.numerics.jit import inline, stage
-from fastbridge.numerics.memory import gather, scatter
+from fastbridge.numerics.memory import gather, load, scatter, store
 from fastbridge.numerics.records import Record
 from fastbridge.numerics.simd import (
     bits,
@@ -37,7 +37,9 @@ from fastbridge.samplers.trials import (
     keep_misses,
     load_misses,
     note_misses,
-    pick,
+    point_in,
+    rectangle_of,
+    slot_of,
     picked_part,
     retry,
 )
@@ -45,11 +47,16 @@ from fastbridge.tables.lookup import Tables
 from fastbridge.tables.propagators import Propagators, halves
 from fastbridge.tables.table import pack
 
-TILES = 4
-_BLOCK = 512  # Long paths are finished a block at a time, while it is in cache.
+TILES = 8
+_BLOCK = 128  # Long paths are finished a block at a time, while it is in cache.
 _PATIENCE = 40  # Failed trials before a split gets an adaptive envelope.
 _FEWEST_PILOTS, _MOST_PILOTS = 64, 768
 _REACH = 64.0  # Envelopes go this many times further than any sum that the pilot met.
+
+# A split in the making, for a vector of walkers: where its parts start, and its size.
+_CHOICE, _WORD, _OFFSET, _NODE = range(0, 4 * LANES, LANES)
+
+Indices: TypeAlias = NDArray[np.int64]
 
 
 class Level(NamedTuple):
@@ -100,7 +107,7 @@ def bridge(propagators: Propagators, frame: Frame, n: int, ways: Array) -> Stage
     levels = np.array(counts, np.int64), np.array(scales, np.float64)
     setup = Halving(tables, envelopes.join(rows), lookup, frame, *levels, plan)
     longest = max((stop - start) // size for size, start, stop in runs)
-    return Stage(_draw_bridges, setup, adaptive.SCRATCH_ROWS + TILES * longest + 2)
+    return Stage(_draw_bridges, setup, adaptive.SCRATCH_ROWS + 4 * TILES * longest + 2)
 
 
 def _runs(n: int) -> list[tuple[int, int, int]]:
@@ -153,9 +160,8 @@ def _standard_sum(setup: Halving, level: Level, ends: tuple[Floats, Floats]) -> 
 
 
 @inline
-def _row(setup: Halving, level: Level, s: Floats) -> Ints:
-    place = locate(s - level.centre, level.stretch, level.last, bins.GRID_BITS)
-    return gather(setup.lookup, place + level.offset)
+def _grid_point(level: Level, s: Floats) -> Ints:
+    return level.offset + locate(s - level.centre, level.stretch, level.last, bins.GRID_BITS)
 
 
 @inline
@@ -169,29 +175,51 @@ def _position(
 
 
 @inline
-def _split(
-    setup: Halving, level: Level, work: Work, run: NDArray[np.int64], misses: NDArray[np.int64]
-) -> int:
-    """Make the splits that land in a rectangle. The others get a seed for a position, and are listed."""
-    count = np.int64(0)
+def _choose_rectangles(setup: Halving, level: Level, work: Work, run: Indices, nodes: Indices) -> int:
+    """List the splits of a run, and return how many. Each gets a random word and a rectangle.
+
+    One loop for the whole trial would be a chain of look-ups too long for the processor to overlap
+    with the next; short loops keep many in flight.
+    """
+    count = 0
     for index in range(len(work.tiles)):
         tile, stream = work.tiles[index], load_stream(work.streams[index])
         for m in range(run[1], run[2], level.size):
-            ends = get_step(tile, m), get_step(tile, m + level.size)
-            s = _standard_sum(setup, level, ends)
+            s = _standard_sum(setup, level, (get_step(tile, m), get_step(tile, m + level.size)))
             stream, word = next_word(stream)
-            t, width = pick(setup.envelopes, _row(setup, level, s), word)
-            part = picked_part(setup.tables, level.pair, s, t, width)
-            position = _position(setup.frame, level, ends, part, is_second(level.pair, width, word))
-            set_step(tile, m + level.first, where(width == 0.0, from_bits(stream[1]), position))
-            count = note_misses(misses, count, (index * len(tile) + m) * LANES, width == 0.0)
+            store(nodes, count * _NODE + _CHOICE, _grid_point(level, s))
+            store(nodes, count * _NODE + _WORD, word)
+            nodes[count * _NODE + _OFFSET] = (index * len(tile) + m) * LANES
+            count += 1
         store_stream(work.streams[index], stream)
+    for node in range(0, count * _NODE, _NODE):
+        rows = gather(setup.lookup, load(nodes, node + _CHOICE))
+        store(nodes, node + _CHOICE, slot_of(setup.envelopes, rows, load(nodes, node + _WORD)))
+    for node in range(0, count * _NODE, _NODE):
+        slot, word = load(nodes, node + _CHOICE), load(nodes, node + _WORD)
+        store(nodes, node + _CHOICE, rectangle_of(setup.envelopes, slot, word))
+    return count
+
+
+@inline
+def _split(setup: Halving, level: Level, work: Work, nodes: Indices, misses: Indices) -> int:
+    """Make the splits. Those that miss are listed and counted, and get a seed for a position."""
+    count = np.int64(0)
+    for node in range(0, len(nodes), _NODE):
+        offset, word = nodes[node + _OFFSET], load(nodes, node + _WORD)
+        t, width = point_in(setup.envelopes, load(nodes, node + _CHOICE), word)
+        ends = load(work.tiles, offset), load(work.tiles, offset + level.size * LANES)
+        part = picked_part(setup.tables, level.pair, _standard_sum(setup, level, ends), t, width)
+        position = _position(setup.frame, level, ends, part, is_second(level.pair, width, word))
+        seed = from_bits(word)  # The bits that would have placed the point are still fresh.
+        store(work.tiles, offset + level.first * LANES, where(width == 0.0, seed, position))
+        count = note_misses(misses, count, offset, width == 0.0)
     return count
 
 
 @inline
 def _retry_misses(
-    setup: Halving, level: Level, work: Work, misses: NDArray[np.int64], count: int
+    setup: Halving, level: Level, work: Work, misses: Indices, count: int
 ) -> int:
     """Give each miss another turn, and return how many are left."""
     kept = np.int64(0)
@@ -202,7 +230,7 @@ def _retry_misses(
         s = _standard_sum(setup, level, ends)
         seed = bits(gather(work.tiles, offsets))
         part, second, done, seed = retry(
-            setup.envelopes, setup.tables, level.pair, _row(setup, level, s), s, seed
+            setup.envelopes, setup.tables, level.pair, gather(setup.lookup, _grid_point(level, s)), s, seed
         )
         position = _position(setup.frame, level, ends, part, second)
         scatter(work.tiles, offsets, where(done, position, from_bits(seed)))
@@ -226,10 +254,12 @@ def _rescue(setup: Halving, level: Level, work: Work, offset: int) -> None:
 
 @stage
 def _draw_bridges(setup: Halving, work: Work) -> None:
-    misses = flat_ints(work.scratch[adaptive.SCRATCH_ROWS :])
+    space = flat_ints(work.scratch[adaptive.SCRATCH_ROWS :])
     for run in range(len(setup.runs)):
         level = _level(setup, setup.runs[run, 0])
-        count = _split(setup, level, work, setup.runs[run], misses)
+        used = _NODE * _choose_rectangles(setup, level, work, setup.runs[run], space)
+        misses = space[used:]
+        count = _split(setup, level, work, space[:used], misses)
         for _ in range(_PATIENCE):
             if count == 0:
                 break

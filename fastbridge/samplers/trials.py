@@ -41,17 +41,32 @@ _SLOT_SHIFT = 1 + THRESHOLD_BITS
 
 
 @inline
-def pick(envelopes: Envelopes, rows: Ints, word: Ints) -> tuple[Floats, Floats]:
-    """A point `t` in a rectangle, and its width with the flags in it. Width 0 means the rest."""
+def slot_of(envelopes: Envelopes, rows: Ints, word: Ints) -> Ints:
     size = envelopes.slots.shape[1]
-    first = rows << lowest_bit(size)
-    slot = (word >> _SLOT_SHIFT) & (size - 1)
-    entry = gather(envelopes.slots, first + slot)
+    return (rows << lowest_bit(size)) + ((word >> _SLOT_SHIFT) & (size - 1))
+
+
+@inline
+def rectangle_of(envelopes: Envelopes, slot: Ints, word: Ints) -> Ints:
+    """The offset of the slot's own rectangle, or of its alias's."""
+    entry = gather(envelopes.slots, slot)
     own = ((word >> 1) & (QUANTA - 1)) < (entry & (QUANTA - 1))
-    item = first + where(own, slot, entry >> THRESHOLD_BITS)
-    low, width = gather_pair(envelopes.rectangles, item + item)
-    used = size << _SLOT_SHIFT
+    item = where(own, slot, (slot & -envelopes.slots.shape[1]) + (entry >> THRESHOLD_BITS))
+    return item + item
+
+
+@inline
+def point_in(envelopes: Envelopes, rectangle: Ints, word: Ints) -> tuple[Floats, Floats]:
+    """A point `t`, and the rectangle's width with the flags in it. Width 0 means the rest."""
+    low, width = gather_pair(envelopes.rectangles, rectangle)
+    used = envelopes.slots.shape[1] << _SLOT_SHIFT
     return fma(unit((word & -used) | (used >> 1)), absolute(width), low), width
+
+
+@inline
+def pick(envelopes: Envelopes, rows: Ints, word: Ints) -> tuple[Floats, Floats]:
+    """A whole trial: the three steps above."""
+    return point_in(envelopes, rectangle_of(envelopes, slot_of(envelopes, rows, word), word), word)
 
 
 @inline
