@@ -11,6 +11,7 @@ from fastbridge.laws.lattice import Lattice
 from fastbridge.laws.stable import Stable
 from fastbridge.laws.student import StudentT
 from fastbridge.statistics.observables import FirstPassage, Position
+from fastbridge.statistics.summary import Summary
 from fastbridge.version import __version__
 from fastbridge.walks import Bridge, Excursion, Meander, Walk
 
@@ -27,6 +28,7 @@ __all__ = [
     "Position",
     "Stable",
     "StudentT",
+    "Summary",
     "Walk",
     "__version__",
 ]

@@ -18,6 +18,7 @@ _FAINT = 1e-18  # A share of the mass that no walker will meet.
 
 
 class ContinuousShape(Shape):
+    named = False
     tolerance = 1e-5
     aim = 2e-9
 

@@ -26,6 +26,7 @@ class DiscreteShape(Shape):
     values: tuple[int, ...]
     weights: tuple[float, ...]
     integer = True
+    named = False
 
     @property
     def support(self) -> tuple[float, float]:

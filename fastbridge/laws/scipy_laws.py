@@ -30,6 +30,7 @@ def _quietly(method: Any, *arguments: Any) -> Array:
 
 
 class SciPyShape(Shape):
+    named = False
     tolerance = 1e-5
     aim = 2e-9
 

@@ -72,7 +72,7 @@ class Meter:
         if observable.function is None:
             return 0
         integer = self._run.sampler.integer
-        return compile_function(observable.function, observable.name, integer=integer)
+        return compile_function(observable.function, observable.name, integer=integer)[1]
 
     def measure(self, values: Array, first: int, rows: int, report: Callable[[int], Any]) -> None:
         """Write each observable of `rows` paths from row `first` on to its row of `values`."""
@@ -81,8 +81,8 @@ class Meter:
             Stage(_measure, Measures(values, *self._setup), scratch), first, rows, report
         )
         for observable, found in zip(self._observables, values, strict=True):
-            if observable.function is not None and np.isnan(found[:rows]).any():
-                self._explain(observable, first + int(np.argmax(np.isnan(found[:rows]))))
+            if observable.function is not None and not np.isfinite(found[:rows]).all():
+                self._explain(observable, first + int(np.argmin(np.isfinite(found[:rows]))))
 
     def _explain(self, observable: Observable, row: int) -> None:
         """Raise the error of a function that failed, by running it again in Python."""
@@ -94,7 +94,7 @@ class Meter:
         function = getattr(observable.function, "py_func", observable.function)
         try:
             with np.errstate(all="ignore"):
-                function(path[0])
+                value = function(path[0])
         except Exception as error:
             raise ValueError(f"{where} raised {error!r} for walker {walker}") from error
-        raise ValueError(f"{where} must return a number, but gave NaN for walker {walker}")
+        raise ValueError(f"{where} must return a finite number, not {value} as for walker {walker}")

@@ -5,6 +5,7 @@ vector. The driver seeds a few tiles and writes their first and last rows, then 
 one fills the paths, others may rearrange them, and a consumer stores or measures them.
 """
 
+import importlib
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
@@ -44,6 +45,14 @@ class Stage(NamedTuple):
     run: Kernel
     setup: tuple[Any, ...] = ()
     scratch: int = 0
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Name the kernel. Numba would send its code, which then misses the cache."""
+        return _find_stage, (self.run.__module__, self.run.__name__, self.setup, self.scratch)
+
+
+def _find_stage(module: str, name: str, setup: tuple[Any, ...], scratch: int) -> Stage:
+    return Stage(getattr(importlib.import_module(module), name), setup, scratch)
 
 
 @dataclass(frozen=True)

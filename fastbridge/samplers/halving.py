@@ -29,7 +29,7 @@ from fastbridge.numerics.streams import load_stream, next_word, store_stream
 from fastbridge.numerics.vector import LANES, Floats, Ints, Mask
 from fastbridge.numerics.views import flat, flat_ints
 from fastbridge.samplers import adaptive, bins, envelopes
-from fastbridge.samplers.base import STUCK, Array, Frame, Stage, Work, get_step, set_step
+from fastbridge.samplers.base import STUCK, Array, Frame, Stage, Work, get_step
 from fastbridge.samplers.cells import Pair
 from fastbridge.samplers.envelopes import Envelopes
 from fastbridge.samplers.trials import (
@@ -37,11 +37,11 @@ from fastbridge.samplers.trials import (
     keep_misses,
     load_misses,
     note_misses,
+    picked_part,
     point_in,
     rectangle_of,
-    slot_of,
-    picked_part,
     retry,
+    slot_of,
 )
 from fastbridge.tables.lookup import Tables
 from fastbridge.tables.propagators import Propagators, halves
@@ -175,7 +175,9 @@ def _position(
 
 
 @inline
-def _choose_rectangles(setup: Halving, level: Level, work: Work, run: Indices, nodes: Indices) -> int:
+def _choose_rectangles(
+    setup: Halving, level: Level, work: Work, run: Indices, nodes: Indices
+) -> int:
     """List the splits of a run, and return how many. Each gets a random word and a rectangle.
 
     One loop for the whole trial would be a chain of look-ups too long for the processor to overlap
@@ -218,9 +220,7 @@ def _split(setup: Halving, level: Level, work: Work, nodes: Indices, misses: Ind
 
 
 @inline
-def _retry_misses(
-    setup: Halving, level: Level, work: Work, misses: Indices, count: int
-) -> int:
+def _retry_misses(setup: Halving, level: Level, work: Work, misses: Indices, count: int) -> int:
     """Give each miss another turn, and return how many are left."""
     kept = np.int64(0)
     for start in range(0, count, LANES):
@@ -230,7 +230,12 @@ def _retry_misses(
         s = _standard_sum(setup, level, ends)
         seed = bits(gather(work.tiles, offsets))
         part, second, done, seed = retry(
-            setup.envelopes, setup.tables, level.pair, gather(setup.lookup, _grid_point(level, s)), s, seed
+            setup.envelopes,
+            setup.tables,
+            level.pair,
+            gather(setup.lookup, _grid_point(level, s)),
+            s,
+            seed,
         )
         position = _position(setup.frame, level, ends, part, second)
         scatter(work.tiles, offsets, where(done, position, from_bits(seed)))

@@ -15,13 +15,15 @@ from fastbridge.numerics.pointers import address
 _compiled: dict[Any, tuple[Kernel, int]] = {}
 
 
-def path_type(integer: bool) -> Any:
+def _path_type(integer: bool) -> Any:
     """Each function gets a copy of the path, in the dtype that `sample` returns."""
     return types.Array(types.int64 if integer else types.float64, 1, "C")
 
 
-def compile_function(function: Callable[..., Any], name: str, *, integer: bool) -> int:
-    """The address of `function`, compiled to take a path and return a float."""
+def compile_function(
+    function: Callable[..., Any], name: str, *, integer: bool
+) -> tuple[Kernel, int]:
+    """`function`, compiled to take a path and return a float, and its address."""
     key = (
         function.__code__ if inspect.isfunction(function) else function,
         _captured(function),
@@ -30,14 +32,14 @@ def compile_function(function: Callable[..., Any], name: str, *, integer: bool) 
     if key not in _compiled:
         try:
             compiled = _jitted(function)
-            _compiled[key] = compiled, address(compiled, (path_type(integer),), types.float64)
+            _compiled[key] = compiled, address(compiled, (_path_type(integer),), types.float64)
         except Exception as error:  # Numba raises many kinds, not all of them its own.
             reason = "\n".join(str(error).strip().splitlines()[:6])
             raise TypeError(
                 f"Numba cannot compile the observable {name!r} as a function from a path to a "
                 f"float; use only what numba.njit supports. It said:\n{reason}"
             ) from error
-    return _compiled[key][1]
+    return _compiled[key]
 
 
 def _jitted(function: Callable[..., Any]) -> Kernel:

@@ -31,6 +31,7 @@ class Shape(ABC):
     """A jump law in standard coordinates. Equal shapes share their tables."""
 
     integer = False
+    named = True  # Whether the `repr` of its law determines it.
     tolerance = 1e-7  # What propagators promise,
     aim = 2e-11  # and what each panel is fitted to.
 

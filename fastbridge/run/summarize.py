@@ -1,0 +1,39 @@
+"""Putting a study together with its checkpoint, its cluster and its progress bar."""
+
+import contextlib
+from typing import Any
+
+from fastbridge.extras import require
+from fastbridge.files import PathLike
+from fastbridge.run import checkpoints
+from fastbridge.run.progress import progress_bar
+from fastbridge.run.study import Study
+from fastbridge.statistics.summary import Summary
+
+
+def summarize(
+    study: Study,
+    walkers: range,
+    *,
+    any_seed: bool,
+    checkpoint: PathLike | None,
+    client: Any,
+    progress: bool | None,
+) -> Summary:
+    """`any_seed` lets the seed of a checkpoint replace that of the study."""
+    if client is not None:
+        require("distributed", "dask")
+        from fastbridge.run import cluster
+
+        cluster.check_client(client)
+    total = checkpoints.find(checkpoint)
+    if total is None or checkpoint is None:
+        total = study.nothing(walkers.start)
+    else:
+        study = study._replace(seed=total.spans[0].seed) if any_seed else study
+        checkpoints.check(total, checkpoint, study, walkers.start, len(walkers))
+    with progress_bar(progress, len(walkers), total.size) as report:
+        rest = walkers.start + total.size, walkers.stop, report
+        parts = study.parts(*rest) if client is None else cluster.parts(client, study, *rest)
+        with contextlib.closing(parts):
+            return Summary(checkpoints.collect(total, parts, checkpoint))
