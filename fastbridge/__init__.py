@@ -3,6 +3,9 @@
 The names below, and those of `fastbridge.mcmc` and `fastbridge.plot`, are the public interface.
 """
 
+import importlib
+from types import ModuleType
+
 from fastbridge.laws.cauchy import Cauchy
 from fastbridge.laws.continuous import Continuous
 from fastbridge.laws.discrete import Discrete
@@ -32,3 +35,10 @@ __all__ = [
     "Walk",
     "__version__",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """`fastbridge.mcmc` and `fastbridge.plot` are imported on first use."""
+    if name in ("mcmc", "plot"):
+        return importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

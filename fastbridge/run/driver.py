@@ -117,6 +117,10 @@ def _aligned(shape: tuple[int, ...], dtype: Any) -> Any:
     return block[skip : skip + size].reshape(shape)
 
 
+def thread_count() -> int:
+    return 1 if _forked else int(numba.get_num_threads())
+
+
 class Run:
     """Draws the walkers of one seed, in as many calls as the caller likes.
 
@@ -127,7 +131,7 @@ class Run:
     def __init__(self, sampler: Sampler, seed: int, *, serial: bool = False) -> None:
         self.sampler = sampler
         self._key = key_of(seed)
-        self._threads = 1 if serial or _forked else numba.get_num_threads()
+        self._threads = 1 if serial else thread_count()
         self._tiles = max(1, min(sampler.tiles, _GROUP_STEPS // (LANES * (sampler.n + 1))))
         self._chunk_rows = _FIRST_CHUNK_STEPS // (sampler.n + 1)
         self._space: tuple[Any, ...] = ()

@@ -1,7 +1,6 @@
 """The result of a run that keeps no paths."""
 
 import functools
-import math
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
@@ -9,6 +8,7 @@ from fastbridge.files import PathLike
 from fastbridge.statistics import storage
 from fastbridge.statistics.contents import Contents
 from fastbridge.statistics.statistic import Statistic, has_heavy_tail
+from fastbridge.statistics.text import align, to_error
 
 _HEADINGS = "", "mean", "stderr", "std", "min", "median", "99 %", "max", "walker at max"
 
@@ -104,28 +104,18 @@ class Summary(Mapping[str, Statistic]):
         if not self.size:
             return title
         rows = [_HEADINGS, *(_row(name, statistic) for name, statistic in self.items())]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = [
-            "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])])
-            for row in rows
-        ]
+        lines = align(rows)
         if any(map(has_heavy_tail, self.values())):
             lines.append("* The tail is so heavy that mean and stderr mean little; use quantiles.")
         return "\n".join([title, "", *lines])
 
 
 def _row(name: str, statistic: Statistic) -> tuple[str, ...]:
-    mean, error = statistic.mean, statistic.stderr
-    digits = 7
-    if mean and 0 < error < math.inf:  # Down to the second digit of the error.
-        digits = min(
-            max(math.floor(math.log10(abs(mean))) - math.floor(math.log10(error)) + 2, 2), 15
-        )
     others = statistic.std, statistic.min, *statistic.quantile([0.5, 0.99]), statistic.max
     return (
         name + " *" * has_heavy_tail(statistic),
-        f"{mean:.{digits}g}",
-        f"{error:.2g}",
+        to_error(statistic.mean, statistic.stderr),
+        f"{statistic.stderr:.2g}",
         *(f"{value:.4g}" for value in others),
         str(statistic.largest[0]) if len(statistic.largest) else "",
     )

@@ -1,0 +1,7 @@
+"""Metropolis chains for bridges, as a baseline to compare the exact samplers with."""
+
+from fastbridge.mcmc.autocorrelation import autocorrelation_time
+from fastbridge.mcmc.chains import sample
+from fastbridge.mcmc.comparison import compare
+
+__all__ = ["autocorrelation_time", "compare", "sample"]

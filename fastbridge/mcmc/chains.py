@@ -1,0 +1,127 @@
+"""Running chains side by side, one a thread."""
+
+import dataclasses
+import threading
+from collections.abc import Callable
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastbridge import checks
+from fastbridge.mcmc import moves
+from fastbridge.numerics.streams import resolve_seed
+from fastbridge.run.driver import Run, thread_count
+from fastbridge.run.measures import Meter
+from fastbridge.run.paths import native_dtype, store_paths
+from fastbridge.statistics.observables import resolve
+from fastbridge.walks import Bridge
+
+MOVES = ("single_site", "exchange")
+_MAX_CHAINS = 10_000
+_Result = TypeVar("_Result")
+
+
+class MarkovChain:
+    """One chain. It starts from an exact path, so burn-in has only the step size to settle."""
+
+    def __init__(self, walk: Bridge, move: str, seed: int, halt: threading.Event) -> None:
+        path = walk.sample(rng=seed, first=2**61).astype(np.float64)
+        self._stage = moves.chain(walk._problem, path, exchange=move == "exchange")
+        sampler = dataclasses.replace(walk._sampler, stages=(self._stage,), tiles=1)
+        self.run, self._halt = Run(sampler, seed, serial=True), halt
+        self.sweeps = 0
+
+    def advance(self, count: int) -> None:
+        """Take note of finished sweeps: the `report` of whatever consumes them."""
+        self.sweeps += count
+        if self._halt.is_set():
+            raise CancelledError
+
+    def burn_in(self, sweeps: int) -> None:
+        meter = Meter(self.run, resolve("end", self.run.sampler.n, integer=False))
+        values = np.empty((1, min(sweeps, 1 << 16)))
+        for done in range(0, sweeps, 1 << 16):
+            meter.measure(values, self.sweeps, min(sweeps - done, 1 << 16), self.advance)
+
+    def freeze(self) -> None:
+        """Stop tuning, which would otherwise disturb the chain's law."""
+        setup: Any = self._stage.setup
+        setup.control[moves.TUNING] = 0
+
+
+def moves_for(walk: Any) -> tuple[str, ...]:
+    if not isinstance(walk, Bridge):
+        raise TypeError(f"walk must be a Bridge or an Excursion, not {walk!r}")
+    if np.ndim(walk.start):
+        raise ValueError("walk must have a single start and end; make a Bridge for each gap")
+    return MOVES[:1] if walk._problem.is_walled else MOVES
+
+
+def run_chains(
+    walk: Bridge, move: str, seed: int, count: int, work: Callable[[int, MarkovChain], _Result]
+) -> list[_Result]:
+    """Call `work(number, chain)` for each of `count` new chains, as many at once as there are threads."""
+    halt = threading.Event()
+    seeds = [
+        int(np.random.SeedSequence([seed, i]).generate_state(1, np.uint64)[0]) for i in range(count)
+    ]
+    chains = [MarkovChain(walk, move, each, halt) for each in seeds]
+    with ThreadPoolExecutor(thread_count()) as pool:
+        try:
+            return list(pool.map(work, range(count), chains))
+        finally:
+            halt.set()
+
+
+def sample(
+    walk: Bridge,
+    sweeps: int,
+    *,
+    move: str = "single_site",
+    burn_in: int = 1000,
+    chains: int | None = None,
+    rng: Any = None,
+) -> NDArray[Any]:
+    """Run Metropolis chains on the paths of a bridge.
+
+    Parameters
+    ----------
+    walk : Bridge or Excursion
+        The law of the paths.
+    sweeps : int
+        How many paths each chain returns, one for every `n - 1` moves.
+    move : {"single_site", "exchange"}, default "single_site"
+        Shift one position at a time; or move length between two random jumps and shuffle all the
+        jumps every sweep, which mixes far faster but allows no walls.
+    burn_in : int, default 1000
+        Sweeps that tune the step size, and are discarded.
+    chains : int, optional
+        By default, one for each thread.
+    rng : optional
+        Anything that `numpy.random.default_rng` accepts.
+
+    Returns
+    -------
+    ndarray
+        Of shape `(chains, sweeps, n + 1)`. Successive paths are correlated.
+    """
+    allowed = moves_for(walk)
+    if move not in allowed:
+        raise ValueError(
+            f"move must be {' or '.join(map(repr, allowed))} for this walk, not {move!r}"
+        )
+    burn_in = checks.whole("burn_in", burn_in, 0)
+    count = thread_count() if chains is None else checks.whole("chains", chains, 1, _MAX_CHAINS)
+    shape = count, checks.whole("sweeps", sweeps, 0), walk.n + 1
+    checks.fits_in_memory(f"paths of sweeps={sweeps}", shape, "use fewer sweeps, or compare")
+    paths = np.empty(shape, native_dtype(walk._problem.integer))
+
+    def work(number: int, chain: MarkovChain) -> None:
+        chain.burn_in(burn_in)
+        chain.freeze()
+        store_paths(chain.run, paths[number], chain.sweeps, (-np.inf, np.inf), chain.advance)
+
+    run_chains(walk, move, resolve_seed(rng), count, work)
+    return paths

@@ -1,0 +1,150 @@
+"""Metropolis moves that leave the law of a bridge unchanged.
+
+Both moves add `δ` to one jump and take it from another. A single-site move takes neighbours, and so
+shifts one position. An exchange takes any two, and shifts all that lies between; as the jumps of a
+bridge are exchangeable, each sweep also shuffles them. A sweep is `n − 1` moves.
+
+A chain is a sampler's stage whose rows are successive sweeps, so it must be run serially.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastbridge.laws.cauchy import CauchyShape
+from fastbridge.laws.gaussian import GaussianShape
+from fastbridge.laws.student import StudentShape
+from fastbridge.numerics.elementary import exp, log
+from fastbridge.numerics.jit import inline, stage
+from fastbridge.numerics.simd import bits, floor, fma, from_bits, maximum, minimum, sqrt
+from fastbridge.numerics.streams import Stream, next_word, unit
+from fastbridge.numerics.vector import LANES
+from fastbridge.problem import Problem, free_propagators
+from fastbridge.samplers.base import Array, Frame, Stage, Work
+from fastbridge.tables.lookup import Tables, log_density
+from fastbridge.tables.table import pack
+
+STEP, ADAPTATIONS, TUNING = range(3)
+_TABULATED, _GAUSSIAN, _STUDENT = range(3)
+_ACCEPTANCE = 0.44  # The best rate for a move in one dimension.
+
+
+class Chain(NamedTuple):
+    tables: Tables
+    family: int  # The common laws get their formulas, as they would in a chain written for them.
+    df: float
+    frame: Frame
+    lower: float
+    upper: float
+    exchange: int
+    least_step: float  # Enough to cross any gap in the support.
+    jumps: Array  # The state, in standard coordinates,
+    weights: Array  # and for a tabulated law the log-density of each.
+    control: Array  # The step size, how often it has been adapted, and whether it still is.
+
+
+def chain(problem: Problem, path: Array, *, exchange: bool) -> Stage:
+    """A chain that starts from `path`, and tunes its step size until `control[TUNING]` is 0."""
+    shape, loc, scale = problem.form
+    family, df = (_GAUSSIAN if isinstance(shape, GaussianShape) else _TABULATED), 1.0
+    if isinstance(shape, StudentShape | CauchyShape):
+        family, df = _STUDENT, getattr(shape, "df", 1.0)
+    table = free_propagators(problem)[1]
+    jumps = (np.diff(path) - loc) / scale
+    if not shape.integer:  # Rounding may have taken a jump just outside its support.
+        jumps = np.clip(jumps, table.low, table.high)
+    gaps = table.segments[1:, 0] - table.segments[:-1, 1]
+    least = float(gaps.max(initial=0) * 1.25 + shape.integer)
+    state = jumps, table(jumps), np.array([2 * table.width + least, 0.0, 1.0])
+    walls = problem.lower, problem.upper
+    return Stage(
+        _sweep_rows,
+        Chain(pack([table]), family, df, Frame(loc, scale), *walls, exchange, least, *state),
+    )
+
+
+@inline
+def _move(
+    setup: Chain, stream: Stream, i: int, j: int, room: tuple[float, float]
+) -> tuple[Stream, float]:
+    """Try to move `δ` from jump `j` to jump `i`, within `room`. Returns it, or 0 if rejected."""
+    stream, word = next_word(stream)
+    delta = (2.0 * unit(np.int64(word)) - 1.0) * setup.control[STEP]
+    if setup.tables.integer:
+        delta = floor(delta) + (delta >= 0.0)
+    stream, word = next_word(stream)
+    a, b = setup.jumps[i], setup.jumps[j]
+    new_a, new_b = a + delta, b - delta
+    weight_a = weight_b = 0.0
+    level = unit(np.int64(word))
+    if setup.family == _GAUSSIAN:
+        likely = log(level) < -delta * (new_a - b)
+    elif setup.family == _STUDENT:
+        df = setup.df
+        old, new = fma(a, a, df) * fma(b, b, df), fma(new_a, new_a, df) * fma(new_b, new_b, df)
+        # The ratio of densities is (old / new)^((df + 1) / 2); for df = 1 or 3 that takes no logarithm.
+        root = level if df == 1.0 else sqrt(level) if df == 3.0 else exp(log(level) * 2 / (df + 1))
+        likely = root * new < old
+    else:
+        weight_a = log_density(setup.tables, np.int64(0), new_a)
+        weight_b = log_density(setup.tables, np.int64(0), new_b)
+        likely = log(level) < weight_a + weight_b - setup.weights[i] - setup.weights[j]
+    accepted = likely & (room[0] <= delta) & (delta <= room[1])
+    delta = from_bits(bits(delta) & -np.int64(accepted))  # A branch here would be a coin toss.
+    setup.jumps[i], setup.jumps[j] = a + delta, b - delta
+    if setup.family == _TABULATED and accepted:
+        setup.weights[i], setup.weights[j] = weight_a, weight_b
+    return stream, delta
+
+
+@inline
+def _below(stream: Stream, count: int) -> tuple[Stream, int]:
+    stream, word = next_word(stream)
+    return stream, int(unit(np.int64(word)) * count)
+
+
+@inline
+def _exchange_sweep(setup: Chain, stream: Stream) -> int:
+    jumps, weights, accepted = setup.jumps, setup.weights, 0
+    for _ in range(len(jumps) - 1):
+        stream, i = _below(stream, len(jumps))
+        stream, j = _below(stream, len(jumps) - 1)
+        stream, delta = _move(setup, stream, i, j + (j >= i), (-np.inf, np.inf))
+        accepted += delta != 0.0
+    for i in range(len(jumps) - 1, 0, -1):
+        stream, j = _below(stream, i + 1)
+        jumps[i], jumps[j], weights[i], weights[j] = jumps[j], jumps[i], weights[j], weights[i]
+    return accepted
+
+
+@inline
+def _single_site_sweep(setup: Chain, stream: Stream, start: float) -> int:
+    loc, scale = setup.frame.loc, setup.frame.scale
+    position, accepted = start, 0
+    for i in range(len(setup.jumps) - 1):
+        position += fma(setup.jumps[i], scale, loc)
+        room = (setup.lower - position) / scale, (setup.upper - position) / scale
+        stream, delta = _move(setup, stream, i, i + 1, room)
+        position += delta * scale
+        accepted += delta != 0.0
+    return accepted
+
+
+@stage
+def _sweep_rows(setup: Chain, work: Work) -> None:
+    control, n = setup.control, len(setup.jumps)
+    for row in range(work.count):
+        tile, streams, lane = work.tiles[row // LANES], work.streams[row // LANES], row % LANES
+        stream = streams[0, lane], streams[1, lane], streams[2, lane], streams[3, lane]
+        position = tile[0, lane]
+        if setup.exchange:
+            accepted = _exchange_sweep(setup, stream)
+        else:
+            accepted = _single_site_sweep(setup, stream, position)
+        if control[TUNING] and n > 1:
+            control[ADAPTATIONS] += 1.0
+            change = (accepted / (n - 1) - _ACCEPTANCE) / control[ADAPTATIONS] ** 0.6
+            control[STEP] = maximum(control[STEP] * (1.0 + change), setup.least_step)
+        for m in range(1, n):
+            position += fma(setup.jumps[m - 1], setup.frame.scale, setup.frame.loc)
+            tile[m, lane] = minimum(maximum(position, setup.lower), setup.upper)
