@@ -11,8 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastbridge import checks
-from fastbridge.problem import Problem, free_propagators
+from fastbridge.laws.gaussian import GaussianShape
+from fastbridge.laws.lattice import LatticeShape
+from fastbridge.methods import choose
+from fastbridge.problem import ImpossibleError, Problem, free_propagators
 from fastbridge.stepwise import MAX_STEPS, check_steps, step_tables
+from fastbridge.tables.density import frontier
 from fastbridge.tables.lookup import Array
 from fastbridge.tables.propagators import UNDERFLOW_DEPTH, propagators
 from fastbridge.tables.quadrature import log_convolution
@@ -95,13 +99,23 @@ def _part(problem: Problem, m: int, origin: Array) -> Part:
     """The law of `origin` plus the first `m` jumps."""
     if problem.is_walled:
         check_steps(problem, "an exact law between walls")
-        tables = step_tables(problem)
+        tables = step_tables(problem, forward=True)
         first, second = tables.forward(m), tables.backward[problem.n - m]
         return Part(first, second, tables.ways, origin + m * tables.loc, tables.scale)
     shape, loc, scale = problem.form
     if problem.end is None:
         first = propagators(shape, UNDERFLOW_DEPTH)[m]
         return Part(first, everywhere(shape.integer), np.array(EVERYWHERE), origin + m * loc, scale)
+    # These two bridges do not depend on the drift, so give them one that makes the end typical.
+    if isinstance(shape, GaussianShape):
+        free, line = (
+            propagators(shape, UNDERFLOW_DEPTH),
+            (problem.end - problem.start) * (m / problem.n),
+        )
+        return Part(free[m], free[problem.n - m], np.array(0.0), origin + line, scale)
+    if isinstance(shape, LatticeShape):
+        typical = LatticeShape(round(float(problem.ways.mean() + 1) / (problem.n + 2), 12))
+        problem = dataclasses.replace(problem, form=problem.form._replace(shape=typical))
     free = free_propagators(problem, extra_depth=750.0)
     return Part(free[m], free[problem.n - m], problem.ways, origin + m * loc, scale)
 
@@ -114,6 +128,13 @@ def marginal(problem: Problem, m: int) -> Any:
     return _law(_part(problem, m, problem.start))
 
 
+def _check_frontier(problem: Problem) -> None:
+    """Refuse, as its sampler would, a walk that needs jumps where their formula has given out."""
+    unwalled = dataclasses.replace(problem, lower=-np.inf, upper=np.inf)
+    if frontier(free_propagators(unwalled)[1], problem.form.shape.support).max() > -np.inf:
+        choose(unwalled, "auto")
+
+
 def effective_jump(problem: Problem, y: Array, m: int) -> Any:
     """The first jump of the walk that has `n − m` steps from `y`."""
     end = problem.end
@@ -122,8 +143,11 @@ def effective_jump(problem: Problem, y: Array, m: int) -> Any:
     rest = dataclasses.replace(problem, n=problem.n - m, start=y, end=end)
     rest.check()
     if end is not None and rest.n == 1:
-        free_propagators(rest)  # Refuses a place from which one jump cannot reach the end.
+        if np.any(problem.form.shape.log_propagator(rest.ways.ravel(), 1) == -np.inf):
+            raise ImpossibleError("one jump cannot reach the end")
         return PointMass(end - y)
+    if not problem.form.shape.named and end is not None:
+        _check_frontier(rest)
     if problem.is_walled and rest.is_walled and problem.n <= MAX_STEPS:
         tables = step_tables(problem)
         way = tables.way_left(y, rest.n)

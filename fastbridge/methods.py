@@ -18,12 +18,13 @@ from fastbridge.samplers import ars, cauchy, free, gaussian, halving, lattice, p
 from fastbridge.samplers.base import Frame, Sampler, Stage
 from fastbridge.samplers.tilting import best_tilt
 from fastbridge.stepwise import check_steps, step_tables
-from fastbridge.tables.density import frontier
+from fastbridge.tables.density import escaped_mass, frontier
 from fastbridge.tables.fit import TabulationError
 from fastbridge.tables.propagators import propagators
-from fastbridge.tables.table import Table
+from fastbridge.tables.table import Table, limit
 
 MAX_TRIALS = 1000  # The expected trials a step beyond which plain "ars" is hopeless.
+_MAX_ESCAPED = 1e-12
 _PILOT_JUMPS = 1 << 16
 
 
@@ -47,6 +48,15 @@ def _side(problem: Problem) -> float:
     return float(problem.walls == (start, math.inf)) - float(problem.walls == (-math.inf, start))
 
 
+def _whole(problem: Problem, jump: Table) -> Table:
+    """`jump`, unless a walker with a free end could make a jump that the table leaves out."""
+    if problem.end is None and escaped_mass(jump) > _MAX_ESCAPED:
+        raise TabulationError(
+            f"its tail is so heavy that a walk with a free end can exceed {limit(jump.integer):.3g}"
+        )
+    return jump
+
+
 def _free_jumps(problem: Problem) -> Stage:
     shape = problem.form.shape
     if isinstance(shape, GaussianShape):
@@ -55,7 +65,7 @@ def _free_jumps(problem: Problem) -> Stage:
         return Stage(cauchy.draw_jumps, _frame(problem))
     if isinstance(shape, LatticeShape) and _is_lattice(problem):
         return Stage(lattice.draw_jumps, lattice.Coin(shape.p))
-    return free.jumps(propagators(shape)[1], _frame(problem))
+    return free.jumps(_whole(problem, propagators(shape)[1]), _frame(problem))
 
 
 def _free_walk(problem: Problem) -> Sampler | None:
@@ -114,12 +124,15 @@ def _is_symmetric(problem: Problem) -> bool:
     if isinstance(shape, GaussianShape | CauchyShape):
         return loc == 0
     table = propagators(shape)[1]
+    # Probe between all panel edges and their mirror images, unless only rounding parts them.
     x = table.sketch()[0]
-    x = x[:-1] * 0.618 + x[1:] * 0.382
-    x = x[np.abs(np.gradient(x)) > 1e-7 * table.width]  # Not right next to a step or an edge.
-    values, mirrored = table(x), table(-x - 2 * loc / scale)
+    x = np.unique(np.concatenate([x, -x - 2 * loc / scale]))
+    x = (x[:-1] * 0.618 + x[1:] * 0.382)[np.diff(x) > 1e-11 * (table.width + np.abs(x[1:]))]
+    values, mirrored = (shape.log_propagator(z, 1) for z in (x, -x - 2 * loc / scale))
     matter = np.maximum(values, mirrored) + np.log(np.abs(x - table.centre) + table.width) > -60
-    return bool(np.all(np.abs(values[matter] - mirrored[matter]) < 10 * shape.aim))
+    to_edge = np.abs(x[matter, None] - table.segments.ravel()).min(axis=1)
+    leeway = 10 * shape.aim + 1e-13 * np.abs(x[matter]) / to_edge  # Rounding is felt near an edge.
+    return bool(np.all(np.abs(values[matter] - mirrored[matter]) < leeway))
 
 
 def _pieces(problem: Problem) -> Sampler | None:
@@ -158,7 +171,11 @@ def _ars(problem: Problem) -> Sampler | None:
         guides, frame, tilt = [free_tables[k] for k in range(n - 1, 0, -1)], _frame(problem), 0.0
     else:
         tables = step_tables(problem)
-        jump, base, frame = tables.jump, tables.base, Frame(tables.loc, tables.scale)
+        jump, base, frame = (
+            tables.jump,
+            _whole(problem, tables.base),
+            Frame(tables.loc, tables.scale),
+        )
         guides = [tables.backward[k] for k in range(n - 1, is_bridge - 1, -1)]
         tilt = best_tilt(jump, guides, float(tables.ways)) if problem.is_walled else 0.0
     stage = ars.walk(jump, guides, frame, tilt, (problem.lower, problem.upper))

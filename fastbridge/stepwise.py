@@ -1,7 +1,7 @@
 """The tables that guide a walk one step at a time, with or without walls.
 
-Let `y` be the way from a walker to its target, which is the end of a bridge, or for a free end the
-start. With `k` jumps left, `backward[k](y)` is proportional to the chance that they keep between
+Let `y` be the way from a walker to its target, which is the end of a bridge, or for a free end where
+jumps of `loc` lead, so that `y` is whole for an integer law. With `k` jumps left, `backward[k](y)` is proportional to the chance that they keep between
 the walls and, for a bridge, sum to `y`. `forward(m)` is the same for the first `m` jumps.
 """
 
@@ -35,7 +35,7 @@ class StepTables:
             moved = self.jump.moved(self.loc, self.scale)
             error = moved.error + abs(float(log_mass(moved)))
             self.jump, self.loc, self.scale = dataclasses.replace(moved, error=error), 0.0, 1.0
-        self.target = problem.start if problem.end is None else problem.end
+        self.target = problem.start + problem.n * self.loc if problem.end is None else problem.end
         self.ways = self.way_left(problem.start, problem.n)
         windows = Windows(self._walls(self.target, -1), self._reachable())
         self._backward = self._recursion(windows, from_point=problem.end is not None)
@@ -63,7 +63,7 @@ class StepTables:
         high = self.ways.max() - made * (self.jump.low + inset) + inset
         return np.column_stack([low, high])
 
-    def depth_needed(self, ways: Array, jumps: int) -> float:
+    def depth_needed(self, ways: Array, jumps: int, *, forward: bool = False) -> float:
         """How deep tables must be to guide a walker from `ways`; ∞ if they show no path.
 
         What a table leaves out matters at most as much as if every walker went there.
@@ -74,14 +74,16 @@ class StepTables:
         chance = (
             log_convolution(self.jump, self.backward[jumps - 1], ways).min() + scales[jumps - 1]
         )
-        if self.complete and chance > -np.inf:
+        if self.complete and chance > -np.inf and not forward:
             return 0.0
-        return float(max(scales[k] for k in self.backward) - chance + MARGIN + _CLEARANCE)
+        needed = float(max(scales[k] for k in self.backward) - chance + MARGIN + _CLEARANCE)
+        return min(needed, DEPTHS[-1]) if self.complete and chance > -np.inf else needed
 
     def covers(self, way: Array, jumps: int) -> bool:
         """Whether these tables are right for a walker with that way and that many jumps left."""
         low, high = self._reachable()[jumps]
-        inside = bool(np.all((low <= way) & (way <= high)))
+        whole = not self.jump.integer or way == np.rint(way)
+        inside = bool(low <= way <= high and whole)
         return inside and self.depth_needed(way, jumps) <= self._depth + _CLEARANCE
 
     @property
@@ -94,7 +96,8 @@ class StepTables:
         return self._recursion(Windows(walls, walls), from_point=True)
 
     def forward(self, jumps: int) -> Table:
-        self._forward.extend(jumps)
+        if not self._forward.extend(jumps):
+            raise TabulationError(f"its law after {jumps} jumps between these walls underflows")
         return self._forward.tables[jumps]
 
 
@@ -106,21 +109,26 @@ def check_steps(problem: Problem, what: str) -> None:
         )
 
 
-@functools.lru_cache(maxsize=4)
-def step_tables(problem: Problem) -> StepTables:
-    """The shallowest tables that are right for a problem with at least one free step."""
+_at_depth = functools.lru_cache(maxsize=6)(StepTables)
+
+
+def step_tables(problem: Problem, *, forward: bool = False) -> StepTables:
+    """The shallowest tables that are right for a problem with at least one free step.
+
+    `forward` asks that the forward tables be right as well.
+    """
     check_steps(problem, "this walk" if problem.is_walled else "method='ars'")
     needed = DEPTHS[0] if problem.is_walled else free_propagators(problem).depth
     for depth in DEPTHS:
         if needed <= depth or needed == np.inf:
-            tables = StepTables(problem, depth)
-            needed = tables.depth_needed(tables.ways, problem.n)
+            tables = _at_depth(problem, depth)
+            needed = tables.depth_needed(tables.ways, problem.n, forward=forward)
             if needed <= depth:
                 error = tables.backward[problem.n - 1].error
                 if error > _TOLERANCE:
                     raise TabulationError(f"its tables between these walls are off by {error:.2g}")
                 return tables
-            if tables.complete:
+            if tables.complete and needed == np.inf:
                 break
     unlikely = "" if tables.complete else ", or none that is likely enough to be tabulated"
     goal = "" if problem.end is None else f" to end={problem.end.flat[0]:g}"

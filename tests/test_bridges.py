@@ -252,3 +252,20 @@ def test_free_walks(jumps, one, five):
 def test_the_free_lattice_walk():
     sample = fb.Walk(fb.Lattice(0.3), 7, start=4).sample(200_000, rng=1)
     assert_path_law(sample, *enumerate_paths([-1, 1], [7, 3], 7, 4))
+
+
+def test_exact_laws_of_ends_too_far_for_any_table():
+    law = fb.Bridge(fb.Gaussian(loc=1e4), 10, end=1e5 * np.pi).marginal(5)
+    assert law.pdf(5e4 * np.pi + 1) == pytest.approx(stats.norm.pdf(1, scale=2.5**0.5))
+    law = fb.Bridge(fb.Lattice(1e-300), 100_000).marginal(5)
+    assert law.pmf(1) == pytest.approx(stats.hypergeom.pmf(3, 100_000, 50_000, 5))
+
+
+def test_a_bridge_of_zipf_jumps_too_heavy_for_a_free_walk():
+    values, law = np.arange(1, 12), stats.zipf(1.5)
+    assert_path_law(
+        fb.Bridge(law, 3, end=12).sample(100_000, rng=1),
+        *enumerate_paths(values, law.pmf(values), 3, 0, 12),
+    )
+    with pytest.raises(ValueError, match="free end"):
+        fb.Walk(law, 3)

@@ -248,3 +248,25 @@ def test_zipf_far_out():
     law = law_of(stats.zipf(2))
     assert_allclose(law.propagator(x, 7), total, 1e-7)
     assert law.propagator(10**13, 7) == pytest.approx(7 * stats.zipf.pmf(10**13, 2), 1e-7, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("weight", "place", "width"),
+    [(1e-3, 4, 1e-3), (0.1, 2, 0.01), (0.5, 0, 1e-3), (1e-6, -9, 0.05)],
+)
+@pytest.mark.parametrize("m", [2, 4, 7])
+def test_sums_of_narrow_peaks_on_a_broad_base(weight, place, width, m):
+    law = stats.Mixture(
+        [stats.Normal(), stats.Normal(mu=place, sigma=width)], weights=[1 - weight, weight]
+    )
+    k = np.arange(m + 1)[:, None]
+    x = m * place + width * np.array([-5, -1, 0, 2, 40])
+    parts = stats.binom.pmf(k, m, weight) * stats.norm.pdf(
+        x, k * place, np.sqrt(m - k + k * width**2)
+    )
+    assert_allclose(law_of(law).propagator(x, m), parts.sum(axis=0), 1e-6)
+
+
+def test_narrow_boxes():
+    law = fb.Continuous(lambda x: (np.abs(x) > 1) * (np.abs(x) < 1.01))
+    assert_allclose(law.propagator([0, 0.005, 1, 2.01], 2), [50, 25, 0, 25], 1e-6)

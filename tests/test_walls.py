@@ -244,3 +244,71 @@ def test_rounding_takes_no_position_through_a_wall(dtype):
 
 def test_a_wall_that_no_path_can_reach_costs_nothing():
     assert fb.Meander(stats.expon(), 10**5).method == "direct"
+
+
+@pytest.mark.parametrize("law", [stats.uniform(-1.007, 2.007), stats.truncnorm(-2, 2.01)])
+def test_asymmetry_at_the_very_edge_is_noticed(law):
+    assert fb.Meander(law, 4).method == "ars"
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        stats.semicircular(),
+        stats.triang(0.5, -1, 2),
+        stats.dgamma(0.5),
+        stats.logistic(),
+        fb.StudentT(0.5),
+    ],
+)
+def test_symmetric_laws_are_rearranged(law):
+    assert fb.Meander(law, 4).method == "pieces"
+
+
+def test_an_effective_jump_from_the_other_parity():
+    paths, chances = enumerate_paths([-1, 1], [1, 1], 8, start=1, lower=0)
+    up = chances[paths[:, 1] == 2].sum()
+    assert_allclose(fb.Meander(fb.Lattice(), 10).effective_jump(1, 2).pmf([-1, 1]), [1 - up, up])
+
+
+@pytest.mark.parametrize("shape", [0.5, 0.695])
+def test_an_unbounded_density_under_a_wall(shape):
+    x = np.array([0.1, 1, 2.5])
+    expected = (
+        stats.gamma.pdf(x, 3 * shape)
+        * stats.gamma.cdf(3 - x, 3 * shape)
+        / stats.gamma.cdf(3, 6 * shape)
+    )
+    assert_allclose(fb.Walk(stats.gamma(shape), 6, upper=3).marginal(3).pdf(x), expected, 1e-6)
+
+
+def test_marginals_of_a_very_unlikely_walk():
+    values, weights = [-5, -3, 3], [1, 5e-4, 1e-30]
+    walk = fb.Bridge(fb.Discrete(values, weights), 9, upper=9, end=5)
+    paths, chances = enumerate_paths(values, weights, 9, 0, 5, None, 9)
+    sites, index = np.unique(paths[:, 8], return_inverse=True)
+    assert_allclose(walk.marginal(8).pmf(sites), np.bincount(index, chances), 1e-7)
+
+
+def test_narrow_peaks_are_not_lost_between_walls():
+    law = stats.Mixture([stats.Normal(), stats.Normal(mu=1, sigma=0.001)], weights=[0.9, 0.1])
+    walled, free = fb.Bridge(law, 3, end=3, lower=-50), fb.Bridge(law, 3, end=3)
+    assert_same_paths(walled.sample(30_000, rng=1), free.sample(30_000, rng=2))
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_random_integer_problems_against_enumeration(seed):
+    rng = np.random.default_rng(seed)
+    values = rng.choice(np.arange(-3, 4), 3, replace=False) * rng.integers(1, 4) + rng.integers(
+        -1, 2
+    )
+    weights, n = rng.random(3) ** 3, int(rng.integers(1, 8))
+    path = np.cumsum(np.append(rng.integers(-5, 5), rng.choice(values, n)))
+    constraint = {
+        "start": path[0],
+        "end": path[-1] if rng.random() < 0.5 else None,
+        "lower": path.min() - rng.integers(3) if rng.random() < 0.7 else None,
+        "upper": path.max() + rng.integers(3) if rng.random() < 0.7 else None,
+    }
+    walk = make(fb.Discrete(values, weights), n, **constraint)
+    assert_path_law(walk.sample(30_000, rng=1), *enumerate_paths(values, weights, n, **constraint))

@@ -212,7 +212,7 @@ def _board(setup: Stepwise, work: Work, streams: Streams, lane: int, walker: int
     state[_WALKER, lane] = walker if walker < work.count else -1
     walker = walker if walker < work.count else 0
     tile, column = work.tiles[walker // LANES], walker % LANES
-    target = tile[0 if setup.draws == n else n, column]
+    target = tile[0, column] + n * setup.frame.loc if setup.draws == n else tile[n, column]
     state[_OFFSET, lane] = (walker - column) * (n + 1) + column
     state[_STEP, lane], state[_FAILURES, lane] = 0.0, 0.0
     state[_POSITION, lane], state[_TARGET, lane] = tile[0, column], target

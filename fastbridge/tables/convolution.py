@@ -12,6 +12,7 @@ from fastbridge.numerics.memory import load, store
 from fastbridge.numerics.simd import lane_bits, maximum
 from fastbridge.numerics.vector import LANES
 from fastbridge.numerics.views import view
+from fastbridge.tables.bumps import cuts_at_bumps
 from fastbridge.tables.fit import Layout, TabulationError, fit
 from fastbridge.tables.lookup import HIGH, KIND, LISTED, LOW, Array
 from fastbridge.tables.quadrature import log_convolution
@@ -122,8 +123,12 @@ def convolve(
     if first.integer and _needs_every_term(first, second):
         points, values = _sum_termwise(first, second)
         function = lambda x: values[(x - points[0]).astype(np.int64)]  # noqa: E731
-        layout = dataclasses.replace(layout, witnesses=(points, values))
-    table = fit(function, layout, tolerance)
+        layout = dataclasses.replace(layout, witnesses=(points, values), patience=len(points))
+    else:
+        layout = dataclasses.replace(layout, landmarks=cuts_at_bumps(first, second))
+    # A narrow law far from 0 is known only as well as its positions are.
+    noise = 0.0 if first.integer else 2e-15 * abs(first.centre) / first.width
+    table = fit(function, layout, max(tolerance, noise))
     if table is None:
         return None
     # The errors of the two parts are independent in effect: the sum averages over them.

@@ -14,7 +14,9 @@ from fastbridge.tables.table import ORDER, Table, limit
 _NEAR = 64  # In widths: within this radius witnesses are evenly spaced.
 _PER_OCTAVE = 24
 _KINK_WIDTH = 1e-5  # In widths: only a break draws panels this narrow.
-_UNSURE_MASS = 1e-9  # The most that may lie where floats cannot resolve the density.
+_UNRESOLVED_MASS = 1e-9  # The most that may lie where floats cannot resolve the density,
+_ESCAPED_MASS = 1e-6  # and beyond the range of positions. Sums measure what it costs them.
+_PATIENCE = 150_000  # Closing in on one unknown break takes about 40 panels.
 _FAINT = 25.0  # A density that stops below exp(-this) has underflowed, not ended.
 _SMOOTH = 99  # The order of a break that is only an anchor.
 # If a formula is noisy or underflows in its tails: the depth and tolerance to settle for in turn.
@@ -111,7 +113,9 @@ def _fit(density: Density, depth: float, tolerance: float) -> Table:
     if len(live):
         low = x[live[0] - 1] - inset if live[0] > 0 else low
         high = x[live[-1] + 1] + inset if live[-1] + 1 < len(x) else high
-    layout = dataclasses.replace(layout, segments=np.array([[low, high]]), witnesses=(x, values))
+    layout = dataclasses.replace(
+        layout, segments=np.array([[low, high]]), witnesses=(x, values), patience=_PATIENCE
+    )
     table = fit(density.function, layout, tolerance)
     if table is not None and not density.integer and not density.smooth:
         table = _refit_at_breaks(density, layout, table, tolerance)
@@ -164,11 +168,11 @@ def _pin_down(density: Density, low: float, high: float) -> float:
     """The place of the largest step in the density near a narrow panel, to the last bit."""
     low, high = low - (high - low), high + (high - low)
     low, high = max(low, density.support[0]), min(high, density.support[1])
-    for _ in range(3):
+    for _ in range(10):
         x = np.linspace(low, high, 65)
         with np.errstate(invalid="ignore"):
             steps = np.nan_to_num(np.abs(np.diff(density.function(x))))
-        if steps.max() < 1e-6:
+        if steps.max() < 1e-4:
             break
         low, high = x[np.argmax(steps)], x[np.argmax(steps) + 1]
     return low / 2 + high / 2
@@ -185,21 +189,29 @@ def _orders(density: Density, x: Array) -> Array:
     return np.where(jumps, 1, np.where(bends, 2, _SMOOTH))
 
 
-def _check_resolved(table: Table) -> None:
-    """Refuse a law with real mass at a point, or beyond the range of floats."""
-    panels = table.panels
-    constant = (panels[:, STRETCH] == 0) & (not table.integer)
-    masses = np.log(panels[constant, HIGH] - panels[constant, LOW]) + panels[constant, VALUES]
-    if len(masses) and masses.max() > np.log(_UNSURE_MASS):
-        raise TabulationError(
-            f"its density is not integrable at x = {panels[constant][masses.argmax(), LOW]:.6g}, "
-            "or grows too fast there for floats to resolve; it may be unbounded only at 0"
-        )
+def escaped_mass(table: Table) -> float:
+    """Roughly how much of a tail lies beyond the range of positions."""
     edge = limit(table.integer)
-    for x, value in zip((table.low, table.high), _edge_values(table), strict=True):
-        if abs(x) > edge / 2 and value + np.log(edge) > np.log(_UNSURE_MASS) - 5 * (
-            not table.integer
-        ):
-            raise TabulationError(
-                f"its tail is not integrable, or so heavy that jumps exceed {edge:.3g}"
-            )
+    ends = np.array([table.low, table.high])
+    inner = table(np.rint(ends / 2) if table.integer else ends / 2)
+    with np.errstate(all="ignore"):
+        index = (inner - _edge_values(table)) / np.log(2) - 1
+        masses = np.exp(_edge_values(table) + np.log(edge)) / np.maximum(index, 1e-9)
+    return float(masses[np.abs(ends) > edge / 2].sum())
+
+
+def _check_resolved(table: Table) -> None:
+    """Refuse a law with real mass at a point, or beyond the range of positions."""
+    panels = table.panels
+    slivers = panels[(panels[:, STRETCH] == 0) & (not table.integer)]
+    with np.errstate(over="ignore"):
+        masses = np.exp(np.log(slivers[:, HIGH] - slivers[:, LOW]) + slivers[:, VALUES])
+    if masses.sum() > _UNRESOLVED_MASS:
+        raise TabulationError(
+            f"its density is not integrable at x = {slivers[masses.argmax(), LOW]:.6g}, or grows "
+            "too fast there for floats to resolve; it may be unbounded only at 0"
+        )
+    if escaped_mass(table) > _ESCAPED_MASS:
+        raise TabulationError(
+            f"its tail is not integrable, or so heavy that jumps exceed {limit(table.integer):.3g}"
+        )

@@ -23,7 +23,6 @@ from fastbridge.tables.panels import (
 from fastbridge.tables.table import MAGNITUDE, POSITION, Table, spread
 
 _EPSILON = np.finfo(np.float64).eps
-_MAX_PANELS = 6000  # Of polynomials, in one round.
 _MAX_ROUNDS = 200
 _SLIVER = 512  # In grains: a panel this narrow cannot hold distinct samples, and is made constant.
 _FEWEST_INTEGERS = 160  # Likewise for integer laws, whose narrower panels are listed.
@@ -49,6 +48,8 @@ class Layout:
     integer: bool
     breaks: Array  # As in `Table`.
     cuts: Array | None = None  # Panel edges to start from, instead of a guess from the width.
+    patience: int = 2500  # About how many panels to try before giving up.
+    landmarks: Array = field(default_factory=lambda: np.empty(0))  # More edges, in any case.
     # Sorted points and their values, which the table must match besides its own samples.
     witnesses: tuple[Array, Array] = field(default_factory=lambda: (np.empty(0), np.empty(0)))
 
@@ -79,9 +80,11 @@ class _Fit:
 
     def run(self) -> Table | None:
         pending = self._first_panels()
+        budget = self.layout.patience + 8 * len(pending)
         for _ in range(_MAX_ROUNDS):
             pending = self._list_short(pending) if self.layout.integer else pending
-            if not 0 < len(pending) <= _MAX_PANELS:
+            budget -= len(pending)
+            if not len(pending) or budget < 0:
                 break
             pending = self._refine(*pending.T)
         if len(pending):
@@ -105,7 +108,7 @@ class _Fit:
         x, values = layout.witnesses
         changes = np.flatnonzero(np.diff(layout.height(x, values) > _NEGLIGIBLE))
         fences = x[changes] if layout.integer else np.concatenate([x[changes], x[changes + 1]])
-        cuts = np.concatenate([cuts, fences, self.breaks])
+        cuts = np.concatenate([cuts, layout.landmarks, fences, self.breaks])
         cuts = np.unique(np.floor(cuts) + 0.5 if layout.integer else cuts)
         low, high = cuts[:-1], cuts[1:]
         inside = np.searchsorted(layout.segments.ravel(), low, side="right") % 2 == 1

@@ -32,7 +32,9 @@ Array: TypeAlias = NDArray[np.float64]
 
 # The columns of a panel. t = (x or log distance − MIDDLE) × STRETCH. TOP is at least the panel's
 # largest value, and its second derivative in t lies between −CONCAVITY and CONVEXITY.
-LOW, HIGH, KIND, ANCHOR, MIDDLE, STRETCH, TOP, CONCAVITY, CONVEXITY, VALUES = range(10)
+# In a logarithmic panel, that in x times the squared distance lies between −DROOP and LIFT.
+LOW, HIGH, KIND, ANCHOR, MIDDLE, STRETCH, TOP = range(7)
+CONCAVITY, CONVEXITY, DROOP, LIFT, VALUES = range(7, 12)
 COLUMNS = VALUES + NODES
 LINEAR, LOGARITHMIC, LISTED = 0.0, 1.0, 2.0
 
@@ -142,7 +144,14 @@ def _panel_bounds(
     margin = _ROUNDING * (1.0 + abs(at_low) + abs(at_high))
     ceiling = panels[panel, TOP] - minimum(slope * (low - origin), slope * (high - origin))
     most = minimum(most + sag * panels[panel, CONCAVITY], ceiling)
-    return least - sag * panels[panel, CONVEXITY] - margin, most + margin
+    least -= sag * panels[panel, CONVEXITY]
+    if panels[panel, KIND] == LOGARITHMIC:  # An exponential tail is straight in x instead.
+        anchor = panels[panel, ANCHOR]
+        ratio = (high - low) / minimum(abs(low - anchor), abs(high - anchor))
+        sag = 0.125 * ratio * ratio
+        most = minimum(maximum(one, other) + sag * panels[panel, DROOP], most)
+        least = maximum(minimum(one, other) - sag * panels[panel, LIFT], least)
+    return least - margin, most + margin
 
 
 @inline

@@ -9,8 +9,10 @@ from fastbridge.tables.lookup import (
     COLUMNS,
     CONCAVITY,
     CONVEXITY,
+    DROOP,
     HIGH,
     KIND,
+    LIFT,
     LINEAR,
     LISTED,
     LOGARITHMIC,
@@ -29,7 +31,13 @@ FRACTIONS = (1 - np.cos(np.linspace(0, np.pi, SAMPLES))) / 2
 _TO_POWERS = np.array(
     [np.pad(chebyshev.cheb2poly(np.eye(NODES)[k]), (0, NODES - 1 - k)) for k in range(NODES)]
 )
-_SECOND_DERIVATIVE = chebyshev.chebder(np.eye(NODES), 2).T
+_DERIVATIVE = np.pad(chebyshev.chebder(np.eye(NODES)).T, ((0, 0), (0, 1)))
+
+
+def _extent(series: Array) -> Array:
+    """How far below and above 0 each Chebyshev series can go."""
+    swing = np.abs(series[:, 1:]).sum(axis=1, keepdims=True)
+    return np.maximum(swing + series[:, :1] * [-1, 1], 0)
 
 
 def polynomial_panels(
@@ -48,15 +56,15 @@ def polynomial_panels(
     terms = terms[:, :NODES]
     terms[:, 0] += level
 
-    bend = terms @ _SECOND_DERIVATIVE
-    swing = np.abs(bend[:, 1:]).sum(axis=1)
+    bend = terms @ _DERIVATIVE @ _DERIVATIVE
+    bend_in_x = stretch[:, None] * (stretch[:, None] * bend - terms @ _DERIVATIVE)
     panels = np.zeros((len(low), COLUMNS))
     panels[:, LOW], panels[:, HIGH] = low, high
     panels[:, KIND] = np.where(linear, LINEAR, LOGARITHMIC)
     panels[:, ANCHOR] = np.where(linear, 0.0, anchor)
     panels[:, MIDDLE], panels[:, STRETCH] = middle, stretch
-    panels[:, CONCAVITY] = np.maximum(swing - bend[:, 0], 0)
-    panels[:, CONVEXITY] = np.maximum(swing + bend[:, 0], 0)
+    panels[:, [CONCAVITY, CONVEXITY]] = _extent(bend)
+    panels[:, [DROOP, LIFT]] = np.where(linear[:, None], 0.0, _extent(bend_in_x))
     sag = np.abs(np.diff(t)).max(axis=1) ** 2 / 8
     panels[:, TOP] = values.max(axis=1) + panels[:, CONCAVITY] * sag + errors
     panels[:, VALUES:] = terms @ _TO_POWERS

@@ -85,10 +85,13 @@ class Propagators:
         if rescaling:
             return self[1].moved(*rescaling)
         first, second = (self[part] for part in halves(jumps))
-        width = math.hypot(first.width, second.width)
+        centre, width = first.centre + second.centre, math.hypot(first.width, second.width)
+        core = math.exp(-first.peak) + math.exp(-second.peak)
+        if core < width / 30:  # In a very heavy tail, the quartiles are far outside the peak.
+            centre, width = first.mode + second.mode, core
         floor = -math.log(width) - self.depth + _RISE * (jumps - 1).bit_length()
         nothing = np.empty((0, 3))
-        layout = Layout(nothing, first.centre + second.centre, width, floor, first.integer, nothing)
+        layout = Layout(nothing, centre, width, floor, first.integer, nothing)
         table = convolve(first, second, layout, self.shape.aim)
         if table is None:
             raise TabulationError(f"sums of {jumps:,} jumps do not fit in a float")

@@ -33,6 +33,7 @@ from fastbridge.tables.lookup import (
 POSITION, ORDER, MAGNITUDE = range(3)
 
 EVERYWHERE = 1e4 * MAX_REAL  # Beyond every table, and still safe to add to itself.
+_NEGLIGIBLE = 12.0
 _SKETCH = np.linspace(0, 1, 17)
 
 
@@ -105,7 +106,8 @@ class Table:
             log_masses = np.log(np.gradient(x) if len(x) > 1 else 1.0) + values
         lower, centre, upper = quartiles(x, np.exp(log_masses - log_masses.max()))
         least = 1.0 if self.integer else max(np.spacing(abs(centre)), 1 / MAX_REAL)
-        return centre, max(upper - lower, least), float(x[top]), float(values[top])
+        level = values[log_masses > log_masses.max() - _NEGLIGIBLE].max()
+        return centre, max(upper - lower, least), float(x[top]), float(level)
 
     @property
     def centre(self) -> float:
@@ -123,7 +125,7 @@ class Table:
 
     @property
     def peak(self) -> float:
-        """Roughly the largest value."""
+        """Roughly the largest value where there is mass: a spike with next to none is ignored."""
         return self._outline[3]
 
     def transition(self, slope: float = 0.0) -> tuple[float, float]:
