@@ -74,9 +74,8 @@ def _binning(quantiles: NDArray[Any], integers: NDArray[Any] | None, size: int) 
     width = max(upper - lower, period) or (high - low)
     if high - low > _HEAVY * width and abs(centre) < _HEAVY * width:
         linear_range = 10.0 ** np.floor(np.log10(2 * width))
-        edges = linear_range * np.sinh(
-            np.linspace(*np.arcsinh(quantiles[[0, -1]] / linear_range), count + 1)
-        )
+        first, last = np.arcsinh(np.array([low, high]) / linear_range)
+        edges = linear_range * np.sinh(np.linspace(first, last, count + 1))
     elif period:
         step = period * np.ceil(((high - low) / period + 1) / (2 * count))
         linear_range, edges = 0.0, np.arange(low, high + step + 1, step)

@@ -258,9 +258,17 @@ class _ConstrainedWalk:
 
     @functools.cached_property
     def _record(self) -> WalkRecord:
-        law = repr(self.jumps), jump_quantiles(self.jumps)
-        places = self.start, self.end, self.lower, self.upper
-        return WalkRecord(repr(self), *law, self.n, *places, self.method)
+        return WalkRecord(
+            repr(self),
+            repr(self.jumps),
+            jump_quantiles(self.jumps),
+            self.n,
+            self.start,
+            self.end,
+            self.lower,
+            self.upper,
+            self.method,
+        )
 
     def marginal(self, m: int) -> Any:
         """The exact law of the position `X_m`.
@@ -302,7 +310,7 @@ class _ConstrainedWalk:
             with tabulating(self.jumps):
                 return marginals.effective_jump(self._problem, place, m)
         except ImpossibleError as error:
-            raise ValueError(f"no path goes on from y={y} at step m={m}: {error}") from None
+            raise ValueError(f"no path goes on from y={place} at step m={m}: {error}") from None
 
 
 def _pose(law: JumpLaw, n: Any, start: Any, end: Any, walls: tuple[Any, Any]) -> Problem:

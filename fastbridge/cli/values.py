@@ -14,7 +14,7 @@ LAWS = {
     "student": fb.StudentT,
     "stable": fb.Stable,
 }
-_WITH_ARGUMENT = {"position": fb.Position, "first_passage": fb.FirstPassage}
+_WITH_ARGUMENT: dict[str, Any] = {"position": fb.Position, "first_passage": fb.FirstPassage}
 _MAX_BINS = 10**6
 
 
@@ -31,7 +31,8 @@ def number(text: str) -> int | float:
 def law(text: str) -> Any:
     """`name` or `name:3,scale=2`."""
     name, _, rest = (part.strip() for part in text.partition(":"))
-    positional, named = [], {}
+    positional = []
+    named: dict[str, Any] = {}
     for argument in rest.split(",") if rest else []:
         key, equals, value = (part.strip() for part in argument.rpartition("="))
         if key in named or (named and not equals):

@@ -27,7 +27,7 @@ class ContinuousShape(Shape):
         x = _search_grid(*support)
         values = self._evaluate(x)
         # Shapes compare by their values: one function may read globals that have since changed.
-        self._key = support, hashlib.sha256(values).digest()
+        self._key = support, hashlib.sha256(values.tobytes()).digest()
         for _ in range(3):  # Zoom in, in case the search only grazed the bulk.
             lower, centre, upper = quartiles(x, _masses(x, values))
             width = max(upper - lower, float(np.gradient(x)[np.searchsorted(x, centre)]))

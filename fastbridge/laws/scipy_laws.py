@@ -50,7 +50,7 @@ class SciPyShape(Shape):
         self._landmarks = _landmarks(distribution)
         probes = np.append(centre + self._outline[1] * _PROBES, self._landmarks)
         values = self._log_density(np.rint(probes) if integer else probes)
-        self._key = identity, integer, self._support, hashlib.sha256(values).digest()
+        self._key = identity, integer, self._support, hashlib.sha256(values.tobytes()).digest()
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, SciPyShape) and self._key == other._key

@@ -15,7 +15,7 @@ from fastbridge.laws.cauchy import CauchyShape
 from fastbridge.laws.gaussian import GaussianShape
 from fastbridge.laws.student import StudentShape
 from fastbridge.numerics.elementary import exp, log
-from fastbridge.numerics.jit import inline, stage
+from fastbridge.numerics.jit import ZERO, inline, stage
 from fastbridge.numerics.simd import bits, floor, fma, from_bits, maximum, minimum, sqrt
 from fastbridge.numerics.streams import Stream, next_word, unit
 from fastbridge.numerics.vector import LANES
@@ -86,8 +86,8 @@ def _move(
         root = level if df == 1.0 else sqrt(level) if df == 3.0 else exp(log(level) * 2 / (df + 1))
         likely = root * new < old
     else:
-        weight_a = log_density(setup.tables, np.int64(0), new_a)
-        weight_b = log_density(setup.tables, np.int64(0), new_b)
+        weight_a = log_density(setup.tables, ZERO, new_a)
+        weight_b = log_density(setup.tables, ZERO, new_b)
         likely = log(level) < weight_a + weight_b - setup.weights[i] - setup.weights[j]
     accepted = likely & (room[0] <= delta) & (delta <= room[1])
     delta = from_bits(bits(delta) & -np.int64(accepted))  # A branch here would be a coin toss.
@@ -133,7 +133,7 @@ def _single_site_sweep(setup: Chain, stream: Stream, start: float) -> int:
 @stage
 def _sweep_rows(setup: Chain, work: Work) -> None:
     control, n = setup.control, len(setup.jumps)
-    for row in range(work.count):
+    for row in range(work.walkers):
         tile, streams, lane = work.tiles[row // LANES], work.streams[row // LANES], row % LANES
         stream = streams[0, lane], streams[1, lane], streams[2, lane], streams[3, lane]
         position = tile[0, lane]

@@ -14,8 +14,11 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 import numba
+import numpy as np
 
 Kernel: TypeAlias = Any
+
+ZERO: Any = np.int64(0)  # Given a literal 0, Numba would compile a helper again just for it.
 
 _OPTIONS = {"error_model": "numpy", "nogil": True, "_nrt": False}
 _INTERNAL = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}

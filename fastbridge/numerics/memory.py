@@ -30,7 +30,7 @@ def _loading(width: int) -> Any:
         result = _vector_of(array, width)
 
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return builder.load(_pointer(builder, *args, result.llvm), align=8)
+            return builder.load(_pointer(builder, args[0], args[1], result.llvm), align=8)
 
         return result(array, types.int64), emit
 
@@ -49,7 +49,7 @@ def load_tuple(typing: Any, array: Any, offset: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         kind = context.get_value_type(result)
-        return builder.load(_pointer(builder, *args, kind), align=8)
+        return builder.load(_pointer(builder, args[0], args[1], kind), align=8)
 
     return result(array, types.int64), emit
 
@@ -59,7 +59,7 @@ def store(typing: Any, array: Any, offset: Any, value: Any) -> Any:
     """Write a vector to consecutive 8-byte elements."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _pointer(builder, *args[:2], value.llvm), align=8)
+        builder.store(args[2], _pointer(builder, args[0], args[1], value.llvm), align=8)
 
     return types.void(array, types.int64, value), emit
 

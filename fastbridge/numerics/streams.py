@@ -40,7 +40,7 @@ def resolve_seed(rng: Any) -> int:
 
 def key_of(seed: int) -> Streams:
     """The five words that `seed_streams` hashes walker indices with."""
-    return np.random.SeedSequence(seed).generate_state(5, np.uint64)
+    return np.asarray(np.random.SeedSequence(seed).generate_state(5, np.uint64), np.uint64)
 
 
 @inline

@@ -153,7 +153,8 @@ class Run:
             claim = max(1, count // (group * threads * 16)) * group
             space = self._reserve(threads, max(part.scratch for part in stages))
             state = np.array([done, 0], np.int64)
-            seconds = _run(Record(Chunk(*space, state, *shared, done + count, claim)), threads)
+            chunk = Chunk._make((*space, state, *shared, done + count, claim))
+            seconds = _run(Record(chunk), threads)
             if state[1]:
                 raise RuntimeError(FAILURES[state[1]])
             done += count

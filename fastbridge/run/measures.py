@@ -44,7 +44,7 @@ def _measure(setup: Measures, work: Work) -> None:
     for index in range(len(work.tiles)):
         tile = work.tiles[index]
         row = work.row + index * LANES
-        lanes = min(LANES, work.count - index * LANES)
+        lanes = min(LANES, work.walkers - index * LANES)
         for which in range(len(setup.codes)):
             out, code = setup.values[which][row : row + lanes], setup.codes[which, 0]
             if code == FUNCTION:
@@ -91,7 +91,7 @@ class Meter:
         store_paths(self._run, path, row, (-np.inf, np.inf), lambda count: None)
         where = f"the observable {observable.name!r}"
         walker = row // sampler.ends.shape[1]
-        function = getattr(observable.function, "py_func", observable.function)
+        function: Any = getattr(observable.function, "py_func", observable.function)
         try:
             with np.errstate(all="ignore"):
                 value = function(path[0])

@@ -29,7 +29,7 @@ def _store_paths(setup: PathStore, work: Work) -> None:
     for index in range(len(work.tiles)):
         tile = work.tiles[index]
         row = work.row + index * LANES
-        lanes = min(LANES, work.count - index * LANES)
+        lanes = min(LANES, work.walkers - index * LANES)
         if lanes == LANES and steps >= BLOCK:
             for block in range(0, steps, BLOCK):
                 m = min(block, steps - BLOCK)  # The last block overlaps the one before.

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from fastbridge.numerics.elementary import log, to_ints
 from fastbridge.numerics.grid import grid_radii, locate
-from fastbridge.numerics.jit import inline, routine, stage
+from fastbridge.numerics.jit import ZERO, inline, routine, stage
 from fastbridge.numerics.memory import gather, gather_pair, scatter
 from fastbridge.numerics.simd import (
     fma,
@@ -174,7 +174,7 @@ def _try_rest(setup: Stepwise, streams: Streams, lane: int) -> float:
     jump = fma(lane_unit(streams, lane), cell[HIGH] - cell[LOW], cell[LOW])
     jump = rint(jump) if setup.tables.integer else jump
     height = cell[TOP] + log(fma(lane_unit(streams, lane), 1.0 - cell[SURE], cell[SURE]))
-    density = log_density(setup.tables, np.int64(0), jump) + setup.tilt * jump
+    density = log_density(setup.tables, ZERO, jump) + setup.tilt * jump
     return jump if height < density else np.nan
 
 
@@ -209,8 +209,8 @@ def _settle(setup: Stepwise, work: Work, streams: Streams, lane: int, doubtful: 
 def _board(setup: Stepwise, work: Work, streams: Streams, lane: int, walker: int) -> None:
     """Put a walker in a lane. With none left, the lane idles on the start of the first."""
     state, n = work.scratch, work.tiles.shape[1] - 1
-    state[_WALKER, lane] = walker if walker < work.count else -1
-    walker = walker if walker < work.count else 0
+    state[_WALKER, lane] = walker if walker < work.walkers else -1
+    walker = walker if walker < work.walkers else 0
     tile, column = work.tiles[walker // LANES], walker % LANES
     target = tile[0, column] + n * setup.frame.loc if setup.draws == n else tile[n, column]
     state[_OFFSET, lane] = (walker - column) * (n + 1) + column
@@ -227,7 +227,7 @@ def _draw_walks(setup: Stepwise, work: Work) -> None:
     for lane in range(LANES):
         _board(setup, work, streams, lane, lane)
     finished = 0
-    while finished < work.count and not work.failed[0]:
+    while finished < work.walkers and not work.failed[0]:
         waiting, doubtful = _run_lanes(setup, work.tiles, work.scratch, streams)
         while waiting:
             lane = lowest_bit(waiting)

@@ -36,7 +36,7 @@ class Work(NamedTuple):
     scratch: Array  # (rows, LANES), for any stage to use
     failed: NDArray[np.int64]  # A stage that cannot go on sets its one element to the reason.
     row: int  # Where the first walker goes in the output.
-    count: int  # How many of the walkers are wanted; the last tile may have spare lanes.
+    walkers: int  # How many are wanted; the last tile may have spare lanes.
 
 
 class Stage(NamedTuple):

@@ -77,8 +77,8 @@ class _Division:
             split[np.argsort(-gain * split)[max(room, 0) :]] = False
             for row, (side, first, stop) in enumerate(spans[~split], start=count):
                 lookup[first:stop, side] = row
-            count += np.count_nonzero(~split)
-            done.append(Envelopes(*(part[~split] for part in built)))
+            count += int(np.count_nonzero(~split))
+            done.append(Envelopes._make(part[~split] for part in built))
             if not split.any():
                 break
             spans = self._halve(spans[split])
@@ -91,7 +91,9 @@ class _Division:
         """The spans that a walker could come to, and their `Sums`."""
         total = self.total
         radii = self.unit * grid_radii(spans[:, 1:], GRID_BITS)
-        radii += [-1e-14, 1e-14] * (radii + self.unit + abs(self.centre))  # The kernel rounds too.
+        radii += np.array([-1e-14, 1e-14]) * (
+            radii + self.unit + abs(self.centre)
+        )  # The kernel rounds too.
         low, high = np.sort(self.centre + np.where(spans[:, :1], -radii, radii)).T
         if total.integer:
             low, high = np.ceil(low), np.floor(high)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastbridge.numerics.elementary import exp, log
-from fastbridge.numerics.jit import inline, routine
+from fastbridge.numerics.jit import ZERO, inline, routine
 from fastbridge.numerics.simd import floor, maximum, minimum, rint
 from fastbridge.tables.lookup import (
     ANCHOR,
@@ -144,7 +144,7 @@ def start_cells(tables: Tables, pair: Pair, sums: Sums, cells: Array, shared: bo
     """
     s, radius, _ = sums
     twin = pair.first == pair.second
-    count = np.int64(0)
+    count = ZERO
     for side in range(1 if shared or twin else 2):
         kind = SHARED if shared else float(side)
         own, other, share = _roles(pair, kind)

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastbridge.numerics.elementary import exp, log
-from fastbridge.numerics.jit import inline, kernel, routine
+from fastbridge.numerics.jit import ZERO, inline, kernel, routine
 from fastbridge.numerics.records import Record
 from fastbridge.numerics.simd import bits, floor, from_bits
 from fastbridge.numerics.vector import LANES
@@ -92,7 +92,7 @@ def _build_rows(job: _Job, pair: Pair) -> None:
     for row in range(len(job.envelopes.sums)):
         given = job.envelopes.sums[row]
         sums = Sums(given[MIDDLE], given[RADIUS], given[TILT])
-        best, count, least = 0, np.int64(0), np.inf
+        best, count, least = 0, ZERO, np.inf
         for way in range(2 if sums.radius > 0.0 else 1):
             found = start_cells(tables, pair, sums, scratch[way], way == 1)
             found = refine_cells(tables, pair, sums, scratch[way], found, np.int64(_TRIAL_CELLS))

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastbridge.checks import MAX_INTEGER
-from fastbridge.numerics.jit import inline, stage
+from fastbridge.numerics.jit import ZERO, inline, stage
 from fastbridge.numerics.memory import gather, scatter
 from fastbridge.numerics.simd import (
     absolute,
@@ -63,7 +63,7 @@ def _draw_jumps(setup: FreeJumps, work: Work) -> None:
     for index in range(len(work.tiles)):
         tile, stream = work.tiles[index], load_stream(work.streams[index])
         for block in range(1, len(tile), _BLOCK):
-            count = np.int64(0)
+            count = ZERO
             for m in range(block, min(block + _BLOCK, len(tile))):
                 stream, word = next_word(stream)
                 jump, width = pick(setup.envelopes, splat(0), word)
@@ -82,7 +82,7 @@ def _finish_misses(setup: FreeJumps, tile: Array, misses: NDArray[np.int64], cou
     for _ in range(_MAX_TRIALS):
         if count == 0:
             return True
-        kept = np.int64(0)
+        kept = ZERO
         for start in range(0, count, LANES):
             offsets = load_misses(misses, start, count)
             seed, rows, s = bits(gather(tile, offsets)), splat(0), splat(0.0)
@@ -115,6 +115,6 @@ def _add_up(setup: RunningSum, work: Work) -> None:
             position += get_step(tile, m)
             furthest = maximum(absolute(position), furthest)
             set_step(tile, m, minimum(maximum(position, setup.lower), setup.upper))
-        wanted = (1 << min(LANES, work.count - index * LANES)) - 1
+        wanted = (1 << min(LANES, work.walkers - index * LANES)) - 1
         if lane_bits(furthest > setup.limit) & wanted:
             work.failed[0] = OVERFLOW

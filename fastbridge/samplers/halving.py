@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastbridge.numerics.grid import locate
-from fastbridge.numerics.jit import inline, stage
+from fastbridge.numerics.jit import ZERO, inline, stage
 from fastbridge.numerics.memory import gather, load, scatter, store
 from fastbridge.numerics.records import Record
 from fastbridge.numerics.simd import (
@@ -87,11 +87,15 @@ def bridge(propagators: Propagators, frame: Frame, n: int, ways: Array) -> Stage
     sizes = sorted({size for size, _, _ in runs}, reverse=True)
     parts = sorted({part for size in sizes for part in halves(size)})
     tables = pack([propagators[part] for part in parts])
-    pairs = {size: Pair(*map(parts.index, halves(size)), halves(size)[0] / size) for size in sizes}
+    pairs = {}
+    for size in sizes:
+        first, second = halves(size)
+        pairs[size] = Pair(parts.index(first), parts.index(second), first / size)
     typical = _pilot(tables, pairs, n, ways)
     far = max(np.abs(sums - propagators[size].centre).max() for size, sums in typical.items())
 
-    counts, scales, lookups = [], [], []
+    counts, scales = [], []
+    lookups: list[Indices] = []
     rows = [envelopes.allocate(1, bins.CELLS)]  # Row 0 serves sums that have no envelope.
     for size, pair in pairs.items():
         reach = 0.0 if size == n else _REACH * (far + propagators[size].width)
@@ -206,7 +210,7 @@ def _choose_rectangles(
 @inline
 def _split(setup: Halving, level: Level, work: Work, nodes: Indices, misses: Indices) -> int:
     """Make the splits. Those that miss are listed and counted, and get a seed for a position."""
-    count = np.int64(0)
+    count = ZERO
     for node in range(0, len(nodes), _NODE):
         offset, word = nodes[node + _OFFSET], load(nodes, node + _WORD)
         t, width = point_in(setup.envelopes, load(nodes, node + _CHOICE), word)
@@ -222,7 +226,7 @@ def _split(setup: Halving, level: Level, work: Work, nodes: Indices, misses: Ind
 @inline
 def _retry_misses(setup: Halving, level: Level, work: Work, misses: Indices, count: int) -> int:
     """Give each miss another turn, and return how many are left."""
-    kept = np.int64(0)
+    kept = ZERO
     for start in range(0, count, LANES):
         offsets = load_misses(misses, start, count)
         ends = gather(work.tiles, offsets), gather(work.tiles, offsets + level.size * LANES)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastbridge.numerics.jit import inline, stage
+from fastbridge.numerics.jit import ZERO, inline, stage
 from fastbridge.numerics.memory import BLOCK, load, load_block, store_block
 from fastbridge.numerics.search import first_above
 from fastbridge.numerics.simd import lane_sum, splat
@@ -62,7 +62,7 @@ def _cut(setup: Pieces, jumps: Array, pieces: Array, streams: Streams, lane: int
     stop, count = len(jumps), 0
     while stop > 0:
         level = lane_unit(streams, lane) * setup.cumulative[stop - 1]
-        first = first_above(setup.cumulative, np.int64(0), stop, level)
+        first = first_above(setup.cumulative, ZERO, stop, level)
         total = _total(jumps[first:stop])
         sign, slope = -1.0 if total < 0 else 1.0, abs(total) / (stop - first)
         place = count

@@ -30,9 +30,11 @@ def _bumps(table: Table) -> Array:
         steps = np.diff(x)
         turn = -np.diff(np.diff(values) / steps) * np.minimum(steps[:, 1:], steps[:, :-1])
         width = np.sqrt(steps[:, 1:] / turn) * np.sqrt(steps[:, :-1])
-    x, values = x[:, 1:-1].ravel(), values[:, 1:-1].ravel()
-    scale = table.width + np.abs(x - table.centre)
-    sharpness = np.where(turn > 1e-7, scale.reshape(turn.shape) / width, 0).ravel()
+        x, values = x[:, 1:-1].ravel(), values[:, 1:-1].ravel()
+        scale = table.width + np.abs(x - table.centre)
+        sharpness = np.where(
+            (turn > 1e-7) & (width > 0), scale.reshape(turn.shape) / width, 0
+        ).ravel()
     # A light tail or an edge gets ever sharper; a peak is sharper than what lies on both sides.
     padded = np.pad(sharpness, 4, constant_values=np.inf)
     windows = np.lib.stride_tricks.sliding_window_view(padded, 9)

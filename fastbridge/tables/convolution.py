@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from fastbridge.tables.table import MAGNITUDE, ORDER, POSITION, Table, limit
 
 _ROUGHEST_SMOOTH = 7  # A break of this order or more needs no panel edge.
 _MAX_BREAKS = 2500
+_ROUGH_TOLERANCE = 1e-7  # For a function with more breaks than can each have a panel edge.
 _MAX_SEGMENT_PAIRS = 10**6
 _SMALL_WINDOW = 2000  # Integer tables this narrow are summed term by term.
 _MAX_WINDOW = 2**23
@@ -27,10 +29,13 @@ _MAX_TERMS = 1e10
 _TERMS_A_LAUNCH = 2**27
 
 
-def sum_breaks(first: Array, second: Array) -> Array:
-    """Where the convolution is not smooth: at sums of breaks, whose orders add."""
-    if len(first) * len(second) > _MAX_BREAKS**2:
+def _sum_breaks(first: Array, second: Array) -> Array | None:
+    """Where the convolution is not smooth: at sums of breaks, whose orders add. None if too many."""
+    orders = (part[:, ORDER].min(initial=np.inf) for part in (first, second))
+    if sum(orders) >= _ROUGHEST_SMOOTH:
         return np.empty((0, 3))
+    if len(first) * len(second) > _MAX_BREAKS**2:
+        return None
     sums = (first[:, None] + second[None]).reshape(-1, 3)
     sums = sums[sums[:, ORDER] < _ROUGHEST_SMOOTH]
     sums = sums[np.argsort(sums[:, POSITION])]
@@ -38,7 +43,7 @@ def sum_breaks(first: Array, second: Array) -> Array:
     merged = sums[distinct]
     if len(merged):
         merged[:, ORDER] = np.minimum.reduceat(sums[:, ORDER], np.flatnonzero(distinct))
-    return merged if len(merged) <= _MAX_BREAKS else np.empty((0, 3))
+    return merged if len(merged) <= _MAX_BREAKS else None
 
 
 def _sum_segments(first: Table, second: Table, low: float, high: float) -> Array:
@@ -93,7 +98,9 @@ def _sum_termwise(first: Table, second: Table) -> tuple[Array, Array]:
         for batch in batches:
             _add_terms(batch.astype(np.float64), values[batch], dense, tops, target)
     with np.errstate(divide="ignore"):
-        return narrow.low + wide.low + 1 + np.arange(size), (tops + np.log(sums))[:size]
+        return narrow.low + wide.low + 1 + np.arange(size, dtype=np.float64), (tops + np.log(sums))[
+            :size
+        ]
 
 
 def _needs_every_term(first: Table, second: Table) -> bool:
@@ -112,14 +119,17 @@ def convolve(
     window: tuple[float, float] = (-np.inf, np.inf),
 ) -> Table | None:
     """The convolution within `window`. `layout` gives its centre, width, floor and first cuts."""
+    breaks = _sum_breaks(first.breaks, second.breaks)
+    if breaks is None:
+        breaks, tolerance = np.empty((0, 3)), max(tolerance, _ROUGH_TOLERANCE)
     layout = dataclasses.replace(
         layout,
         segments=_sum_segments(first, second, *window),
-        breaks=sum_breaks(first.breaks, second.breaks),
+        breaks=breaks,
     )
     if not len(layout.segments):
         return None
-    function = functools.partial(log_convolution, first, second)
+    function: Callable[[Array], Array] = functools.partial(log_convolution, first, second)
     if first.integer and _needs_every_term(first, second):
         points, values = _sum_termwise(first, second)
         function = lambda x: values[(x - points[0]).astype(np.int64)]  # noqa: E731

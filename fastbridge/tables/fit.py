@@ -23,6 +23,7 @@ from fastbridge.tables.panels import (
 from fastbridge.tables.table import MAGNITUDE, POSITION, Table, spread
 
 _EPSILON = np.finfo(np.float64).eps
+_CROWD = 6000  # More unfinished panels than this at once are chasing noise.
 _MAX_ROUNDS = 200
 _SLIVER = 512  # In grains: a panel this narrow cannot hold distinct samples, and is made constant.
 _FEWEST_INTEGERS = 160  # Likewise for integer laws, whose narrower panels are listed.
@@ -81,10 +82,11 @@ class _Fit:
     def run(self) -> Table | None:
         pending = self._first_panels()
         budget = self.layout.patience + 8 * len(pending)
+        crowd = _CROWD + 4 * len(pending)
         for _ in range(_MAX_ROUNDS):
             pending = self._list_short(pending) if self.layout.integer else pending
             budget -= len(pending)
-            if not len(pending) or budget < 0:
+            if not len(pending) or budget < 0 or len(pending) > crowd:
                 break
             pending = self._refine(*pending.T)
         if len(pending):

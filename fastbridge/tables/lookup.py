@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastbridge.numerics.elementary import log, to_floats, to_ints
-from fastbridge.numerics.jit import inline, kernel, routine
+from fastbridge.numerics.jit import ZERO, inline, kernel, routine
 from fastbridge.numerics.memory import NODES, gather, gather_pair, load_tuple
 from fastbridge.numerics.search import first_above
 from fastbridge.numerics.simd import (
@@ -200,11 +200,11 @@ def bounds(
 def evaluate(tables: Tables, x: Array, out: Array) -> None:
     """The values of the first table at each `x`."""
     for i in range(len(x)):
-        out[i] = log_density(tables, np.int64(0), x[i])
+        out[i] = log_density(tables, ZERO, x[i])
 
 
 @kernel
 def bound_intervals(tables: Tables, edges: Array, slope: float, origin: float, out: Array) -> None:
     """Write the `bounds` of the first table between `edges[i]` to `out[i]`."""
     for i in range(len(edges)):
-        out[i, 0], out[i, 1] = bounds(tables, np.int64(0), edges[i, 0], edges[i, 1], slope, origin)
+        out[i, 0], out[i, 1] = bounds(tables, ZERO, edges[i, 0], edges[i, 1], slope, origin)

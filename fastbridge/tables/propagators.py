@@ -116,11 +116,6 @@ def deepening(shape: Shape) -> Iterator[Propagators]:
     return (propagators(shape, depth) for depth in DEPTHS)
 
 
-def is_reliable(table: Table, values: Array) -> Array:
-    """Whether values of a table are unaffected by what it leaves out."""
-    return np.asarray(table.complete or values > table.floor + MARGIN)
-
-
 def tabulated_log_propagator(shape: Shape, z: Array, jumps: int) -> Array:
     """Look each `z` up in the shallowest table that is reliable there."""
     out = np.full(z.shape, -np.inf)
@@ -129,7 +124,7 @@ def tabulated_log_propagator(shape: Shape, z: Array, jumps: int) -> Array:
         table = tables[jumps]
         values = table(z.flat[pending])
         out.flat[pending] = values
-        pending = pending[~np.broadcast_to(is_reliable(table, values), values.shape)]
-        if not len(pending) or table.floor + MARGIN < _UNDERFLOW:
+        pending = pending[values <= table.floor + MARGIN]
+        if table.complete or not len(pending) or table.floor + MARGIN < _UNDERFLOW:
             break
     return out

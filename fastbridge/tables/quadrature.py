@@ -13,7 +13,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from fastbridge.numerics.elementary import exp, log
-from fastbridge.numerics.jit import inline, kernel, routine
+from fastbridge.numerics.jit import ZERO, inline, kernel, routine
 from fastbridge.numerics.memory import NODES, load_nodes
 from fastbridge.numerics.records import Record
 from fastbridge.numerics.simd import floor, fma, lane_max, lane_min, lane_sum, maximum, minimum
@@ -225,7 +225,7 @@ def _integrate(batch: _Batch) -> None:
     for job in range(len(jobs)):
         s, low, high = jobs[job, 0], jobs[job, 1], jobs[job, 2]
         half = floor(0.5 * s) + 0.5 if tables.integer else 0.5 * s
-        count = np.int64(0)
+        count = ZERO
         for table in range(1 if twin else 2):
             start, stop, fence = (s - high, s - low, s - half) if table else (low, high, half)
             if s >= 0:

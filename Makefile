@@ -1,0 +1,40 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint notebooks bench bench-large
+
+demo: $(VENV)/installed
+	@echo "The maximum of a million Student(3) bridges. The first run also compiles the kernels."
+	$(BIN)/fastbridge stats bridge --jumps student:3 -n 100 --size 1e6 --seed 1 \
+		--of max,range,argmax,largest_jump --progress
+	@echo "The exact mean of max is 8.771548, and that of argmax is 49.5."
+
+test: $(VENV)/installed-test
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+lint: $(VENV)/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Runs the notebooks. With NOTEBOOK_FLAGS=--inplace, their stored pictures are renewed.
+notebooks: $(VENV)/installed-dev
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter execute $(NOTEBOOK_FLAGS) notebooks/*.ipynb
+
+bench: $(VENV)/installed-bench
+	$(BIN)/pytest -q benchmarks/test_speed.py benchmarks/test_setup.py
+
+bench-large: $(VENV)/installed-bench
+	$(BIN)/pytest -q benchmarks/test_large.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@ $(VENV)/installed
