@@ -60,7 +60,6 @@ class Chunk(NamedTuple):
     ends: Array
     first: int  # The index of the stream that goes to row 0 of the output.
     stop: int
-    claim: int  # Rows that a thread takes at a time.
 
 
 @inline
@@ -85,10 +84,13 @@ def _serve(chunk: Chunk, thread: int) -> None:
     streams, scratch, failed = chunk.streams[thread], chunk.scratch[thread], chunk.state[1:]
     group = chunk.tiles.shape[1] * LANES
     while True:
-        start = fetch_and_add(chunk.state, chunk.claim)
+        # Large claims first keep the threads on different pages; small ones last even them out.
+        left = chunk.stop - fetch_and_add(chunk.state, 0)
+        claim = max(left // (2 * len(chunk.tiles) * group), 1) * group
+        start = fetch_and_add(chunk.state, claim)
         if start >= chunk.stop:
             return
-        stop = min(start + chunk.claim, chunk.stop)
+        stop = min(start + claim, chunk.stop)
         for row in range(start, stop, group):
             count = min(group, stop - row)
             tiles = chunk.tiles[thread][: (count + LANES - 1) // LANES]
@@ -150,10 +152,9 @@ class Run:
         done = 0
         while done < rows:
             count = min(rows - done, max(self._chunk_rows // group, threads) * group)
-            claim = max(1, count // (group * threads * 16)) * group
             space = self._reserve(threads, max(part.scratch for part in stages))
             state = np.array([done, 0], np.int64)
-            chunk = Chunk._make((*space, state, *shared, done + count, claim))
+            chunk = Chunk._make((*space, state, *shared, done + count))
             seconds = _run(Record(chunk), threads)
             if state[1]:
                 raise RuntimeError(FAILURES[state[1]])

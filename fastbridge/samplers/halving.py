@@ -54,7 +54,7 @@ _FEWEST_PILOTS, _MOST_PILOTS = 64, 768
 _REACH = 64.0  # Envelopes go this many times further than any sum that the pilot met.
 
 # A split in the making, for a vector of walkers: where its parts start, and its size.
-_CHOICE, _WORD, _OFFSET, _NODE = range(0, 4 * LANES, LANES)
+_CHOICE, _WORD, _WIDTH, _OFFSET, _NODE = range(0, 5 * LANES, LANES)
 
 Indices: TypeAlias = NDArray[np.int64]
 
@@ -111,7 +111,7 @@ def bridge(propagators: Propagators, frame: Frame, n: int, ways: Array) -> Stage
     levels = np.array(counts, np.int64), np.array(scales, np.float64)
     setup = Halving(tables, envelopes.join(rows), lookup, frame, *levels, plan)
     longest = max((stop - start) // size for size, start, stop in runs)
-    return Stage(_draw_bridges, setup, adaptive.SCRATCH_ROWS + 4 * TILES * longest + 2)
+    return Stage(_draw_bridges, setup, adaptive.SCRATCH_ROWS + 5 * TILES * longest + 2)
 
 
 def _runs(n: int) -> list[tuple[int, int, int]]:
@@ -179,10 +179,8 @@ def _position(
 
 
 @inline
-def _choose_rectangles(
-    setup: Halving, level: Level, work: Work, run: Indices, nodes: Indices
-) -> int:
-    """List the splits of a run, and return how many. Each gets a random word and a rectangle.
+def _choose_points(setup: Halving, level: Level, work: Work, run: Indices, nodes: Indices) -> int:
+    """List the splits of a run, and return how many. Each gets a random word and a point.
 
     One loop for the whole trial would be a chain of look-ups too long for the processor to overlap
     with the next; short loops keep many in flight.
@@ -204,6 +202,10 @@ def _choose_rectangles(
     for node in range(0, count * _NODE, _NODE):
         slot, word = load(nodes, node + _CHOICE), load(nodes, node + _WORD)
         store(nodes, node + _CHOICE, rectangle_of(setup.envelopes, slot, word))
+    for node in range(0, count * _NODE, _NODE):
+        t, width = point_in(setup.envelopes, load(nodes, node + _CHOICE), load(nodes, node + _WORD))
+        store(nodes, node + _CHOICE, t)
+        store(nodes, node + _WIDTH, width)
     return count
 
 
@@ -213,7 +215,7 @@ def _split(setup: Halving, level: Level, work: Work, nodes: Indices, misses: Ind
     count = ZERO
     for node in range(0, len(nodes), _NODE):
         offset, word = nodes[node + _OFFSET], load(nodes, node + _WORD)
-        t, width = point_in(setup.envelopes, load(nodes, node + _CHOICE), word)
+        t, width = from_bits(load(nodes, node + _CHOICE)), from_bits(load(nodes, node + _WIDTH))
         ends = load(work.tiles, offset), load(work.tiles, offset + level.size * LANES)
         part = picked_part(setup.tables, level.pair, _standard_sum(setup, level, ends), t, width)
         position = _position(setup.frame, level, ends, part, is_second(level.pair, width, word))
@@ -266,7 +268,7 @@ def _draw_bridges(setup: Halving, work: Work) -> None:
     space = flat_ints(work.scratch[adaptive.SCRATCH_ROWS :])
     for run in range(len(setup.runs)):
         level = _level(setup, setup.runs[run, 0])
-        used = _NODE * _choose_rectangles(setup, level, work, setup.runs[run], space)
+        used = _NODE * _choose_points(setup, level, work, setup.runs[run], space)
         misses = space[used:]
         count = _split(setup, level, work, space[:used], misses)
         for _ in range(_PATIENCE):

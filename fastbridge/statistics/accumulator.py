@@ -53,8 +53,8 @@ def _powers(values: Array, centre: float, factor: float) -> tuple[float, float]:
 
 
 @kernel
-def _count(block: _Block) -> tuple[float, float, float, float]:
-    """Count the values into their bins, and return their least, greatest, mean and spread."""
+def _count(block: _Block) -> tuple[float, float, float, float, int]:
+    """Count the values into bins. Returns their least, greatest, mean, spread and largest key."""
     values, edges, middle = block.values, block.edges, len(block.buckets) // 2
     for i in range(len(values)):
         block.buckets[middle + key_of(values[i], block.exact)] += 1
@@ -65,7 +65,8 @@ def _count(block: _Block) -> tuple[float, float, float, float]:
     scale = maximum(0.5 * high - 0.5 * low, 1e-300)
     mean = values[0] + scale * _powers(values, values[0], 1.0 / scale)[0]
     first, second = _powers(values, mean, 1.0 / scale)
-    return low, high, mean + scale * first, scale * math.sqrt(maximum(second - first * first, 0.0))
+    spread = scale * math.sqrt(maximum(second - first * first, 0.0))
+    return low, high, mean + scale * first, spread, key_of(maximum(high, -low), block.exact) + 1
 
 
 class Accumulator:
@@ -77,11 +78,13 @@ class Accumulator:
         self._edges = np.array(specification.edges, np.float64)
         self._binned = np.zeros(max(len(self._edges) - 1, 0), np.int64)
         self._moments = Moments()
+        self._reach = 0  # No key is larger in size. Buckets beyond it are never paged in.
         self._extremes: dict[int, tuple[Walker, ...]] = {1: (), -1: ()}
 
     def add(self, values: Array, first: int) -> None:
         block = _Block(values, self._buckets, self._specification.exact, self._edges, self._binned)
-        low, high, mean, spread = _count(Record(block))
+        low, high, mean, spread, reach = _count(Record(block))
+        self._reach = max(self._reach, reach)
         self._moments = self._moments.merge(Moments(len(values), mean, spread))
         for sign, best in ((1, high), (-1, low)):
             self._note_extremes(values, first, sign, best)
@@ -90,6 +93,11 @@ class Accumulator:
         known, keep = self._extremes[sign], max(self._specification.keep, 1)
         bar = sign * known[-1].value if len(known) == keep else -math.inf
         if sign * best <= bar:
+            return
+        if len(known) < keep < len(values) // 16:  # The first few values set a bar for the rest.
+            head = len(values) // 16
+            self._note_extremes(values[:head], first, sign, best)
+            self._note_extremes(values[head:], first + head, sign, best)
             return
         found = np.flatnonzero(values > bar if sign > 0 else values < -bar)
         if len(found) > keep:
@@ -100,8 +108,9 @@ class Accumulator:
         self._extremes[sign] = most_extreme((*known, *walkers), sign, keep)
 
     def tally(self) -> Tally:
-        places = np.flatnonzero(self._buckets)
-        keys, counts = places - len(self._buckets) // 2, self._buckets[places]
+        used = self._buckets[len(self._buckets) // 2 - self._reach :][: 2 * self._reach + 1]
+        places = np.flatnonzero(used)
+        keys, counts = places - self._reach, used[places]
         extremes = self._extremes[1], self._extremes[-1]
         return Tally(
             self._specification, self._moments, keys, counts, self._binned.copy(), *extremes
