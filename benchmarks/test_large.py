@@ -26,7 +26,8 @@ def test_peak_memory(benchmark, record, size):
     code = f"""
 import resource, sys, fastbridge as fb
 fb.Bridge(fb.Lattice(), 100).summarize("max", {size})
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+print(peak / (1e6 if sys.platform == "darwin" else 1e3))
 """
     peak = float(benchmark.pedantic(python, (code,), rounds=1, warmup_rounds=size < 10**8))
     record("Peak memory of `summarize`", {"Walkers": f"{size:,}", "MB": peak})

@@ -1,4 +1,4 @@
-"""What is to be sampled: a law, a number of steps, ends and walls, and the tables that they need."""
+"""What is to be sampled: a law, a number of steps, ends and walls; and whether it can be."""
 
 import functools
 import math
@@ -121,7 +121,7 @@ class Problem:
             below = end[off][0] - round(ways[off][0] % 1 * self.form.scale)
             raise ImpossibleError(
                 f"end={end[off][0]:.0f} has the wrong parity: from start={self.start[off][0]:.0f}, "
-                f"n={self.n} jumps lead to {below:.0f} or {below + self.form.scale:.0f}, not between"
+                f"n={self.n} jumps lead to {below:.0f} or {below + self.form.scale:.0f}"
             )
 
 

@@ -1,8 +1,9 @@
 """The tables that guide a walk one step at a time, with or without walls.
 
-Let `y` be the way from a walker to its target, which is the end of a bridge, or for a free end where
-jumps of `loc` lead, so that `y` is whole for an integer law. With `k` jumps left, `backward[k](y)` is proportional to the chance that they keep between
-the walls and, for a bridge, sum to `y`. `forward(m)` is the same for the first `m` jumps.
+Let `y` be the way from a walker to its target. That is the end of a bridge; for a free end it is
+where jumps of `loc` lead, so that `y` is whole for an integer law. With `k` jumps left,
+`backward[k](y)` is proportional to the chance that they keep between the walls and, for a bridge,
+sum to `y`. `forward(m)` is the same for the first `m` jumps.
 """
 
 import dataclasses

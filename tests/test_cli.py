@@ -52,7 +52,8 @@ def test_sample_writes_the_paths_of_the_library(words, walk, monkeypatch):
 
 
 def test_a_job_array_merges_to_the_single_run(capsys):
-    command = "stats bridge --jumps gaussian -n 10 --seed 1 --of max,position:5,first_passage:1.5 --bins max=0:4:8"
+    command = "stats bridge --jumps gaussian -n 10 --seed 1 --bins max=0:4:8"
+    command += " --of max,position:5,first_passage:1.5"
     for job in (0, 1):
         assert main(f"{command} --size 500 --first {500 * job} -o part-{job}.npz".split()) == 0
     assert "Position(5)" in capsys.readouterr().out

@@ -108,7 +108,8 @@ def test_a_user_loads_only_what_they_call():
 import sys, fastbridge as fb
 from fastbridge.samplers import gaussian, halving, lattice
 fb.Bridge(fb.Gaussian(), 10).sample(5)
-print([len(k.signatures) for k in (gaussian._draw_bridges, halving._draw_bridges, lattice.draw_bridges)])
+kernels = gaussian._draw_bridges, halving._draw_bridges, lattice.draw_bridges
+print([len(kernel.signatures) for kernel in kernels])
 print([name for name in ("scipy.stats", "matplotlib", "distributed") if name in sys.modules])
 """
     assert run_python(code).splitlines() == ["[1, 0, 0]", "[]"]

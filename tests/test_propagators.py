@@ -155,7 +155,7 @@ def test_stable_parameters_mean_what_they_do_in_scipy(alpha, parameterization):
     law = fb.Stable(alpha, 0.5, loc=1, scale=3, parameterization=parameterization)
     assert law_of(frozen) == law
     x = np.array([-4.0, 2.5, 14.0])
-    # SciPy's own `pdf` leaves out the S1 shift at alpha = 1 in some versions; its definition has it.
+    # In S1 at alpha = 1, a change of scale also shifts the law.
     shift = 3 / math.pi * math.log(3) * (alpha == 1 and parameterization == "S1")
     standard = stats.levy_stable(alpha, 0.5)
     standard.parameterization = parameterization

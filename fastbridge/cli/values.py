@@ -57,7 +57,7 @@ def _scipy_family(name: str) -> Any:
     family = getattr(stats, name.lower(), None)
     if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
         raise ValueError(
-            f"--jumps must be one of {', '.join(LAWS)} or a distribution of scipy.stats, not {name!r}"
+            f"--jumps must be one of {', '.join(LAWS)} or a name in scipy.stats, not {name!r}"
         )
     return family
 

@@ -5,8 +5,8 @@ For `z > 0` in the S1 parameterization and `α ≠ 1`, Zolotarev's formula is
     f(z) = α / (π |α − 1| z) ∫ g exp(−g) dφ,    φ + ψ = L = π/2 + θ,    tan(α θ) = β tan(π α / 2),
     g = (z cos(α θ) sin ψ / sin(α φ))^(α / (α − 1)) sin(α φ + ψ) / (cos(α θ) sin ψ).
 
-The integrand is positive and `g` is monotonic. It is integrated over `v = log(φ / ψ)`, cut where `g`
-passes fixed levels. Sines of angles near π are taken of their supplements, which are known exactly.
+The integrand is positive and `g` is monotonic. It is integrated over `v = log(φ / ψ)`, cut where
+`g` passes fixed levels. Angles near π are replaced by their supplements, which are known exactly.
 The formula is singular at `α = 1`; there the S0 density, which is smooth in `α`, is interpolated.
 """
 

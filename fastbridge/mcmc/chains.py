@@ -62,7 +62,7 @@ def moves_for(walk: Any) -> tuple[str, ...]:
 def run_chains(
     walk: Bridge, move: str, seed: int, count: int, work: Callable[[int, MarkovChain], _Result]
 ) -> list[_Result]:
-    """Call `work(number, chain)` for each of `count` new chains, as many at once as there are threads."""
+    """Call `work(number, chain)` for each of `count` new chains, one a thread at a time."""
     halt = threading.Event()
     seeds = [
         int(np.random.SeedSequence([seed, i]).generate_state(1, np.uint64)[0]) for i in range(count)

@@ -82,7 +82,7 @@ def _move(
     elif setup.family == _STUDENT:
         df = setup.df
         old, new = fma(a, a, df) * fma(b, b, df), fma(new_a, new_a, df) * fma(new_b, new_b, df)
-        # The ratio of densities is (old / new)^((df + 1) / 2); for df = 1 or 3 that takes no logarithm.
+        # The ratio of densities is (old / new)^((df + 1) / 2): df = 1 or 3 needs no logarithm.
         root = level if df == 1.0 else sqrt(level) if df == 3.0 else exp(log(level) * 2 / (df + 1))
         likely = root * new < old
     else:

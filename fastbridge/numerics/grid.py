@@ -25,7 +25,7 @@ def grid_radii(index: NDArray[np.int64], resolution: int) -> NDArray[np.float64]
 
 @inline
 def locate(distance: Floats, stretch: Floats, last: int, resolution: int) -> Ints:
-    """Twice the step of `abs(distance) * stretch`, at most `last`, plus 1 for a negative distance."""
+    """Twice the step of `abs(distance) * stretch`, at most `last`; plus 1 if it is negative."""
     shift = MANTISSA_BITS - resolution
     radius = minimum(fma(absolute(distance), stretch, 1.0), from_bits(ONE_BITS + (last << shift)))
     index = (bits(radius) - ONE_BITS) >> shift

@@ -16,6 +16,8 @@ from typing import Any, TypeAlias
 import numba
 import numpy as np
 
+from fastbridge.numerics.helper_pipeline import HELPER_PIPELINE
+
 Kernel: TypeAlias = Any
 
 ZERO: Any = np.int64(0)  # Given a literal 0, Numba would compile a helper again just for it.
@@ -26,12 +28,12 @@ _INTERNAL = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 def inline(function: Callable[..., Any]) -> Kernel:
     """Compile a small helper that is always inlined, and that only kernels can call."""
-    return numba.njit(forceinline=True, **_INTERNAL)(function)
+    return numba.njit(forceinline=True, pipeline_class=HELPER_PIPELINE, **_INTERNAL)(function)
 
 
 def routine(function: Callable[..., Any]) -> Kernel:
     """Compile a helper too large or too rarely run to inline, that only kernels can call."""
-    return numba.njit(**_INTERNAL)(function)
+    return numba.njit(pipeline_class=HELPER_PIPELINE, **_INTERNAL)(function)
 
 
 def kernel(function: Callable[..., Any]) -> Kernel:
@@ -75,6 +77,6 @@ def _source_stamp(name: str) -> str:
     used = sorted(owner for owner in owners - {name} if owner.startswith("fastbridge."))
     digest = hashlib.sha256(Path(str(module.__file__)).read_bytes())
     digest.update("".join(map(_source_stamp, used)).encode())
-    for part in ("vector.py", "views.py", "records.py"):  # These define types for every kernel.
+    for part in ("jit.py", "vector.py", "views.py", "records.py"):  # Every kernel depends on these.
         digest.update(Path(__file__).with_name(part).read_bytes())
     return digest.hexdigest()

@@ -30,7 +30,7 @@ def check(saved: Contents, path: PathLike, study: Study, first: int, size: int) 
     if why is None and any(span.seed != study.seed for span in spans):
         why = f"different seeds: {spans[0].seed} and {study.seed}"
     if why is None and (spans[0].first, spans[-1].stop) != (first, first + saved.size):
-        why = f"different walkers: it has {spans[0].first:,} to {spans[-1].stop - 1:,}, and first={first}"
+        why = f"different walkers: {spans[0].first:,} to {spans[-1].stop - 1:,}, not from {first:,}"
     if why is None and not _repeats(saved, study):
         why = (
             "different values for the same walkers: the law, a function or the platform has changed"
@@ -47,7 +47,7 @@ def check(saved: Contents, path: PathLike, study: Study, first: int, size: int) 
 
 
 def _repeats(saved: Contents, study: Study) -> bool:
-    """Whether the extreme walkers come out as recorded. Another version need not draw them alike."""
+    """Whether the extreme walkers come out as recorded. Other versions may draw them anew."""
     if any(span.version != __version__ for span in saved.spans):
         return True
     meter = Meter(Run(study.sampler, study.seed, serial=True), study.observables)

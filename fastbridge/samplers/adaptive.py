@@ -65,7 +65,7 @@ def draw_part(
 
 @routine
 def _nearest_part(tables: Tables, pair: Pair, s: float) -> float:
-    """A part of a sum that rounding has pushed just outside its support: there is no choice left."""
+    """A part of a sum that rounding has pushed just outside its support, leaving no choice."""
     low, high = window(tables, pair.first)
     part = minimum(maximum(pair.share * s, low + 0.5 * tables.integer), high - 0.5 * tables.integer)
     return rint(part) if tables.integer else part

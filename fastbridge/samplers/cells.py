@@ -46,9 +46,10 @@ class Pair(NamedTuple):
 
 
 class Sums(NamedTuple):
-    """The range `middle ± radius` of `s`. Bounds are for the density times `exp(tilt (s − middle))`.
+    """The range `middle ± radius` of `s`.
 
-    That factor changes no law, and cancels most of the density's dependence on `s`.
+    Bounds are for the density times `exp(tilt (s − middle))`. That factor changes no law, and
+    cancels most of the density's dependence on `s`.
     """
 
     middle: float

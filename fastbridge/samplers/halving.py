@@ -1,8 +1,8 @@
 """Bridges of any law, by splitting them.
 
 Given that `a + b` jumps sum to `s`, the first `a` sum to `x` with a density proportional to
-`P_a(x) P_b(s − x)`, and the two parts are then independent bridges. Taking for `a` the largest power
-of two below `a + b` makes nearly all splits symmetric, and needs only `2 log₂ n` tables.
+`P_a(x) P_b(s − x)`, and the two parts are then independent bridges. Taking for `a` the largest
+power of two below `a + b` makes nearly all splits symmetric, and needs only `2 log₂ n` tables.
 
 Each size of split has an envelope for each bin of `s`, laid out after a pilot run.
 """

@@ -77,7 +77,7 @@ def picked_part(tables: Tables, pair: Pair, s: Floats, t: Floats, width: Floats)
 
 @inline
 def is_second(pair: Pair, negative_if_second: Floats, word: Ints) -> Mask:
-    """Whether a part is the second. A symmetric density has only half an envelope: swap at random."""
+    """Whether a part is the second. A symmetric density has half an envelope, and swaps."""
     swaps = (pair.first == pair.second) << 63
     return (bits(negative_if_second) ^ ((word << 63) & swaps)) < 0
 

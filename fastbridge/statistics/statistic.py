@@ -211,7 +211,7 @@ class Statistic:
 
 
 def has_heavy_tail(statistic: Statistic) -> bool:
-    """Whether the variance looks infinite, or rests on one walker, so that `stderr` means little."""
+    """Whether the variance looks infinite, or rests on one walker: `stderr` then means little."""
     size = statistic._tally.moments.size
     if size < 100 or statistic.std == 0:
         return False

@@ -30,7 +30,7 @@ _TERMS_A_LAUNCH = 2**27
 
 
 def _sum_breaks(first: Array, second: Array) -> Array | None:
-    """Where the convolution is not smooth: at sums of breaks, whose orders add. None if too many."""
+    """Where the convolution is not smooth: at sums of breaks, whose orders add; or too many."""
     orders = (part[:, ORDER].min(initial=np.inf) for part in (first, second))
     if sum(orders) >= _ROUGHEST_SMOOTH:
         return np.empty((0, 3))

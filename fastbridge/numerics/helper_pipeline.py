@@ -1,0 +1,41 @@
+"""A compiler pipeline for helpers that only kernels call.
+
+Numba optimises each function and emits machine code for it, then does both again inside every
+caller. A helper's own machine code is never run, so this pipeline stops at LLVM's IR, which takes
+seconds off the first call. It leans on Numba's internals, so it serves only the releases that
+it was tested with. Others use the standard pipeline, which is slower and otherwise the same.
+"""
+
+from types import SimpleNamespace
+from typing import Any
+
+import numba
+from numba.core.compiler import Compiler
+
+_TESTED = ("0.68.",)
+
+
+def _ir_only_compiler() -> Any:
+    from numba.core.codegen import JITCodeLibrary
+
+    class Library(JITCodeLibrary):
+        def _optimize_final_module(self) -> None:
+            """The kernel that links it in is optimised as a whole."""
+
+        def _finalize_final_module(self) -> None:
+            self._finalized = True
+
+        def get_pointer_to_function(self, name: str) -> int:
+            self._ensure_finalized()
+            self._codegen = SimpleNamespace(set_env=lambda name, environment: None)
+            return 0
+
+    class IrOnlyCompiler(Compiler):
+        def compile_extra(self, function: Any) -> Any:
+            self.state.library = Library(self.state.targetctx.codegen(), function.__qualname__)
+            return super().compile_extra(function)
+
+    return IrOnlyCompiler
+
+
+HELPER_PIPELINE = _ir_only_compiler() if numba.__version__.startswith(_TESTED) else Compiler
