@@ -207,7 +207,7 @@ COSTS = [
     ("name", "baseline", "entrants"), RACES, ids=[f"{r[0]}-{r[1]}" for r in RACES]
 )
 def test_against_baselines(race, record, name, baseline, entrants):
-    mine, other = race(*entrants(), rounds=6)
+    mine, other = race(*entrants(), rounds=8)
     row = {
         "fastbridge": name,
         "ns": mine,
@@ -220,7 +220,7 @@ def test_against_baselines(race, record, name, baseline, entrants):
 
 @pytest.mark.parametrize(("name", "reference", "entrants"), COSTS, ids=[cost[0] for cost in COSTS])
 def test_relative_costs(race, record, name, reference, entrants):
-    mine, other = race(*entrants(), rounds=6)
+    mine, other = race(*entrants(), rounds=8)
     record(
         "Relative costs",
         {"Run": name, "ns": mine, "Relative to": reference, "ns ": other, "Ratio": mine / other},

@@ -8,24 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastbridge import guards
 from fastbridge.laws.cauchy import CauchyShape
 from fastbridge.laws.gaussian import GaussianShape
 from fastbridge.laws.lattice import LatticeShape
 from fastbridge.problem import Problem, free_propagators
-from fastbridge.run.driver import Run
-from fastbridge.run.paths import native_dtype, store_paths
 from fastbridge.samplers import ars, cauchy, free, gaussian, halving, lattice, pieces, rotation
 from fastbridge.samplers.base import Frame, Sampler, Stage
 from fastbridge.samplers.tilting import best_tilt
 from fastbridge.stepwise import check_steps, step_tables
-from fastbridge.tables.density import escaped_mass, frontier
-from fastbridge.tables.fit import TabulationError
 from fastbridge.tables.propagators import propagators
-from fastbridge.tables.table import Table, limit
-
-MAX_TRIALS = 1000  # The expected trials a step beyond which plain "ars" is hopeless.
-_MAX_ESCAPED = 1e-12
-_PILOT_JUMPS = 1 << 16
 
 
 def _sampler(problem: Problem, *stages: Stage, tiles: int = 1) -> Sampler:
@@ -48,15 +40,6 @@ def _side(problem: Problem) -> float:
     return float(problem.walls == (start, math.inf)) - float(problem.walls == (-math.inf, start))
 
 
-def _whole(problem: Problem, jump: Table) -> Table:
-    """`jump`, unless a walker with a free end could make a jump that the table leaves out."""
-    if problem.end is None and escaped_mass(jump) > _MAX_ESCAPED:
-        raise TabulationError(
-            f"its tail is so heavy that a walk with a free end can exceed {limit(jump.integer):.3g}"
-        )
-    return jump
-
-
 def _free_jumps(problem: Problem) -> Stage:
     shape = problem.form.shape
     if isinstance(shape, GaussianShape):
@@ -65,7 +48,7 @@ def _free_jumps(problem: Problem) -> Stage:
         return Stage(cauchy.draw_jumps, _frame(problem))
     if isinstance(shape, LatticeShape) and _is_lattice(problem):
         return Stage(lattice.draw_jumps, lattice.Coin(shape.p))
-    return free.jumps(_whole(problem, propagators(shape)[1]), _frame(problem))
+    return free.jumps(guards.whole_jump(problem, propagators(shape)[1]), _frame(problem))
 
 
 def _free_walk(problem: Problem) -> Sampler | None:
@@ -107,7 +90,7 @@ def _halving(problem: Problem) -> Sampler | None:
     if problem.n == 1:
         return _sampler(problem)
     stage = halving.bridge(tables, _frame(problem), problem.n, problem.ways.ravel())
-    return _within_frontier(problem, tables[1], _sampler(problem, stage, tiles=halving.TILES))
+    return guards.within_frontier(problem, tables[1], _sampler(problem, stage, tiles=halving.TILES))
 
 
 def _rotation(problem: Problem) -> Sampler | None:
@@ -118,41 +101,14 @@ def _rotation(problem: Problem) -> Sampler | None:
     return dataclasses.replace(bridge, stages=stages)
 
 
-def _is_symmetric(problem: Problem) -> bool:
-    """Whether a jump and its negative have the same density, to the tables' precision."""
-    shape, loc, scale = problem.form
-    if isinstance(shape, GaussianShape | CauchyShape):
-        return loc == 0
-    table = propagators(shape)[1]
-    # Probe between all panel edges and their mirror images, unless only rounding parts them.
-    x = table.sketch()[0]
-    x = np.unique(np.concatenate([x, -x - 2 * loc / scale]))
-    x = (x[:-1] * 0.618 + x[1:] * 0.382)[np.diff(x) > 1e-11 * (table.width + np.abs(x[1:]))]
-    values, mirrored = (shape.log_propagator(z, 1) for z in (x, -x - 2 * loc / scale))
-    matter = np.maximum(values, mirrored) + np.log(np.abs(x - table.centre) + table.width) > -60
-    to_edge = np.abs(x[matter, None] - table.segments.ravel()).min(axis=1)
-    leeway = 10 * shape.aim + 1e-13 * np.abs(x[matter]) / to_edge  # Rounding is felt near an edge.
-    return bool(np.all(np.abs(values[matter] - mirrored[matter]) < leeway))
-
-
 def _pieces(problem: Problem) -> Sampler | None:
     if problem.integer or problem.end is not None or not _side(problem):
         return None
-    if not _is_symmetric(problem):
+    if not guards.is_symmetric(problem):
         return None
     rearrange = pieces.rearrange(problem.n, _side(problem))
     add_up = free.running_sum(problem.walls, integer=False)
     return _sampler(problem, _free_jumps(problem), rearrange, add_up)
-
-
-def _check_affordable(problem: Problem) -> None:
-    tables = free_propagators(problem)
-    log_trials = tables[max(problem.n // 2, 1)].peak - tables[problem.n](problem.ways).min()
-    if log_trials > math.log(MAX_TRIALS):
-        raise ValueError(
-            f"method='ars' would take about 1e{log_trials / math.log(10):.0f} trials a step for "
-            "this end; use method='auto', whose cost does not depend on it"
-        )
 
 
 def _ars(problem: Problem) -> Sampler | None:
@@ -164,7 +120,7 @@ def _ars(problem: Problem) -> Sampler | None:
         return _free_walk(problem)  # Every proposal is accepted.
     if not problem.is_walled:
         check_steps(problem, "method='ars'")
-        _check_affordable(problem)
+        guards.check_affordable(problem)
     if not problem.is_walled and problem.form.shape.rescaling(1):
         free_tables = free_propagators(problem)
         jump = base = free_tables[1]
@@ -173,41 +129,13 @@ def _ars(problem: Problem) -> Sampler | None:
         tables = step_tables(problem)
         jump, base, frame = (
             tables.jump,
-            _whole(problem, tables.base),
+            guards.whole_jump(problem, tables.base),
             Frame(tables.loc, tables.scale),
         )
         guides = [tables.backward[k] for k in range(n - 1, is_bridge - 1, -1)]
         tilt = best_tilt(jump, guides, float(tables.ways)) if problem.is_walled else 0.0
     stage = ars.walk(jump, guides, frame, tilt, (problem.lower, problem.upper))
-    return _within_frontier(problem, base, _sampler(problem, stage, tiles=ars.TILES))
-
-
-def _within_frontier(problem: Problem, jump: Table, sampler: Sampler) -> Sampler:
-    """`sampler`, unless its walkers come near where the formula for the density gave out.
-
-    The law is cut there. If none of many jumps gets halfway to the cut in log-density, the chance
-    of one beyond it is of the order of the square of their inverse number.
-    """
-    shape, loc, scale = problem.form
-    levels = frontier(jump, shape.support)
-    if levels.max() == -np.inf:
-        return sampler
-    pilot = sampler
-    if problem.start.size > 1:
-        order = np.argsort(problem.ways, axis=None)
-        pilot = dataclasses.replace(
-            sampler, ends=np.ascontiguousarray(sampler.ends[:, order[[0, -1]]])
-        )
-    paths = np.empty((2 + _PILOT_JUMPS // problem.n, problem.n + 1), native_dtype(problem.integer))
-    store_paths(Run(pilot, 0, serial=True), paths, 0, problem.walls, lambda count: None)
-    jumps = (np.diff(paths) - loc) / scale
-    outward = jump.bounds([[jump.low, jumps.min()], [jumps.max(), jump.high]])[:, 1]
-    if np.any((outward < (levels + jump.peak) / 2) & (levels > -np.inf)):
-        raise TabulationError(
-            f"these ends or walls call for jumps as large as {np.abs(jumps).max() * scale:.3g}, "
-            "too close to where its density underflows"
-        )
-    return sampler
+    return guards.within_frontier(problem, base, _sampler(problem, stage, tiles=ars.TILES))
 
 
 class Method(NamedTuple):

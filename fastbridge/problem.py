@@ -4,12 +4,17 @@ import functools
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from fastbridge import checks
 from fastbridge.laws.base import StandardForm
 from fastbridge.tables.lookup import Array
 from fastbridge.tables.propagators import MARGIN, Propagators, deepening
+
+MAX_STEPS = 10**7
+FREE = object()  # The end of a walk that has none.
 
 
 class ImpossibleError(ValueError):
@@ -123,6 +128,42 @@ class Problem:
                 f"end={end[off][0]:.0f} has the wrong parity: from start={self.start[off][0]:.0f}, "
                 f"n={self.n} jumps lead to {below:.0f} or {below + self.form.scale:.0f}"
             )
+
+
+def pose(form: StandardForm, n: Any, start: Any, end: Any, walls: tuple[Any, Any]) -> Problem:
+    """The problem that a user's arguments describe, checked."""
+    integer = form.shape.integer
+    n = checks.whole("n", n, 1, MAX_STEPS)
+    lower, upper = (
+        checks.wall("lower", walls[0], -math.inf),
+        checks.wall("upper", walls[1], math.inf),
+    )
+    start = checks.positions("start", start, integer=integer)
+    if end is not FREE:
+        end = checks.positions("end", end, integer=integer)
+        try:
+            start, end = (np.array(part, order="C") for part in np.broadcast_arrays(start, end))
+        except ValueError:
+            raise ValueError(
+                f"start and end must broadcast together, and shapes {start.shape} and {end.shape} "
+                "do not"
+            ) from None
+    if start.size == 0:
+        raise ValueError(f"start and end must hold at least one gap, not shape {start.shape}")
+    if start.ndim and (end is FREE or math.isfinite(lower) or math.isfinite(upper)):
+        raise ValueError(
+            "start and end may be arrays only for a Bridge without walls; pass numbers"
+        )
+    if integer and lower <= upper:
+        lower, upper = float(np.ceil(lower)), float(np.floor(upper))
+    problem = Problem(form, n, start, None if end is FREE else end, lower, upper)
+    problem.check()
+    if (
+        integer
+        and n * max(map(abs, filter(math.isfinite, (0, *problem.jump_range)))) > checks.MAX_INTEGER
+    ):
+        raise ValueError(f"n={n} jumps could take a walker beyond 2**50; use fewer or smaller ones")
+    return problem
 
 
 @functools.lru_cache(maxsize=8)

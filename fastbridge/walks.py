@@ -14,7 +14,7 @@ from fastbridge.laws.base import JumpLaw, standard_form, tabulating
 from fastbridge.laws.scipy_laws import as_law
 from fastbridge.methods import METHODS, choose
 from fastbridge.numerics.streams import resolve_seed
-from fastbridge.problem import ImpossibleError, Problem
+from fastbridge.problem import FREE, ImpossibleError, pose
 from fastbridge.run.driver import Run
 from fastbridge.run.measures import Meter
 from fastbridge.run.paths import check_out, native_dtype, store_paths
@@ -27,9 +27,6 @@ from fastbridge.statistics.observables import is_single, resolve
 from fastbridge.statistics.summary import Summary
 from fastbridge.tables.propagators import propagators
 
-MAX_STEPS = 10**7
-_FREE = object()  # The end of a walk that has none.
-
 
 class _ConstrainedWalk:
     _arguments: tuple[str, ...]  # Those that the subclass takes by keyword.
@@ -38,7 +35,7 @@ class _ConstrainedWalk:
         self, jumps: Any, n: int, start: Any, end: Any, walls: tuple[Any, Any], method: str
     ) -> None:
         self._jumps = as_law(jumps)
-        self._problem = _pose(self._jumps, n, start, end, walls)
+        self._problem = pose(standard_form(self._jumps), n, start, end, walls)
         names = ["auto", *dict.fromkeys(name for name, _ in METHODS)]
         if not isinstance(method, str) or method not in names:
             raise ValueError(f"method must be one of {', '.join(names)}, not {method!r}")
@@ -313,42 +310,6 @@ class _ConstrainedWalk:
             raise ValueError(f"no path goes on from y={place} at step m={m}: {error}") from None
 
 
-def _pose(law: JumpLaw, n: Any, start: Any, end: Any, walls: tuple[Any, Any]) -> Problem:
-    form = standard_form(law)
-    integer = form.shape.integer
-    n = checks.whole("n", n, 1, MAX_STEPS)
-    lower, upper = (
-        checks.wall("lower", walls[0], -math.inf),
-        checks.wall("upper", walls[1], math.inf),
-    )
-    start = checks.positions("start", start, integer=integer)
-    if end is not _FREE:
-        end = checks.positions("end", end, integer=integer)
-        try:
-            start, end = (np.array(part, order="C") for part in np.broadcast_arrays(start, end))
-        except ValueError:
-            raise ValueError(
-                f"start and end must broadcast together, and shapes {start.shape} and {end.shape} "
-                "do not"
-            ) from None
-    if start.size == 0:
-        raise ValueError(f"start and end must hold at least one gap, not shape {start.shape}")
-    if start.ndim and (end is _FREE or math.isfinite(lower) or math.isfinite(upper)):
-        raise ValueError(
-            "start and end may be arrays only for a Bridge without walls; pass numbers"
-        )
-    if integer and lower <= upper:
-        lower, upper = float(np.ceil(lower)), float(np.floor(upper))
-    problem = Problem(form, n, start, None if end is _FREE else end, lower, upper)
-    problem.check()
-    if (
-        integer
-        and n * max(map(abs, filter(math.isfinite, (0, *problem.jump_range)))) > checks.MAX_INTEGER
-    ):
-        raise ValueError(f"n={n} jumps could take a walker beyond 2**50; use fewer or smaller ones")
-    return problem
-
-
 class Bridge(_ConstrainedWalk):
     """A walk with both ends fixed.
 
@@ -407,7 +368,7 @@ class Walk(_ConstrainedWalk):
         upper: float | None = None,
         method: str = "auto",
     ) -> None:
-        super().__init__(jumps, n, start, _FREE, (lower, upper), method)
+        super().__init__(jumps, n, start, FREE, (lower, upper), method)
 
 
 class Excursion(Bridge):

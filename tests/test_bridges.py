@@ -269,3 +269,18 @@ def test_a_bridge_of_zipf_jumps_too_heavy_for_a_free_walk():
     )
     with pytest.raises(ValueError, match="free end"):
         fb.Walk(law, 3)
+
+
+def test_ars_with_many_gaps_of_a_tabulated_law():
+    walk = fb.Bridge(stats.logistic(), 6, start=[0, 5], end=[4, -3], method="ars")
+    paths = walk.sample(50_000, rng=1)
+    for gap in (0, 1):
+        one = fb.Bridge(stats.logistic(), 6, start=walk.start[gap], end=walk.end[gap])
+        assert_marginals(one, paths[:, gap])
+
+
+def test_a_histogram_with_many_unequal_bins():
+    rng = np.random.default_rng(0)
+    law = stats.rv_histogram((rng.random(30), np.sort(rng.normal(size=31))), density=False)
+    paths = fb.Bridge(law, 9).sample(100_000, rng=1)
+    assert_same_paths(paths, brute_force(law, 9, 3_000_000, end=0))

@@ -185,8 +185,9 @@ def test_functions_may_be_lambdas_closures_jitted_or_numpy():
     assert_allclose(found["median"], np.median(paths, axis=1))
 
 
-def test_new_combinations_of_observables_compile_nothing():
-    walk_named("gaussian").measure("max", 1000)
+def test_new_combinations_of_walks_and_observables_compile_nothing():
+    for observable in ("gap", "width", fb.FirstPassage(1)):
+        walk_named("gaussian").measure(observable, 1000)
     walk_named("rotation").sample(1000)
     with numba.core.event.install_recorder("numba:compile") as recorder:
         walk_named("rotation").measure(["gap", "width", fb.FirstPassage(2)], 1000)

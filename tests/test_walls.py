@@ -312,3 +312,15 @@ def test_random_integer_problems_against_enumeration(seed):
     }
     walk = make(fb.Discrete(values, weights), n, **constraint)
     assert_path_law(walk.sample(30_000, rng=1), *enumerate_paths(values, weights, n, **constraint))
+
+
+def test_a_lattice_meander_so_long_that_its_tables_are_smooth():
+    n, start = 4200, 3
+    walk = fb.Meander(fb.Lattice(), n, start=start)
+    y = np.arange(1, 700, 2)
+    weights = stats.binom.pmf((n + y - start) // 2, n, 0.5) - stats.binom.pmf(
+        (n + y + start + 2) // 2, n, 0.5
+    )
+    assert_follows(
+        walk.measure("end", 20_000, rng=1), lambda x: np.cumsum(weights / weights.sum())[x // 2]
+    )

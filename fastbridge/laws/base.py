@@ -24,6 +24,27 @@ class StandardForm(NamedTuple):
     scale: float = 1.0
 
 
+class GivenShape(Shape):
+    """A shape whose density the user gives. Its `_key` holds a hash of the density's values."""
+
+    named = False
+    tolerance = 1e-5
+    aim = 2e-9
+
+    _key: tuple[Any, ...]
+    _support: tuple[float, float]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, GivenShape) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self._support
+
+
 class JumpLaw(ABC):
     @abstractmethod
     def _standard_form(self) -> StandardForm: ...

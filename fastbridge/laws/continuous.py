@@ -8,20 +8,16 @@ from typing import Any
 import numpy as np
 
 from fastbridge import checks
-from fastbridge.laws.base import RealLaw, StandardForm, reduce_by_value, tabulating
+from fastbridge.laws.base import GivenShape, RealLaw, StandardForm, reduce_by_value, tabulating
 from fastbridge.tables.density import Density, log_integral
 from fastbridge.tables.lookup import Array
-from fastbridge.tables.propagators import DEPTHS, Shape
+from fastbridge.tables.propagators import DEPTHS
 from fastbridge.tables.table import quartiles
 
 _FAINT = 1e-18  # A share of the mass that no walker will meet.
 
 
-class ContinuousShape(Shape):
-    named = False
-    tolerance = 1e-5
-    aim = 2e-9
-
+class ContinuousShape(GivenShape):
     def __init__(self, pdf: Callable[[Array], Any], support: tuple[float, float]) -> None:
         self._pdf, self._support = pdf, support
         x = _search_grid(*support)
@@ -44,16 +40,6 @@ class ContinuousShape(Shape):
         self._landmarks = x[np.convolve(masses > _FAINT * masses.sum(), np.ones(3), "same") > 0]
         self._landmarks = self._landmarks[np.abs(self._landmarks - centre) > 4 * width]
         self._log_total += log_integral(self.density(), DEPTHS[0], self.aim)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, ContinuousShape) and self._key == other._key
-
-    def __hash__(self) -> int:
-        return hash(self._key)
-
-    @property
-    def support(self) -> tuple[float, float]:
-        return self._support
 
     def density(self) -> Density:
         return Density(self._log_density, self.support, *self._outline, landmarks=self._landmarks)

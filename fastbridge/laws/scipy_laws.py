@@ -8,7 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from fastbridge.laws.base import IntegerLaw, JumpLaw, RealLaw, StandardForm, reduce_by_value
+from fastbridge.laws.base import (
+    GivenShape,
+    IntegerLaw,
+    JumpLaw,
+    RealLaw,
+    StandardForm,
+    reduce_by_value,
+)
 from fastbridge.laws.cauchy import Cauchy
 from fastbridge.laws.discrete import Discrete
 from fastbridge.laws.gaussian import Gaussian
@@ -16,7 +23,6 @@ from fastbridge.laws.stable import Stable
 from fastbridge.laws.student import StudentT
 from fastbridge.tables.density import Density
 from fastbridge.tables.lookup import Array
-from fastbridge.tables.propagators import Shape
 
 _PROBES = np.sinh(np.linspace(-7.01, 7, 512))  # In widths: where two laws are told apart.
 _BUILT_IN = {"norm": Gaussian, "cauchy": Cauchy, "t": StudentT}
@@ -29,11 +35,7 @@ def _quietly(method: Any, *arguments: Any) -> Array:
         return np.asarray(method(*arguments), dtype=np.float64)
 
 
-class SciPyShape(Shape):
-    named = False
-    tolerance = 1e-5
-    aim = 2e-9
-
+class SciPyShape(GivenShape):
     def __init__(self, distribution: Any, name: str, *, integer: bool, identity: str) -> None:
         """`name` is for messages; `identity` leaves out the location and scale."""
         self.integer = integer
@@ -51,16 +53,6 @@ class SciPyShape(Shape):
         probes = np.append(centre + self._outline[1] * _PROBES, self._landmarks)
         values = self._log_density(np.rint(probes) if integer else probes)
         self._key = identity, integer, self._support, hashlib.sha256(values.tobytes()).digest()
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, SciPyShape) and self._key == other._key
-
-    def __hash__(self) -> int:
-        return hash(self._key)
-
-    @property
-    def support(self) -> tuple[float, float]:
-        return self._support
 
     def density(self) -> Density:
         return Density(

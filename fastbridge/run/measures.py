@@ -4,26 +4,28 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba import types
 from numpy.typing import NDArray
 
 from fastbridge.numerics.elementary import to_ints
 from fastbridge.numerics.jit import inline, stage
-from fastbridge.numerics.memory import store
-from fastbridge.numerics.pointers import call_observable
+from fastbridge.numerics.pointers import address, call_observable, call_stage
 from fastbridge.numerics.simd import from_bits
 from fastbridge.numerics.vector import LANES
-from fastbridge.numerics.views import as_array, flat
+from fastbridge.numerics.views import View, as_array, flat
 from fastbridge.run.driver import Run
 from fastbridge.run.paths import native_dtype, store_paths
 from fastbridge.samplers.base import Array, Stage, Work
 from fastbridge.statistics.functions import compile_function
 from fastbridge.statistics.observables import Observable
-from fastbridge.statistics.reductions import FUNCTION, reduce_tile
+from fastbridge.statistics.reductions import REDUCTIONS
+
+_REDUCTION = View(types.float64, 2), types.float64, View(types.float64, 1)
 
 
 class Measures(NamedTuple):
     values: Array  # (observables, at least the rows)
-    codes: NDArray[np.int64]  # For each observable, its code and the address of any function.
+    kernels: NDArray[np.int64]  # For each observable, an address and whether it is a user's.
     parameters: Array
     integer: int
 
@@ -34,7 +36,7 @@ def _apply(setup: Measures, tile: Array, which: int, path: Array, out: Array) ->
     for lane in range(len(out)):
         for m in range(len(tile)):
             path[m] = from_bits(to_ints(tile[m, lane])) if setup.integer else tile[m, lane]
-        raised, value = call_observable(setup.codes[which, 1], (as_array(path),))
+        raised, value = call_observable(setup.kernels[which, 0], (as_array(path),))
         out[lane] = np.nan if raised else value
 
 
@@ -45,18 +47,15 @@ def _measure(setup: Measures, work: Work) -> None:
         tile = work.tiles[index]
         row = work.row + index * LANES
         lanes = min(LANES, work.walkers - index * LANES)
-        for which in range(len(setup.codes)):
-            out, code = setup.values[which][row : row + lanes], setup.codes[which, 0]
-            if code == FUNCTION:
+        for which in range(len(setup.kernels)):
+            out = setup.values[which][row : row + lanes]
+            if setup.kernels[which, 1]:
                 _apply(setup, tile, which, path, out)
                 continue
-            values = reduce_tile(tile, code, setup.parameters[which])
-            if lanes == LANES:
-                store(out, 0, values)
-            else:
-                store(path, 0, values)
-                for lane in range(lanes):
-                    out[lane] = path[lane]
+            vector = out if lanes == LANES else path
+            call_stage(setup.kernels[which, 0], (tile, setup.parameters[which], vector))
+            for lane in range(lanes % LANES):
+                out[lane] = vector[lane]
 
 
 class Meter:
@@ -64,13 +63,13 @@ class Meter:
 
     def __init__(self, run: Run, observables: tuple[Observable, ...]) -> None:
         self._run, self._observables = run, observables
-        codes = [(each.code, self._address(each)) for each in observables]
+        kernels = [(self._address(each), each.function is not None) for each in observables]
         parameters = np.array([each.parameter for each in observables])
-        self._setup = np.array(codes, np.int64), parameters, int(run.sampler.integer)
+        self._setup = np.array(kernels, np.int64), parameters, int(run.sampler.integer)
 
     def _address(self, observable: Observable) -> int:
         if observable.function is None:
-            return 0
+            return address(REDUCTIONS[observable.reduction].run, _REDUCTION)
         integer = self._run.sampler.integer
         return compile_function(observable.function, observable.name, integer=integer)[1]
 

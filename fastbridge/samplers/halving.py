@@ -48,7 +48,9 @@ from fastbridge.tables.propagators import Propagators, halves
 from fastbridge.tables.table import pack
 
 TILES = 8
-_BLOCK = 128  # Long paths are finished a block at a time, while it is in cache.
+# Paths are finished a block of steps at a time, while it is in cache. Long paths come one tile at a
+# time, so theirs can be longer.
+_BLOCK, _LONG_BLOCK, _LONG = 128, 1024, 8000
 _PATIENCE = 40  # Failed trials before a split gets an adaptive envelope.
 _FEWEST_PILOTS, _MOST_PILOTS = 64, 768
 _REACH = 64.0  # Envelopes go this many times further than any sum that the pilot met.
@@ -122,11 +124,12 @@ def _runs(n: int) -> list[tuple[int, int, int]]:
         whole = [(span, start, even)] if even > start else []
         return whole + ([(stop - even, even, stop)] if stop - even > span // 2 else [])
 
+    block = _LONG_BLOCK if n > _LONG else _BLOCK
     spans = [1 << power for power in range((n - 1).bit_length(), 0, -1)]
-    runs = [run for span in spans if span > _BLOCK for run in level(span, 0, n)]
-    for start in range(0, n, _BLOCK):
-        stop = min(start + _BLOCK, n)
-        runs += [run for span in spans if span <= _BLOCK for run in level(span, start, stop)]
+    runs = [run for span in spans if span > block for run in level(span, 0, n)]
+    for start in range(0, n, block):
+        stop = min(start + block, n)
+        runs += [run for span in spans if span <= block for run in level(span, start, stop)]
     return runs
 
 

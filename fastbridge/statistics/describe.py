@@ -7,7 +7,6 @@ import numpy as np
 
 from fastbridge import checks
 from fastbridge.laws.base import JumpLaw, standard_form
-from fastbridge.statistics import reductions
 from fastbridge.statistics.buckets import exact_limit
 from fastbridge.statistics.functions import compile_function
 from fastbridge.statistics.observables import Observable
@@ -54,7 +53,7 @@ def specify(
         each.name: Specification(
             each.definition,
             _probes(each, n, integer),
-            exact_limit(integer=each.integer, steps=n * (each.code in reductions.COUNTS)),
+            exact_limit(integer=each.integer, steps=n * each.counts_steps),
             keep,
             _edges(each.name, bins[each.name]) if each.name in bins else (),
         )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from fastbridge import checks
-from fastbridge.statistics import reductions
+from fastbridge.statistics.reductions import COUNT, NAMED, POSITION, REDUCTIONS
 
 
 @dataclass(frozen=True)
@@ -48,21 +48,12 @@ class FirstPassage:
 
 class Observable(NamedTuple):
     name: str
-    code: int
-    integer: bool  # Whether its values are.
+    definition: str  # What is measured, whatever it is named.
+    integer: bool = False  # Whether its values are,
+    counts_steps: bool = False  # and whether they count steps.
+    reduction: str = ""  # Its key in `REDUCTIONS`, unless it is a function.
     parameter: float = 0.0
     function: Callable[..., Any] | None = None
-
-    @property
-    def definition(self) -> str:
-        """What is measured, whatever it is named."""
-        if self.function is not None:
-            return "function"
-        if self.code == reductions.POSITION:
-            return repr(Position(int(self.parameter)))
-        if self.code == reductions.FIRST_PASSAGE:
-            return repr(FirstPassage(self.parameter))
-        return reductions.NAMES[self.code]
 
 
 def is_single(observables: Any) -> bool:
@@ -86,25 +77,27 @@ def resolve(observables: Any, n: int, *, integer: bool) -> tuple[Observable, ...
     return tuple(found)
 
 
+def _built_in(name: str, key: str, parameter: float, n: int, integer: bool) -> Observable:
+    _, values, fewest = REDUCTIONS[key]
+    if n < fewest:
+        raise ValueError(f"the observable {name!r} needs n of at least {fewest}, not {n}")
+    whole = values == COUNT or (integer and values == POSITION)
+    return Observable(name, name, whole, values == COUNT, key, float(parameter))
+
+
 def _one(given: Any, n: int, integer: bool) -> Observable:
     if isinstance(given, Position):
         m = checks.whole("the m of Position", given.m, 0, n)
-        return Observable(repr(given), reductions.POSITION, integer, float(m))
+        return _built_in(repr(given), "Position", m, n, integer)
     if isinstance(given, FirstPassage):
-        return Observable(repr(given), reductions.FIRST_PASSAGE, True, given.level)
+        return _built_in(repr(given), "FirstPassage", given.level, n, integer)
     if isinstance(given, str):
-        if given not in reductions.NAMES:
-            raise ValueError(
-                f"observables must be among {', '.join(reductions.NAMES)}, not {given!r}"
-            )
-        code = reductions.NAMES.index(given)
-        if code == reductions.GAP and n < 2:
-            raise ValueError(f"the observable 'gap' needs n of at least 2, not {n}")
-        whole = code in reductions.COUNTS or (integer and code not in reductions.FRACTIONAL)
-        return Observable(given, code, whole)
+        if given not in NAMED:
+            raise ValueError(f"observables must be among {', '.join(NAMED)}, not {given!r}")
+        return _built_in(given, given, 0.0, n, integer)
     if callable(given) and not isinstance(given, type):
         name = getattr(given, "__name__", type(given).__name__)
-        return Observable(name, reductions.FUNCTION, False, function=given)
+        return Observable(name, "function", function=given)
     raise TypeError(
         f"observables must be names, Position(m), FirstPassage(level) or functions, not {given!r}"
     )

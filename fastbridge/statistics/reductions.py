@@ -1,34 +1,26 @@
-"""The built-in observables, each a function from a tile to one value for each of its lanes.
+"""The built-in observables. Each writes one value for each lane of a tile.
 
-To add one, write its function, list it in `NAMES` and give it a branch in `reduce_tile`.
+To add one, write its function and give it a line in `NAMED`.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from fastbridge.numerics.jit import inline
+from fastbridge.numerics.jit import Kernel, inline, stage
+from fastbridge.numerics.memory import store
 from fastbridge.numerics.simd import absolute, fma, maximum, minimum, splat, sqrt, where
 from fastbridge.numerics.vector import Floats
 from fastbridge.samplers.base import Array, get_step
 
-NAMES = (
-    "max",
-    "min",
-    "range",
-    "end",
-    "argmax",
-    "area",
-    "time_positive",
-    "records",
-    "relative_height",
-    "width",
-    "gap",
-    "largest_jump",
-)
-MAX, MIN, RANGE, END, ARGMAX, AREA, TIME_POSITIVE, RECORDS = range(8)
-RELATIVE_HEIGHT, WIDTH, GAP, LARGEST_JUMP, POSITION, FIRST_PASSAGE, FUNCTION = range(8, 15)
+# What the values are: counts of steps, positions (integers if the jumps are), or any real number.
+COUNT, POSITION, REAL = range(3)
 
-COUNTS = frozenset({ARGMAX, TIME_POSITIVE, RECORDS, FIRST_PASSAGE})  # Always integers,
-FRACTIONAL = frozenset({RELATIVE_HEIGHT, WIDTH, FUNCTION})  # and never. The rest follow the law.
+
+class Reduction(NamedTuple):
+    run: Kernel  # run(tile, parameter, out)
+    values: int
+    fewest_steps: int = 1
 
 
 @inline
@@ -41,7 +33,7 @@ def _highest(tile: Array, sign: float) -> Floats:
 
 
 @inline
-def _records(tile: Array) -> tuple[Floats, Floats]:
+def _count_records(tile: Array) -> tuple[Floats, Floats]:
     """How many records there are, and the step of the last, which is the first at the maximum."""
     highest, count, last = get_step(tile, 0), splat(1.0), splat(0.0)
     for m in range(1, len(tile)):
@@ -61,75 +53,110 @@ def _sum_above(tile: Array, level: Floats) -> Floats:
     return total
 
 
-@inline
-def _time_positive(tile: Array) -> Floats:
+@stage
+def _max(tile: Array, _: float, out: Array) -> None:
+    store(out, 0, _highest(tile, 1.0))
+
+
+@stage
+def _min(tile: Array, _: float, out: Array) -> None:
+    store(out, 0, -_highest(tile, -1.0))
+
+
+@stage
+def _range(tile: Array, _: float, out: Array) -> None:
+    store(out, 0, _highest(tile, 1.0) + _highest(tile, -1.0))
+
+
+@stage
+def _end(tile: Array, _: float, out: Array) -> None:
+    store(out, 0, get_step(tile, len(tile) - 1))
+
+
+@stage
+def _argmax(tile: Array, _: float, out: Array) -> None:
+    store(out, 0, _count_records(tile)[1])
+
+
+@stage
+def _records(tile: Array, _: float, out: Array) -> None:
+    store(out, 0, _count_records(tile)[0])
+
+
+@stage
+def _area(tile: Array, _: float, out: Array) -> None:
+    store(out, 0, _sum_above(tile, splat(0.0)))
+
+
+@stage
+def _time_positive(tile: Array, _: float, out: Array) -> None:
     count = splat(0.0)
     for m in range(1, len(tile)):
         count += where(get_step(tile, m) > 0.0, 1.0, 0.0)
-    return count
+    store(out, 0, count)
 
 
-@inline
-def _width(tile: Array) -> Floats:
+@stage
+def _relative_height(tile: Array, _: float, out: Array) -> None:
+    store(out, 0, 0.0 - _sum_above(tile, _highest(tile[1:], 1.0)) / (len(tile) - 1))
+
+
+@stage
+def _width(tile: Array, _: float, out: Array) -> None:
     n, first = len(tile) - 1, get_step(tile, 1)
     mean = _sum_above(tile, first) / n
     squares = splat(0.0)
     for m in range(1, n + 1):
         deviation = get_step(tile, m) - first - mean
         squares = fma(deviation, deviation, squares)
-    return sqrt(squares / n)
+    store(out, 0, sqrt(squares / n))
 
 
-@inline
-def _gap(tile: Array) -> Floats:
+@stage
+def _gap(tile: Array, _: float, out: Array) -> None:
     first, second = get_step(tile, 1), splat(-np.inf)
     for m in range(2, len(tile)):
         position = get_step(tile, m)
         first, second = maximum(position, first), maximum(minimum(position, first), second)
-    return first - second
+    store(out, 0, first - second)
 
 
-@inline
-def _largest_jump(tile: Array) -> Floats:
+@stage
+def _largest_jump(tile: Array, _: float, out: Array) -> None:
     largest = splat(0.0)
     for m in range(1, len(tile)):
         largest = maximum(absolute(get_step(tile, m) - get_step(tile, m - 1)), largest)
-    return largest
+    store(out, 0, largest)
 
 
-@inline
-def _first_passage(tile: Array, level: float) -> Floats:
+@stage
+def _position(tile: Array, m: float, out: Array) -> None:
+    store(out, 0, get_step(tile, int(m)))
+
+
+@stage
+def _first_passage(tile: Array, level: float, out: Array) -> None:
     first = splat(-1.0)
     for m in range(len(tile) - 1, -1, -1):
         first = where(get_step(tile, m) >= level, float(m), first)
-    return first
+    store(out, 0, first)
 
 
-@inline
-def reduce_tile(tile: Array, code: int, parameter: float) -> Floats:
-    n = len(tile) - 1
-    if code == MAX:
-        return _highest(tile, 1.0)
-    if code == MIN:
-        return -_highest(tile, -1.0)
-    if code == RANGE:
-        return _highest(tile, 1.0) + _highest(tile, -1.0)
-    if code == ARGMAX:
-        return _records(tile)[1]
-    if code == RECORDS:
-        return _records(tile)[0]
-    if code == AREA:
-        return _sum_above(tile, splat(0.0))
-    if code == TIME_POSITIVE:
-        return _time_positive(tile)
-    if code == RELATIVE_HEIGHT:
-        return 0.0 - _sum_above(tile, _highest(tile[1:], 1.0)) / n
-    if code == WIDTH:
-        return _width(tile)
-    if code == GAP:
-        return _gap(tile)
-    if code == LARGEST_JUMP:
-        return _largest_jump(tile)
-    if code == FIRST_PASSAGE:
-        return _first_passage(tile, parameter)
-    return get_step(tile, n if code == END else int(parameter))
+NAMED = {
+    "max": Reduction(_max, POSITION),
+    "min": Reduction(_min, POSITION),
+    "range": Reduction(_range, POSITION),
+    "end": Reduction(_end, POSITION),
+    "argmax": Reduction(_argmax, COUNT),
+    "area": Reduction(_area, POSITION),
+    "time_positive": Reduction(_time_positive, COUNT),
+    "records": Reduction(_records, COUNT),
+    "relative_height": Reduction(_relative_height, REAL),
+    "width": Reduction(_width, REAL),
+    "gap": Reduction(_gap, POSITION, fewest_steps=2),
+    "largest_jump": Reduction(_largest_jump, POSITION),
+}
+REDUCTIONS = NAMED | {
+    "Position": Reduction(_position, POSITION),
+    "FirstPassage": Reduction(_first_passage, COUNT),
+}

@@ -6,6 +6,7 @@ Tables are rescaled to a peak of 1, so that nothing underflows however unlikely 
 """
 
 import math
+import threading
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +40,7 @@ class Recursion:
         self._windows = np.clip(np.column_stack([lows, highs]), -edge, edge)
         self._lean = 0  # How many panels a table had when it last started from no guess.
         self._settled = False
+        self._lock = threading.Lock()  # Walks in several threads may share these tables.
         self.tables: dict[int, Table] = {}
         self.scales = {0: 0.0}
         self.complete = jump.complete
@@ -49,12 +51,13 @@ class Recursion:
 
     def extend(self, jumps: int) -> bool:
         """Build the tables up to `jumps`, and say whether anything survives that long."""
-        for k in range(max(self.tables, default=jumps) + 1, jumps + 1):
-            if self._settled:
-                self.tables[k] = self.tables[k - 1]
-                self.scales[k] = 2 * self.scales[k - 1] - self.scales[k - 2]
-            elif not self._append(k, self._step(k)):
-                break
+        with self._lock:
+            for k in range(max(self.tables, default=jumps) + 1, jumps + 1):
+                if self._settled:
+                    self.scales[k] = 2 * self.scales[k - 1] - self.scales[k - 2]
+                    self.tables[k] = self.tables[k - 1]
+                elif not self._append(k, self._step(k)):
+                    break
         return jumps in self.tables
 
     def _step(self, k: int) -> Table | None:

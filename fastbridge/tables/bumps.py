@@ -37,8 +37,8 @@ def _bumps(table: Table) -> Array:
         ).ravel()
     # A light tail or an edge gets ever sharper; a peak is sharper than what lies on both sides.
     padded = np.pad(sharpness, 4, constant_values=np.inf)
-    windows = np.lib.stride_tricks.sliding_window_view(padded, 9)
-    crest = (sharpness > _NARROW) & (sharpness >= windows.max(axis=1))
+    nearby = padded[np.arange(len(sharpness))[:, None] + np.arange(9)]
+    crest = (sharpness > _NARROW) & (sharpness >= nearby.max(axis=1))
     before = np.minimum.accumulate(sharpness)
     after = np.minimum.accumulate(sharpness[::-1])[::-1]
     crest &= np.maximum(before, after) < sharpness / 2

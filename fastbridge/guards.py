@@ -1,0 +1,85 @@
+"""Checks that a sampler would be exact and affordable for a problem."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from fastbridge.laws.cauchy import CauchyShape
+from fastbridge.laws.gaussian import GaussianShape
+from fastbridge.problem import Problem, free_propagators
+from fastbridge.run.driver import Run
+from fastbridge.run.paths import native_dtype, store_paths
+from fastbridge.samplers.base import Sampler
+from fastbridge.tables.density import escaped_mass, frontier
+from fastbridge.tables.fit import TabulationError
+from fastbridge.tables.propagators import propagators
+from fastbridge.tables.table import Table, limit
+
+MAX_TRIALS = 1000  # The expected trials a step beyond which plain "ars" is hopeless.
+_MAX_ESCAPED = 1e-12
+_PILOT_JUMPS = 1 << 16
+
+
+def is_symmetric(problem: Problem) -> bool:
+    """Whether a jump and its negative have the same density, to the tables' precision."""
+    shape, loc, scale = problem.form
+    if isinstance(shape, GaussianShape | CauchyShape):
+        return loc == 0
+    table = propagators(shape)[1]
+    # Probe between all panel edges and their mirror images, unless only rounding parts them.
+    x = table.sketch()[0]
+    x = np.unique(np.concatenate([x, -x - 2 * loc / scale]))
+    x = (x[:-1] * 0.618 + x[1:] * 0.382)[np.diff(x) > 1e-11 * (table.width + np.abs(x[1:]))]
+    values, mirrored = (shape.log_propagator(z, 1) for z in (x, -x - 2 * loc / scale))
+    matter = np.maximum(values, mirrored) + np.log(np.abs(x - table.centre) + table.width) > -60
+    to_edge = np.abs(x[matter, None] - table.segments.ravel()).min(axis=1)
+    leeway = 10 * shape.aim + 1e-13 * np.abs(x[matter]) / to_edge  # Rounding is felt near an edge.
+    return bool(np.all(np.abs(values[matter] - mirrored[matter]) < leeway))
+
+
+def check_affordable(problem: Problem) -> None:
+    tables = free_propagators(problem)
+    log_trials = tables[max(problem.n // 2, 1)].peak - tables[problem.n](problem.ways).min()
+    if log_trials > math.log(MAX_TRIALS):
+        raise ValueError(
+            f"method='ars' would take about 1e{log_trials / math.log(10):.0f} trials a step for "
+            "this end; use method='auto', whose cost does not depend on it"
+        )
+
+
+def whole_jump(problem: Problem, jump: Table) -> Table:
+    """`jump`, unless a walker with a free end could make a jump that the table leaves out."""
+    if problem.end is None and escaped_mass(jump) > _MAX_ESCAPED:
+        raise TabulationError(
+            f"its tail is so heavy that a walk with a free end can exceed {limit(jump.integer):.3g}"
+        )
+    return jump
+
+
+def within_frontier(problem: Problem, jump: Table, sampler: Sampler) -> Sampler:
+    """`sampler`, unless its walkers come near where the formula for the density gave out.
+
+    The law is cut there. If none of many jumps gets halfway to the cut in log-density, the chance
+    of one beyond it is of the order of the square of their inverse number.
+    """
+    shape, loc, scale = problem.form
+    levels = frontier(jump, shape.support)
+    if levels.max() == -np.inf:
+        return sampler
+    pilot = sampler
+    if problem.start.size > 1:
+        order = np.argsort(problem.ways, axis=None)
+        pilot = dataclasses.replace(
+            sampler, ends=np.ascontiguousarray(sampler.ends[:, order[[0, -1]]])
+        )
+    paths = np.empty((2 + _PILOT_JUMPS // problem.n, problem.n + 1), native_dtype(problem.integer))
+    store_paths(Run(pilot, 0, serial=True), paths, 0, problem.walls, lambda count: None)
+    jumps = (np.diff(paths) - loc) / scale
+    outward = jump.bounds([[jump.low, jumps.min()], [jumps.max(), jump.high]])[:, 1]
+    if np.any((outward < (levels + jump.peak) / 2) & (levels > -np.inf)):
+        raise TabulationError(
+            f"these ends or walls call for jumps as large as {np.abs(jumps).max() * scale:.3g}, "
+            "too close to where its density underflows"
+        )
+    return sampler
