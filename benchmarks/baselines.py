@@ -76,7 +76,7 @@ def _ars_loop(paths, tables, widths):
 
 
 def diffusionx(kind):
-    """It draws one path a call. With unit time steps, its bridge is the Gaussian one."""
+    """It draws one path a call, on the unit interval."""
     from diffusionx import simulation
 
     process = getattr(simulation, f"Brownian{kind}")()

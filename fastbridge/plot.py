@@ -164,7 +164,7 @@ def marginal(
         x = np.interp(np.linspace(0, len(heights), 800), np.arange(len(bins.edges)), bins.edges)
         ax.plot(x, law.pdf(x), color="black", linewidth=1.2, label="exact")
     bins.dress(ax, f"position $X_{{{m}}}$")
-    ax.legend(frameon=False)
+    ax.legend(edgecolor="none")
     return ax
 
 

@@ -24,6 +24,11 @@ def progress_bar(progress: bool | None, total: int, done: int = 0) -> Iterator[C
 
     delay = 0 if progress else _PATIENCE_SECONDS
     with tqdm(
-        total=total, initial=done, unit=" paths", unit_scale=True, delay=delay, leave=bool(progress)
+        total=total,
+        initial=done,
+        unit=" paths",
+        unit_scale=total >= 1000,
+        delay=delay,
+        leave=bool(progress),
     ) as bar:
         yield bar.update

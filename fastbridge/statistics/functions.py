@@ -57,6 +57,6 @@ def _captured(function: Callable[..., Any]) -> bytes | object:
         return b""
     try:
         found = inspect.getclosurevars(function)
-        return cloudpickle.dumps((found.nonlocals, found.globals, function.__defaults__))
+        return cloudpickle.dumps((function, found.nonlocals, found.globals, function.__defaults__))
     except (pickle.PicklingError, TypeError, ValueError):
         return object()
