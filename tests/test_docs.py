@@ -25,12 +25,12 @@ CASES = [
 
 @pytest.mark.parametrize(("page", "language"), CASES, ids=lambda case: getattr(case, "name", case))
 def test_examples_run(page, language, tmp_path):
-    (tmp_path / "example").write_text(examples(page, language), "utf-8")
+    program = examples(page, language)
     command = [sys.executable] if language == "python" else ["bash", "-e"]
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     environment = os.environ | {"PATH": path, "MPLBACKEND": "agg"}
     result = subprocess.run(
-        [*command, "example"], cwd=tmp_path, env=environment, capture_output=True, text=True
+        [*command, "-c", program], cwd=tmp_path, env=environment, capture_output=True, text=True
     )
     assert result.returncode == 0, result.stderr
 

@@ -184,7 +184,7 @@ def _orders(density: Density, x: Array) -> Array:
     near = np.clip(x[:, None] + step * np.array([-2, -1, 1, 2]), *density.support)
     values = density.function(near.ravel()).reshape(near.shape)
     with np.errstate(invalid="ignore"):
-        jumps = ~(np.abs(values[:, 2] - values[:, 1]) < 1e-4)
+        jumps = np.abs(values[:, 2] - values[:, 1]) > 1e-4
         bends = np.abs(values[:, 3] - values[:, 2] - values[:, 1] + values[:, 0]) > 1e-9
     return np.where(jumps, 1, np.where(bends, 2, _SMOOTH))
 

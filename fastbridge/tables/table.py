@@ -102,8 +102,12 @@ class Table:
     def _outline(self) -> tuple[float, float, float, float]:
         x, values = self.sketch()
         top = np.argmax(values)
+        # The mass from each point to the next, judged halfway so that a hole counts for nothing.
+        lengths = np.diff(x, append=x[-1])
+        halfway = np.floor(x + lengths / 2) if self.integer else x + lengths / 2
         with np.errstate(divide="ignore"):
-            log_masses = np.log(np.gradient(x) if len(x) > 1 else 1.0) + values
+            log_masses = np.log(lengths) + self(halfway)
+        log_masses = np.maximum(log_masses, values) if self.integer else log_masses
         lower, centre, upper = quartiles(x, np.exp(log_masses - log_masses.max()))
         least = 1.0 if self.integer else max(np.spacing(abs(centre)), 1 / MAX_REAL)
         level = values[log_masses > log_masses.max() - _NEGLIGIBLE].max()
