@@ -28,19 +28,23 @@ def is_symmetric(problem: Problem) -> bool:
         return loc == 0
     table = propagators(shape)[1]
     # Probe between all panel edges and their mirror images, unless only rounding parts them.
-    x = table.sketch()[0]
-    x = np.unique(np.concatenate([x, -x - 2 * loc / scale]))
+    x, mirror = table.sketch()[0], -2 * loc / scale
+    x = np.unique(np.concatenate([x, mirror - x]))
     x = (x[:-1] * 0.618 + x[1:] * 0.382)[np.diff(x) > 1e-11 * (table.width + np.abs(x[1:]))]
-    values, mirrored = (shape.log_propagator(z, 1) for z in (x, -x - 2 * loc / scale))
+    values, mirrored = (shape.log_propagator(z, 1) for z in (x, mirror - x))
     matter = np.maximum(values, mirrored) + np.log(np.abs(x - table.centre) + table.width) > -60
     to_edge = np.abs(x[matter, None] - table.segments.ravel()).min(axis=1)
-    leeway = 10 * shape.aim + 1e-13 * np.abs(x[matter]) / to_edge  # Rounding is felt near an edge.
+    # Near an edge, the rounding of a point or of its image is felt.
+    leeway = 10 * shape.aim + 1e-13 * (np.abs(x[matter]) + abs(mirror)) / to_edge
     return bool(np.all(np.abs(values[matter] - mirrored[matter]) < leeway))
 
 
 def check_affordable(problem: Problem) -> None:
     tables = free_propagators(problem)
-    log_trials = tables[max(problem.n // 2, 1)].peak - tables[problem.n](problem.ways).min()
+    middle = tables[max(problem.n // 2, 1)]
+    # A spike costs the same whatever the end, and adaptive envelopes deal with it.
+    typical = min(middle.peak, -math.log(middle.width))
+    log_trials = typical - tables[problem.n](problem.ways).min()
     if log_trials > math.log(MAX_TRIALS):
         raise ValueError(
             f"method='ars' would take about 1e{log_trials / math.log(10):.0f} trials a step for "

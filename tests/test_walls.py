@@ -246,7 +246,10 @@ def test_a_wall_that_no_path_can_reach_costs_nothing():
     assert fb.Meander(stats.expon(), 10**5).method == "direct"
 
 
-@pytest.mark.parametrize("law", [stats.uniform(-1.007, 2.007), stats.truncnorm(-2, 2.01)])
+@pytest.mark.parametrize(
+    "law",
+    [stats.uniform(-1.007, 2.007), stats.truncnorm(-2, 2.01), stats.triang(0.5, -1, 2.000001)],
+)
 def test_asymmetry_at_the_very_edge_is_noticed(law):
     assert fb.Meander(law, 4).method == "ars"
 
@@ -256,6 +259,8 @@ def test_asymmetry_at_the_very_edge_is_noticed(law):
     [
         stats.semicircular(),
         stats.triang(0.5, -1, 2),
+        stats.beta(3, 3, -1.5, 3),
+        stats.trapezoid(0.25, 0.75, -2, 4),
         stats.dgamma(0.5),
         stats.logistic(),
         fb.StudentT(0.5),

@@ -14,6 +14,7 @@ from fastbridge.tables.table import ORDER, Table, limit
 _NEAR = 64  # In widths: within this radius witnesses are evenly spaced.
 _PER_OCTAVE = 24
 _KINK_WIDTH = 1e-5  # In widths: only a break draws panels this narrow.
+_TOUCHING = 1e-14  # In widths: panels this close to a break were closing in on it.
 _UNRESOLVED_MASS = 1e-9  # The most that may lie where floats cannot resolve the density,
 _ESCAPED_MASS = 1e-6  # and beyond the range of positions. Sums measure what it costs them.
 _PATIENCE = 150_000  # Closing in on one unknown break takes about 40 panels.
@@ -150,7 +151,9 @@ def _refit_at_breaks(
     apart = lows[narrow[1:]] - highs[narrow[:-1]] > _KINK_WIDTH * density.width
     found = []
     for cluster in np.split(narrow, np.flatnonzero(apart) + 1) if len(narrow) else []:
-        first, last = lows[cluster[0]], highs[cluster[-1]]
+        # A density that falls to 0 at a known break meets the floor just short of it.
+        first = lows[cluster[0]] - _TOUCHING * density.width
+        last = highs[cluster[-1]] + _TOUCHING * density.width
         if not np.any((first <= layout.breaks[:, 0]) & (layout.breaks[:, 0] <= last)):
             core = cluster[np.argmin((highs - lows)[cluster])]
             found.append(_pin_down(density, lows[core], highs[core]))
