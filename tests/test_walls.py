@@ -100,6 +100,12 @@ def test_short_walks_against_brute_force(name, constraint, n):
     assert_marginals(walk, expected)
 
 
+@pytest.mark.parametrize("law", [stats.pareto(2.62), stats.halfcauchy(), stats.levy()])
+def test_a_rising_heavy_tailed_walk_under_a_ceiling(law):
+    expected = brute_force(law, 4, 1_000_000, upper=6.7)
+    assert_same_paths(fb.Walk(law, 4, upper=6.7).sample(100_000, rng=1), expected)
+
+
 @pytest.mark.parametrize("n", [3, 61])
 @pytest.mark.parametrize(
     ("kind", "law", "method"),

@@ -110,7 +110,7 @@ class Table:
         log_masses = np.maximum(log_masses, values) if self.integer else log_masses
         lower, centre, upper = quartiles(x, np.exp(log_masses - log_masses.max()))
         least = 1.0 if self.integer else max(np.spacing(abs(centre)), 1 / MAX_REAL)
-        level = values[log_masses > log_masses.max() - _NEGLIGIBLE].max()
+        level = values[log_masses >= log_masses.max() - _NEGLIGIBLE].max()
         return centre, max(upper - lower, least), float(x[top]), float(level)
 
     @property
