@@ -6,7 +6,6 @@ where jumps of `loc` lead, so that `y` is whole for an integer law. With `k` jum
 sum to `y`. `forward(m)` is the same for the first `m` jumps.
 """
 
-import dataclasses
 import functools
 
 import numpy as np
@@ -22,6 +21,7 @@ from fastbridge.tables.table import Table
 MAX_STEPS = 20_000
 _TOLERANCE = 1e-5
 _AIM = 5e-10
+_MAX_LOST = 1e-12  # The mass that rounding may take from a jump when it is shifted.
 _CLEARANCE = 40.0  # The jump's table is this much deeper, so that its cut shows in no other.
 
 
@@ -32,10 +32,12 @@ class StepTables:
         self._depth = depth - _CLEARANCE
         self._aim = _AIM if problem.is_walled else shape.aim
         self.base = self.jump = propagators(shape, depth)[1]
-        if problem.is_walled and not shape.integer:  # Walls would move in standard coordinates.
+        if problem.is_walled and not shape.integer:
+            # Walls move in standard coordinates, so tables cannot settle. But only there do floats
+            # resolve an unbounded density.
             moved = self.jump.moved(self.loc, self.scale)
-            error = moved.error + abs(float(log_mass(moved)))
-            self.jump, self.loc, self.scale = dataclasses.replace(moved, error=error), 0.0, 1.0
+            if abs(float(log_mass(moved))) < _MAX_LOST:
+                self.jump, self.loc, self.scale = moved, 0.0, 1.0
         self.target = problem.start + problem.n * self.loc if problem.end is None else problem.end
         self.ways = self.way_left(problem.start, problem.n)
         windows = Windows(self._walls(self.target, -1), self._reachable())
