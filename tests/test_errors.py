@@ -82,6 +82,7 @@ VALUE_ERRORS = [
     ("lower must be below upper", lambda: fb.Walk(GAUSSIAN, 4, lower=1, upper=-1)),
     ("start must lie between", lambda: fb.Meander(GAUSSIAN, 4, start=-1)),
     ("end must lie between", lambda: fb.Bridge(GAUSSIAN, 4, end=3, upper=2)),
+    ("use vonmises_line", lambda: fb.Bridge(stats.vonmises(2), 4)),
     ("no path", lambda: fb.Walk(stats.uniform(1, 1), 4, upper=3)),
     ("no path", lambda: fb.Walk(LATTICE, 4, lower=0, upper=0)),
     ("no path", lambda: fb.Walk(fb.Discrete([-2, 3]), 9, lower=0, upper=3)),

@@ -216,6 +216,33 @@ def test_a_histogram_with_a_hole_and_unequal_bins():
         assert_allclose(law.propagator(x, m), expected, 1e-6, 1e-11)
 
 
+def two_jumps(histogram, edges, x):
+    """The density of a sum of two jumps, bin by bin."""
+    heights = histogram.pdf(edges[:-1] / 2 + edges[1:] / 2)
+    return -np.diff(histogram.cdf(x[:, None] - edges)) @ heights
+
+
+def test_a_histogram_with_a_bin_a_millionth_as_wide_as_the_others():
+    edges = np.array([-1, 0.2, 0.200001, 1.3])
+    histogram = stats.rv_histogram(([1, 2, 1], edges), density=False)
+    x = histogram.rvs(size=(500, 2), random_state=1).sum(axis=1)
+    assert_allclose(law_of(histogram).propagator(x, 2), two_jumps(histogram, edges, x), 1e-6)
+
+
+def test_a_histogram_with_many_unequal_bins():
+    edges = np.sort(np.random.default_rng(1).normal(size=81))
+    histogram = stats.rv_histogram((np.ones(80), edges), density=False)
+    x = histogram.rvs(size=(500, 2), random_state=1).sum(axis=1)
+    assert_allclose(law_of(histogram).propagator(x, 2), two_jumps(histogram, edges, x), 1e-6)
+
+
+def test_a_law_whose_tables_would_take_too_long_is_refused(monkeypatch):
+    monkeypatch.setattr("fastbridge.tables.convolution._MAX_PIECES", 1000)
+    histogram = stats.rv_histogram(([1, 5, 2, 7], np.arange(5.0)))
+    with pytest.raises(ValueError, match="fewer and wider bins"):
+        law_of(histogram).propagator(4.0, 2)
+
+
 def test_a_mixture_with_distant_narrow_modes():
     parts = [stats.Normal(mu=-20, sigma=0.2), stats.Normal(mu=20, sigma=0.2)]
     x, k = np.linspace(-100.5, 100.5, 403), np.arange(6)[:, None]

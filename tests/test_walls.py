@@ -106,6 +106,15 @@ def test_a_rising_heavy_tailed_walk_under_a_ceiling(law):
     assert_same_paths(fb.Walk(law, 4, upper=6.7).sample(100_000, rng=1), expected)
 
 
+@pytest.mark.parametrize("constraint", ["under", "corridor"])
+def test_a_shifted_unbounded_density_against_brute_force(constraint):
+    law = stats.gamma(0.5, loc=-0.5)
+    walk = make(law, 8, **CONSTRAINTS[constraint])
+    expected = brute_force(law, 8, 1_000_000, **CONSTRAINTS[constraint])
+    assert_same_paths(walk.sample(100_000, rng=1), expected)
+    assert_marginals(walk, expected)
+
+
 @pytest.mark.parametrize("n", [3, 61])
 @pytest.mark.parametrize(
     ("kind", "law", "method"),
@@ -138,7 +147,12 @@ def test_a_law_that_is_only_nearly_symmetric_is_not_rearranged(law):
     assert fb.Meander(law, 4).method == "ars"
 
 
-@pytest.mark.parametrize("law", [fb.Gaussian(), fb.Cauchy(), stats.laplace(), stats.uniform(-1, 2)])
+UNEQUAL_BINS = stats.rv_histogram(([1, 4, 2, 4, 1], [-1, -0.71, -0.3, 0.3, 0.71, 1]), density=False)
+
+
+@pytest.mark.parametrize(
+    "law", [fb.Gaussian(), fb.Cauchy(), stats.laplace(), stats.uniform(-1, 2), UNEQUAL_BINS()]
+)
 def test_symmetric_laws_survive_as_sparre_andersen_says(law):
     n = 40
     tables = step_tables(fb.Meander(law, n, method="ars")._problem)

@@ -1,5 +1,6 @@
 """SciPy's distributions as jump laws: frozen or new-style, continuous or integer."""
 
+import dataclasses
 import functools
 import hashlib
 import math
@@ -49,15 +50,16 @@ class SciPyShape(GivenShape):
             raise ValueError(f"jumps must have valid parameters, and those of {name} are not")
         self._support = float(edges[0]), float(edges[1])
         self._outline = centre, max(upper - lower, 1.0 if integer else 1e-300)
-        self._landmarks = _landmarks(distribution)
+        self._steps = _bin_edges(distribution)
+        middles = self._steps[:-1] / 2 + self._steps[1:] / 2
+        self._landmarks = np.append(middles, _across_components(distribution))
         probes = np.append(centre + self._outline[1] * _PROBES, self._landmarks)
         values = self._log_density(np.rint(probes) if integer else probes)
         self._key = identity, integer, self._support, hashlib.sha256(values.tobytes()).digest()
 
     def density(self) -> Density:
-        return Density(
-            self._log_density, self.support, *self._outline, self.integer, landmarks=self._landmarks
-        )
+        plain = Density(self._log_density, self.support, *self._outline, self.integer)
+        return dataclasses.replace(plain, landmarks=self._landmarks, steps=self._steps)
 
     def _log_density(self, z: Array) -> Array:
         # NaN comes from overflow far out. If it hid any mass, the table's integral would show it.
@@ -65,11 +67,13 @@ class SciPyShape(GivenShape):
         return np.where(np.isnan(values), -np.inf, values)
 
 
-def _landmarks(distribution: Any) -> Array:
-    """Points in each bin of a histogram, and across each component of a mixture."""
-    bins = getattr(getattr(distribution, "dist", None), "_hbins", None)
-    if bins is not None:
-        return np.asarray(bins[:-1] / 2 + bins[1:] / 2, dtype=np.float64)
+def _bin_edges(distribution: Any) -> Array:
+    """Those of a histogram, and none for other laws."""
+    return np.asarray(getattr(getattr(distribution, "dist", None), "_hbins", []), np.float64)
+
+
+def _across_components(distribution: Any) -> Array:
+    """Points across each component of a mixture."""
     levels = np.linspace(0.001, 0.999, 33)
     parts = [_quietly(part.icdf, levels) for part in getattr(distribution, "components", [])]
     return np.concatenate([np.empty(0), *parts])
@@ -159,6 +163,8 @@ def _from_frozen(frozen: Any) -> JumpLaw:
         return Stable(*shapes, loc=loc, scale=scale, parameterization=frozen.parameterization)
     if stock and family.name in ("levy", "levy_l"):
         return Stable(0.5, 1 if family.name == "levy" else -1, loc=loc, scale=scale)
+    if stock and family.name == "vonmises":
+        raise ValueError(f"jumps must be a law on the line, and {name} repeats; use vonmises_line")
     if hasattr(family, "xk"):
         return Discrete(family.xk + loc, family.pk)
     standard = f"{title}{[np.asarray(shape).tolist() for shape in shapes]}"

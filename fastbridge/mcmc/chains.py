@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from fastbridge import checks
 from fastbridge.mcmc import moves
 from fastbridge.numerics.streams import resolve_seed
-from fastbridge.run.driver import Run, thread_count
+from fastbridge.numerics.threads import thread_count
+from fastbridge.run.driver import Run
 from fastbridge.run.measures import Meter
 from fastbridge.run.paths import native_dtype, store_paths
 from fastbridge.statistics.observables import resolve

@@ -5,13 +5,11 @@ with, and gives the same bits on any number of threads.
 """
 
 import math
-import os
 import threading
 import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from numba import prange, types
 from numpy.typing import NDArray
@@ -22,6 +20,7 @@ from fastbridge.numerics.pointers import address, call_stage, fetch_and_add
 from fastbridge.numerics.records import Record, as_record
 from fastbridge.numerics.simd import lane_numbers, splat
 from fastbridge.numerics.streams import Streams, key_of, seed_streams
+from fastbridge.numerics.threads import thread_count
 from fastbridge.numerics.vector import LANES
 from fastbridge.numerics.views import View
 from fastbridge.samplers.base import FAILURES, Array, Sampler, Stage, Work, set_step
@@ -33,19 +32,9 @@ _PAGE = 4096
 _VIEWS = View(types.float64, 3), View(types.uint64, 3), View(types.float64, 2), View(types.int64, 1)
 _WORK = types.NamedTuple((*_VIEWS, types.int64, types.int64), Work)
 
-# The workqueue layer aborts if two Python threads enter it, and OpenMP kills a forked child that
-# does. So one caller at a time runs in parallel, and all others, and forked children, serially.
+# The workqueue layer aborts if two Python threads enter it. So one caller at a time runs in
+# parallel, and all others serially.
 _parallel_lock = threading.Lock()
-_forked = False
-
-
-def _after_fork() -> None:
-    global _forked
-    _forked = True
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_after_fork)
 
 
 class Chunk(NamedTuple):
@@ -117,10 +106,6 @@ def _aligned(shape: tuple[int, ...], dtype: Any) -> Any:
     block = np.empty(size + _PAGE // 8, dtype)
     skip = -block.ctypes.data % _PAGE // 8
     return block[skip : skip + size].reshape(shape)
-
-
-def thread_count() -> int:
-    return 1 if _forked else int(numba.get_num_threads())
 
 
 class Run:

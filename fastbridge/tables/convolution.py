@@ -1,7 +1,6 @@
 """The table of a sum of two independent variables, from theirs."""
 
 import dataclasses
-import functools
 import math
 from collections.abc import Callable
 
@@ -20,12 +19,14 @@ from fastbridge.tables.quadrature import log_convolution
 from fastbridge.tables.table import MAGNITUDE, ORDER, POSITION, Table, limit
 
 _ROUGHEST_SMOOTH = 7  # A break of this order or more needs no panel edge.
-_MAX_BREAKS = 2500
+_MAX_BREAKS = 8500  # Enough for the kinks of two jumps from a histogram of 128 unequal bins.
+_MAX_BREAK_PAIRS = 6 * 10**6
 _ROUGH_TOLERANCE = 1e-7  # For a function with more breaks than can each have a panel edge.
 _MAX_SEGMENT_PAIRS = 10**6
 _SMALL_WINDOW = 2000  # Integer tables this narrow are summed term by term.
 _MAX_WINDOW = 2**23
 _MAX_TERMS = 1e10
+_MAX_PIECES = 3e8  # Of all the integrals for one table: some tens of seconds.
 _TERMS_A_LAUNCH = 2**27
 
 
@@ -34,7 +35,7 @@ def _sum_breaks(first: Array, second: Array) -> Array | None:
     orders = (part[:, ORDER].min(initial=np.inf) for part in (first, second))
     if sum(orders) >= _ROUGHEST_SMOOTH:
         return np.empty((0, 3))
-    if len(first) * len(second) > _MAX_BREAKS**2:
+    if len(first) * len(second) > _MAX_BREAK_PAIRS:
         return None
     sums = (first[:, None] + second[None]).reshape(-1, 3)
     sums = sums[sums[:, ORDER] < _ROUGHEST_SMOOTH]
@@ -111,6 +112,23 @@ def _needs_every_term(first: Table, second: Table) -> bool:
     return wide.high - wide.low <= _SMALL_WINDOW or listed > lengths.sum() / 2
 
 
+def _integrals(first: Table, second: Table) -> Callable[[Array], Array]:
+    """The convolution as a function, which gives up before it has done unreasonable work."""
+    pieces = 0
+
+    def function(s: Array) -> Array:
+        nonlocal pieces
+        pieces += len(s) * (len(first.panels) + len(second.panels))
+        if pieces > _MAX_PIECES:
+            raise TabulationError(
+                "its sums have too many steps or narrow peaks; use a smoother law, such as a "
+                "histogram with fewer and wider bins"
+            )
+        return log_convolution(first, second, s)
+
+    return function
+
+
 def convolve(
     first: Table,
     second: Table,
@@ -129,7 +147,7 @@ def convolve(
     )
     if not len(layout.segments):
         return None
-    function: Callable[[Array], Array] = functools.partial(log_convolution, first, second)
+    function = _integrals(first, second)
     if first.integer and _needs_every_term(first, second):
         points, values = _sum_termwise(first, second)
         function = lambda x: values[(x - points[0]).astype(np.int64)]  # noqa: E731

@@ -35,6 +35,7 @@ class Density:
     integer: bool = False
     smooth: bool = False  # Whether it is known to have no kink or narrow feature.
     landmarks: Array = field(default_factory=lambda: np.empty(0))  # Points not to overlook.
+    steps: Array = field(default_factory=lambda: np.empty(0))  # Where it is known to jump.
 
 
 def tabulate(density: Density, depth: float, tolerance: float) -> Table:
@@ -102,7 +103,7 @@ def _fit(density: Density, depth: float, tolerance: float) -> Table:
     edge, inset = limit(density.integer), 0.5 * density.integer
     low, high = max(density.support[0] - inset, -edge), min(density.support[1] + inset, edge)
     floor = -np.log(density.width) - depth
-    known = [[x, 1, abs(x)] for x in density.support if np.isfinite(x)]
+    known = [[x, 1, abs(x)] for x in np.union1d(density.support, density.steps) if np.isfinite(x)]
     known += [[0.0, _SMOOTH, 0.0]] if low < 0 < high and not density.smooth else []
     breaks = np.array([] if density.integer else known).reshape(-1, 3)
     layout = Layout(

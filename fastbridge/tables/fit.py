@@ -20,7 +20,7 @@ from fastbridge.tables.panels import (
     listed_panels,
     polynomial_panels,
 )
-from fastbridge.tables.table import MAGNITUDE, POSITION, Table, spread
+from fastbridge.tables.table import MAGNITUDE, ORDER, POSITION, Table, spread
 
 _EPSILON = np.finfo(np.float64).eps
 _CROWD = 6000  # More unfinished panels than this at once are chasing noise.
@@ -31,6 +31,8 @@ _LOGARITHMIC_RATIO = 4.0
 _HALVINGS = 4  # A panel that fails this often next to a break is taken to be singular there.
 _LEEWAY = 12.0  # Absolute errors up to exp(floor + this) pass.
 _NEGLIGIBLE = 3.0  # Panels that stay below floor + this are dropped.
+_FEW_BREAKS = 40  # Up to this many all get a panel edge; of more, the smoother ones only as needed.
+_KINK = 2  # Breaks up to this order always do.
 _RADII = np.array([0.7, 2.1, 6.5, 50, 3e3, 1e8, 1e16, 1e32, 1e64, 1e128, 1e256])
 
 
@@ -66,15 +68,23 @@ def fit(function: Callable[[Array], Array], layout: Layout, tolerance: float) ->
         return _Fit(function, layout, tolerance).run()
 
 
+def _nearest(points: Array, x: Array) -> Array:
+    """The nearest of some sorted points to each `x`."""
+    return np.asarray(points[np.searchsorted(points[:-1] / 2 + points[1:] / 2, x)])
+
+
 class _Fit:
     def __init__(self, function: Callable[[Array], Array], layout: Layout, tolerance: float):
         self.function = function
         self.layout = layout
         self.tolerance = tolerance
         ends = layout.segments.ravel()
-        positions = np.concatenate([layout.breaks[:, POSITION], ends])
+        orders = layout.breaks[:, ORDER]
+        needed = orders < max(np.sort(orders)[_FEW_BREAKS:].min(initial=np.inf), _KINK + 1)
+        edges, self.spares = layout.breaks[needed], layout.breaks[~needed]
+        positions = np.concatenate([edges[:, POSITION], ends])
         self.breaks, first = np.unique(positions, return_index=True)
-        self.magnitudes = np.concatenate([layout.breaks[:, MAGNITUDE], np.abs(ends)])[first]
+        self.magnitudes = np.concatenate([edges[:, MAGNITUDE], np.abs(ends)])[first]
         self.done = [np.empty((0, COLUMNS))]
         self.error = 0.0
         self.complete = True
@@ -106,6 +116,8 @@ class _Fit:
         cuts = layout.cuts
         if cuts is None:
             cuts = layout.centre + layout.width * np.concatenate([-_RADII, _RADII])
+        else:  # An edge that was a break may be one again, but for rounding.
+            cuts = cuts[np.abs(cuts - _nearest(self.breaks, cuts)) > _SLIVER * self._grain(cuts)]
         # Fence in each run of witnesses above the floor, so that no panel can overlook it.
         x, values = layout.witnesses
         changes = np.flatnonzero(np.diff(layout.height(x, values) > _NEGLIGIBLE))
@@ -222,11 +234,19 @@ class _Fit:
         )
         return passed
 
+    def _prefer_breaks(self, low: Array, high: Array, middle: Array) -> Array:
+        """Of the roughest breaks inside each panel, the nearest to its middle; else the middle."""
+        cut, margin = middle, 1e-3 * (high - low)
+        for order in np.unique(self.spares[:, ORDER])[::-1]:
+            found = _nearest(np.sort(self.spares[self.spares[:, ORDER] == order, POSITION]), middle)
+            cut = np.where((low + margin < found) & (found < high - margin), found, cut)
+        return cut
+
     def _split(
         self, low: Array, high: Array, failures: Array, anchor: Array, x: Array, height: Array
     ) -> Array:
         rows = np.arange(len(low))
-        cut = spread(low, high, anchor, np.array(0.5))
+        cut = self._prefer_breaks(low, high, spread(low, high, anchor, np.array(0.5)))
         on_left, on_right = np.isin(low, self.breaks), np.isin(high, self.breaks)
         if not self.layout.integer:
             singular = failures >= _HALVINGS

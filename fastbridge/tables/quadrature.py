@@ -17,6 +17,7 @@ from fastbridge.numerics.jit import ZERO, inline, kernel, routine
 from fastbridge.numerics.memory import NODES, load_nodes
 from fastbridge.numerics.records import Record
 from fastbridge.numerics.simd import floor, fma, lane_max, lane_min, lane_sum, maximum, minimum
+from fastbridge.numerics.threads import for_each
 from fastbridge.tables.lookup import (
     ANCHOR,
     HIGH,
@@ -38,6 +39,7 @@ from fastbridge.tables.table import EVERYWHERE, Table, everywhere, pack
 
 _LOG_TOLERANCE = math.log(2e-14)
 _MAX_SPLITS = 600  # Only an integrand that is all rounding noise needs more.
+_PIECES_A_LAUNCH = 2**16  # Short launches share out evenly, and let Ctrl-C through.
 _TERMWISE = 40  # Sums of up to this many terms are added up one by one.
 _POINTS, _WEIGHTS, _ODD_TAIL, _EVEN_TAIL, _CORRECTIONS = range(5)
 _ORDERS = NODES // 2
@@ -240,11 +242,14 @@ def log_convolution(first: Table, second: Table, s: Any, below: Any = None) -> A
     twin = first is second and below is None and not first.integer
     jobs = np.stack(np.broadcast_arrays(s, -np.inf, np.inf if below is None else below), axis=-1)
     tables = pack([first, second], modes=False)
-    queue = np.empty((2 * (len(tables.panels) + _MAX_SPLITS) + 8, 4))
     rows = np.ascontiguousarray(jobs, dtype=np.float64).reshape(-1, 3)
-    batch = max(1, 2**21 // len(queue))  # Short launches let Ctrl-C through.
-    for start in range(0, len(rows), batch):
+    batch = max(1, _PIECES_A_LAUNCH // len(tables.panels))
+
+    def launch(start: int) -> None:
+        queue = np.empty((2 * (len(tables.panels) + _MAX_SPLITS) + 8, 4))
         _integrate(Record(_Batch(tables, _RULE, rows[start : start + batch], twin, queue)))
+
+    for_each(launch, range(0, len(rows), batch))
     return rows[:, 0].reshape(jobs.shape[:-1]).copy()
 
 
