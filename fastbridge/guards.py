@@ -14,10 +14,12 @@ from fastbridge.samplers.base import Sampler
 from fastbridge.tables.density import escaped_mass, frontier
 from fastbridge.tables.fit import TabulationError
 from fastbridge.tables.propagators import propagators
+from fastbridge.tables.quadrature import log_mass
 from fastbridge.tables.table import Table, limit
 
 MAX_TRIALS = 1000  # The expected trials a step beyond which plain "ars" is hopeless.
 _MAX_ESCAPED = 1e-12
+_GRAIN = 1e-12  # Tables resolve a sum to this fraction of its size.
 _PILOT_JUMPS = 1 << 16
 
 
@@ -49,6 +51,34 @@ def check_affordable(problem: Problem) -> None:
         raise ValueError(
             f"method='ars' would take about 1e{log_trials / math.log(10):.0f} trials a step for "
             "this end; use method='auto', whose cost does not depend on it"
+        )
+
+
+def check_resolved(problem: Problem) -> None:
+    """Refuse a bridge whose law rests on differences that rounding at its end would lose.
+
+    A density can hold much of its mass in a spike narrower than that rounding. This does no harm,
+    unless the end is just where such jumps decide whether a path is allowed.
+    """
+    shape = problem.form.shape
+    if shape.integer or shape.named or problem.end is None:
+        return
+    jump, ways = propagators(shape)[1], problem.ways.ravel()
+    grain = _GRAIN * np.abs(ways)
+    around = jump.mode + grain.max() * np.array([-1, 1])
+    if np.ptp(np.exp(log_mass(jump, around))) < shape.tolerance:
+        return
+    total = free_propagators(dataclasses.replace(problem, lower=-math.inf, upper=math.inf))
+    with np.errstate(invalid="ignore"):
+        near, far = (
+            np.abs(total[problem.n](ways + step) - total[problem.n](ways - step))
+            for step in (grain, 100 * grain)
+        )
+        sudden = near - far / 50 > shape.tolerance  # A slope would grow with the step.
+    if sudden.any():
+        raise ValueError(
+            f"end={problem.end.flat[sudden.argmax()]:g} makes the path depend on jumps too small "
+            "for floats to resolve there; move the ends slightly, or use a law with a wider peak"
         )
 
 

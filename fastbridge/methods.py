@@ -89,6 +89,7 @@ def _halving(problem: Problem) -> Sampler | None:
     tables = free_propagators(problem)
     if problem.n == 1:
         return _sampler(problem)
+    guards.check_resolved(problem)
     stage = halving.bridge(tables, _frame(problem), problem.n, problem.ways.ravel())
     return guards.within_frontier(problem, tables[1], _sampler(problem, stage, tiles=halving.TILES))
 
@@ -118,8 +119,9 @@ def _ars(problem: Problem) -> Sampler | None:
         return _sampler(problem)
     if not (is_bridge or problem.is_walled):
         return _free_walk(problem)  # Every proposal is accepted.
+    check_steps(problem, "this walk" if problem.is_walled else "method='ars'")
+    guards.check_resolved(problem)
     if not problem.is_walled:
-        check_steps(problem, "method='ars'")
         guards.check_affordable(problem)
     if not problem.is_walled and problem.form.shape.rescaling(1):
         free_tables = free_propagators(problem)

@@ -78,6 +78,22 @@ def test_argmax_and_time_positive_are_uniform(name, n):
     assert_uniform(found["time_positive"], n)
 
 
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("law", [stats.loguniform(1e-30, 1), stats.powerlaw(0.1)])
+def test_an_end_at_which_rounding_would_decide_is_refused(law, method):
+    with pytest.raises(ValueError, match="end=1 makes the path depend on jumps too small"):
+        fb.Bridge(law, 3, end=1, method=method)
+
+
+@pytest.mark.parametrize(("power", "n", "end"), [(0.1, 3, 1 - 1e-6), (0.3, 7, 1), (0.5, 3, 1)])
+def test_jumps_far_below_the_rounding_of_the_end(power, n, end):
+    """With the end no further than the largest jump, the jumps follow Dirichlet's law."""
+    first = fb.Bridge(stats.powerlaw(power), n, end=end).sample(50_000, rng=1)[:, 1] / end
+    edges = np.array([1e-30, 1e-20, 1e-14, 1e-7, 0.01, 0.5, 0.99, 1 - 1e-7])
+    counts = np.bincount(np.searchsorted(edges, first), minlength=len(edges) + 1)
+    assert_counts(counts, np.diff(stats.beta(power, power * (n - 1)).cdf([0, *edges, 1])))
+
+
 @pytest.mark.parametrize("n", [3, 13])
 @pytest.mark.parametrize("name", REAL_LAWS)
 def test_auto_and_ars_agree_with_each_other_and_the_marginals(name, n):

@@ -59,8 +59,8 @@ def target(envelopes, row, kind, s, t, first, second, share):
     part = np.where(kind == SHARED, share * s + t, t)
     part = np.rint(part) if first.integer else part
     x, y = np.where(kind == SECOND, s - part, part), np.where(kind == SECOND, part, s - part)
-    fence = s / 2 + np.where(kind == SECOND, -0.5, 0.5) * (first.mode - second.mode)
-    allowed = (kind == SHARED) | ((t < fence) == (middle >= first.mode + second.mode))
+    fence = s / 2 + np.where(kind == SECOND, -0.5, 0.5) * (first.pivot - second.pivot)
+    allowed = (kind == SHARED) | ((t < fence) == (middle >= first.pivot + second.pivot))
     return np.where(allowed, first(x) + second(y) + tilt * (s - middle), -np.inf)
 
 

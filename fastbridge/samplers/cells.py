@@ -69,8 +69,8 @@ def _roles(pair: Pair, kind: float) -> tuple[int, int, float]:
 def _fence(tables: Tables, pair: Pair, kind: float, middle: float) -> tuple[float, bool]:
     """The fence is at `offset + s / 2`. Returns that, and whether cells of `kind` lie below it."""
     own, other, _ = _roles(pair, kind)
-    modes = tables.modes
-    return 0.5 * (modes[own] - modes[other]), middle >= modes[own] + modes[other]
+    pivots = tables.pivots
+    return 0.5 * (pivots[own] - pivots[other]), middle >= pivots[own] + pivots[other]
 
 
 @inline

@@ -42,7 +42,7 @@ def proposal(jump: Table, tilt: float, others: list[Table]) -> tuple[Tables, Env
     """The envelope of `jump(x) exp(tilt x)`, and its two tables packed ahead of `others`."""
     slope = straight(-jump.high, -jump.low, slope=-tilt, integer=jump.integer)
     tables = pack([jump, slope, *others])
-    tables.modes[1] = EVERYWHERE  # No fence: every cell measures the jump itself.
+    tables.pivots[1] = EVERYWHERE  # No fence: every cell measures the jump itself.
     return tables, envelopes.build(tables, PROPOSAL, np.zeros((1, 3)), _CELLS)
 
 

@@ -105,7 +105,7 @@ def _try_rest(
     density = log_densities(tables, pair.first, where(second, s - part, part))
     density += log_densities(tables, pair.second, where(second, part, s - part))
     # The fence of `cells.log_target`.
-    one, other = tables.modes[pair.first], tables.modes[pair.second]
+    one, other = tables.pivots[pair.first], tables.pivots[pair.second]
     below = t < fma(s, 0.5, where(second, 0.5 * (other - one), 0.5 * (one - other)))
     inside = (kind == SHARED) | (below ^ (middle < one + other))
     return part, second, inside & (height < density)

@@ -47,7 +47,7 @@ class Tables(NamedTuple):
     panels: Array
     highs: Array  # The HIGH column, contiguous for searching.
     starts: NDArray[np.int64]  # Table `i` has panels `starts[i]` to `starts[i + 1] − 1`.
-    modes: Array
+    pivots: Array
     integer: int
 
 

@@ -241,7 +241,7 @@ def log_convolution(first: Table, second: Table, s: Any, below: Any = None) -> A
     """The logarithm of `∫ first(x) second(s − x) dx`, over all `x` or those `below` a limit."""
     twin = first is second and below is None and not first.integer
     jobs = np.stack(np.broadcast_arrays(s, -np.inf, np.inf if below is None else below), axis=-1)
-    tables = pack([first, second], modes=False)
+    tables = pack([first, second], pivots=False)
     rows = np.ascontiguousarray(jobs, dtype=np.float64).reshape(-1, 3)
     batch = max(1, _PIECES_A_LAUNCH // len(tables.panels))
 

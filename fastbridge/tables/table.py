@@ -1,6 +1,7 @@
 """A tabulated log-density, and what is known of its accuracy and shape."""
 
 import dataclasses
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -34,6 +35,7 @@ POSITION, ORDER, MAGNITUDE = range(3)
 
 EVERYWHERE = 1e4 * MAX_REAL  # Beyond every table, and still safe to add to itself.
 _NEGLIGIBLE = 12.0
+_BESIDE = 0.01 / math.pi
 _SKETCH = np.linspace(0, 1, 17)
 
 
@@ -72,7 +74,7 @@ class Table:
 
     @cached_property
     def _packed(self) -> Record:
-        return Record(pack([self], modes=False))
+        return Record(pack([self], pivots=False))
 
     @property
     def low(self) -> float:
@@ -126,6 +128,16 @@ class Table:
     @property
     def mode(self) -> float:
         return self._outline[2]
+
+    @cached_property
+    def pivot(self) -> float:
+        """The mode of a spike, or a point just beside a broad one.
+
+        Samplers change variable halfway between the pivots of two factors. If a round sum put a
+        broad peak exactly on a spike, the spike would be seen in the variable that blurs it.
+        """
+        breadth = math.exp(min(-float(self(self.mode)), math.log(self.width)))
+        return self.mode if self.integer else self.mode + _BESIDE * breadth
 
     @property
     def peak(self) -> float:
@@ -216,12 +228,12 @@ def everywhere(integer: bool) -> Table:
     return straight(-4 * EVERYWHERE, 4 * EVERYWHERE, integer=integer)
 
 
-def pack(tables: Sequence[Table], *, modes: bool = True) -> Tables:
+def pack(tables: Sequence[Table], *, pivots: bool = True) -> Tables:
     panels = np.concatenate([table.panels for table in tables])
     return Tables(
         panels,
         panels[:, HIGH].copy(),
         np.cumsum([0] + [len(table.panels) for table in tables], dtype=np.int64),
-        np.array([table.mode if modes else 0.0 for table in tables]),
+        np.array([table.pivot if pivots else 0.0 for table in tables]),
         int(tables[0].integer),
     )
