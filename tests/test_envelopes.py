@@ -8,13 +8,15 @@ from scipy import stats
 import fastbridge as fb
 from fastbridge.numerics.grid import grid_index
 from fastbridge.problem import free_propagators
-from fastbridge.samplers import ars, bins
+from fastbridge.samplers import ars, bins, halving
 from fastbridge.samplers.cells import HIGH, KIND, LOW, SECOND, SHARED, TOP
 from fastbridge.samplers.envelopes import (
     ALIAS,
+    DEPTH,
     MIDDLE,
     QUANTA,
     RADIUS,
+    SLANT,
     SURE,
     THRESHOLD,
     THRESHOLD_BITS,
@@ -79,6 +81,23 @@ def test_cells_bound_the_density_for_every_sum_of_their_row(name):
 
 
 @pytest.mark.parametrize("name", BRIDGES)
+def test_slanted_bounds_hold_for_every_sum_of_their_row(name):
+    for envelopes, lookup, _, first, second, share in levels(name):
+        for row in np.unique(lookup[lookup > 0]):
+            cells = envelopes.cells[row]
+            cells = cells[cells[:, HIGH] > cells[:, LOW]].T[:, :, None]
+            t = cells[LOW] + (cells[HIGH] - cells[LOW]) * INSIDE
+            middle, radius = envelopes.sums[row, [MIDDLE, RADIUS]]
+            along, across = cells[SLANT : SLANT + 2]
+            corner = np.abs(along) + np.abs(across) * radius
+            for s in sums_of(envelopes, row, first.integer):
+                values = target(envelopes, row, cells[KIND], s, t, first, second, share)
+                plane = cells[TOP] + along * (2 * INSIDE - 1) + across * (s - middle)
+                assert np.all(values <= plane - corner + 1e-9)
+                assert np.all(values >= plane + corner - cells[DEPTH] - 1e-9)
+
+
+@pytest.mark.parametrize("name", BRIDGES)
 def test_cells_leave_no_part_of_the_density_uncovered_or_covered_twice(name):
     for envelopes, lookup, _, first, second, share in levels(name):
         for row in np.unique(lookup[lookup > 0]):
@@ -113,8 +132,9 @@ def test_the_alias_tables_give_each_cell_its_area(name):
             sure = (own + np.bincount(slots >> THRESHOLD_BITS, QUANTA - own, size)) / (
                 size * QUANTA
             )
-            own = np.minimum(cells[:, THRESHOLD], 1)
-            rest = (own + np.bincount(cells[:, ALIAS].astype(int), 1 - own, size)) / size
+            slots = envelopes.rest_slots[row]
+            own = np.minimum(slots[:, THRESHOLD], 1)
+            rest = (own + np.bincount(slots[:, ALIAS].astype(int), 1 - own, size)) / size
             areas /= areas.sum()
             np.testing.assert_allclose(sure[:-1], (areas * cells[:, SURE])[:-1], 1e-9)
             np.testing.assert_allclose(sure[-1] * rest, areas * (1 - cells[:, SURE]), 1e-9, 1e-14)
@@ -146,6 +166,17 @@ def test_sums_with_no_envelope_are_still_drawn_exactly(size):
     finally:
         lookup[:] = saved
     assert_follows(paths[:, 1] / 1.25, stats.beta(1, size - 1).cdf)
+
+
+@pytest.mark.parametrize("patience", [1, 2])
+def test_running_out_of_patience_leaves_the_law_alone(patience, monkeypatch):
+    """With rows so wide that half of the trials fail, many draws change envelope midway."""
+    monkeypatch.setattr(halving, "_PATIENCE", patience)
+    monkeypatch.setattr(bins, "_WORTHWHILE", np.inf)
+    monkeypatch.setattr(bins, "_FIRST_EDGES", np.array([0.0]))
+    ends = np.linspace(0.3, 1.5 + patience, 20)
+    paths = fb.Bridge(stats.gamma(3), 2, end=ends).sample(30_000, rng=1)
+    assert_follows(paths[:, :, 1] / ends, stats.beta(3, 3).cdf)
 
 
 @pytest.mark.parametrize(

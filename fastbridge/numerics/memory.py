@@ -7,6 +7,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core.cgutils import get_or_insert_function
 from numba.extending import intrinsic
 
 from fastbridge.numerics.vector import LANES, Vector, lane_indices
@@ -82,6 +83,20 @@ def gather(typing: Any, array: Any, offsets: Any) -> Any:
         return value if array.dtype.bitwidth == 64 else builder.zext(value, result.llvm)
 
     return result(array, offsets), emit
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, offsets: Any) -> Any:
+    """Start bringing each lane's element into the cache."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        byte = ir.IntType(8)
+        prototype = ir.FunctionType(ir.VoidType(), [byte.as_pointer(), _INDEX, _INDEX, _INDEX])
+        function = get_or_insert_function(builder.module, prototype, "llvm.prefetch.p0")
+        for pointer in _lane_pointers(builder, args, byte):
+            builder.call(function, [pointer, _INDEX(0), _INDEX(3), _INDEX(1)])  # Read, keep, data.
+
+    return types.void(array, offsets), emit
 
 
 def _concatenate(builder: Any, parts: list[Any]) -> Any:

@@ -168,9 +168,10 @@ def _advance(setup: Stepwise, work: Work, lane: int, position: float, way: float
 @inline
 def _try_rest(setup: Stepwise, streams: Streams, lane: int) -> float:
     """A proposal from the rest of its envelope, or NaN if the trial fails there."""
-    cells = setup.envelopes.cells[0]
-    cell = cells[int(lane_unit(streams, lane) * len(cells))]
-    cell = cell if lane_unit(streams, lane) < cell[THRESHOLD] else cells[int(cell[ALIAS])]
+    cells, slots = setup.envelopes.cells[0], setup.envelopes.rest_slots[0]
+    slot = int(lane_unit(streams, lane) * len(cells))
+    own = lane_unit(streams, lane) < slots[slot, THRESHOLD]
+    cell = cells[slot if own else int(slots[slot, ALIAS])]
     jump = fma(lane_unit(streams, lane), cell[HIGH] - cell[LOW], cell[LOW])
     jump = rint(jump) if setup.tables.integer else jump
     height = cell[TOP] + log(fma(lane_unit(streams, lane), 1.0 - cell[SURE], cell[SURE]))

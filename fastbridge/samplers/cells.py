@@ -30,8 +30,10 @@ from fastbridge.tables.lookup import (
 from fastbridge.tables.lookup import KIND as PANEL_KIND
 
 # The columns of a cell. TOP and BOTTOM bound the logarithm of the density, SLACK is that of the
-# area between them, and WEIGHT is the area under the top.
-LOW, HIGH, KIND, TOP, BOTTOM, SLACK, WEIGHT = range(7)
+# area between them, and WEIGHT is the area under the top. Cells with room for it also note a slant:
+# both bounds hold for planes that touch them at a corner, rise by ALONG from the middle of the cell
+# to its high end, and rise by ACROSS for each unit of `s`.
+LOW, HIGH, KIND, TOP, BOTTOM, SLACK, WEIGHT, ALONG, ACROSS, SLANTED_COLUMNS = range(10)
 FIRST, SECOND, SHARED = 0.0, 1.0, 2.0
 
 _LOOSE = 0.5  # If chords leave this much doubt, other bounds are tried too.
@@ -111,12 +113,14 @@ def _set_cell(
     w_low, w_high = (1 - share) * (s - radius) - high, (1 - share) * (s + radius) - low
     v_middle = share * s + 0.5 * (low + high)
     reach = 0.5 * (high - low + tables.integer)
-    if tables.integer and radius == 0.0:
+    rounded = tables.integer != 0 and radius == 0.0
+    if rounded:
         first, last = members(tables, v_low, v_high)
         v_middle, reach = 0.5 * (first + last), 0.5 * (last - first)
 
     top, bottom = np.inf, -np.inf
     p, q = _chord(tables, own, v_low, v_high), _chord(tables, other, w_low, w_high)
+    along, across = 0.5 * (p - q) * (high - low), p * share + q * (1 - share) + tilt
     for attempt in range(3):
         v_least, v_most = bounds(tables, own, v_low, v_high, p, v_middle)
         w_least, w_most = bounds(tables, other, w_low, w_high, q, s - v_middle)
@@ -127,6 +131,9 @@ def _set_cell(
         if (v_most - v_least) + (w_most - w_least) < _LOOSE or (attempt == 1 and tilt == 0.0):
             break
         p = q = -tilt if attempt == 1 else 0.0
+        along = across = 0.0
+    if len(cell) == SLANTED_COLUMNS:
+        cell[ALONG], cell[ACROSS] = 0.0 if rounded else along, across
 
     offset, below = _fence(tables, pair, kind, s)
     crosses = high > offset + 0.5 * (s - radius) if below else low < offset + 0.5 * (s + radius)
@@ -222,7 +229,7 @@ def refine_cells(
         _set_cell(tables, pair, sums, cell, cell[KIND], low, point)
         if cell[TOP] == -np.inf:
             count -= 1
-            for column in range(WEIGHT):
+            for column in range(len(cell)):
                 cell[column] = cells[count, column]
     return count
 

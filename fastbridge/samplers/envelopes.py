@@ -2,9 +2,10 @@
 
 Under each cell's lower bound lies a rectangle whose points need no test. An alias table picks one
 of those rectangles or, a few times in a hundred, the *rest*: the area between the rectangles and
-the envelope, where a second alias table picks a cell and a point is tested against the tables. The
-first table's probabilities are multiples of a quantum, so each rectangle's height is rounded down
-to suit, and the rest takes up the difference exactly.
+the envelope, where a second alias table picks a cell and a point is tested: against the cell's
+slanted bounds, and only between those against the tables. The first table's probabilities are
+multiples of a quantum, so each rectangle's height is rounded down to suit, and the rest takes up
+the difference exactly.
 """
 
 from typing import NamedTuple
@@ -16,14 +17,16 @@ from fastbridge.numerics.elementary import exp, log
 from fastbridge.numerics.jit import ZERO, inline, kernel, routine
 from fastbridge.numerics.records import Record
 from fastbridge.numerics.simd import bits, floor, from_bits
-from fastbridge.numerics.vector import LANES
 from fastbridge.samplers.cells import (
+    ACROSS,
+    ALONG,
     BOTTOM,
     HIGH,
     KIND,
     LOW,
     SECOND,
     SHARED,
+    SLANTED_COLUMNS,
     TOP,
     WEIGHT,
     Pair,
@@ -36,10 +39,11 @@ from fastbridge.tables.lookup import Array, Tables
 
 THRESHOLD_BITS = 8
 QUANTA = 1 << THRESHOLD_BITS  # In one slot of the first alias table.
-# A finished cell keeps LOW, HIGH, KIND and TOP, and gains the rectangle's share of its height and
-# a slot of the second alias table.
-SURE, THRESHOLD, ALIAS, CELL_COLUMNS = 4, 6, 7, 8
-MIDDLE, TILT, RADIUS, LOG_REST, SUMS_COLUMNS = range(5)  # LOG_REST: the logarithm of its area.
+# A finished cell keeps LOW, HIGH, KIND and TOP. Then come the rectangle's share of its height, how
+# far its BOTTOM is below its TOP, and its ALONG and ACROSS.
+SURE, DEPTH, SLANT, CELL_COLUMNS = 4, 5, 6, 8
+THRESHOLD, ALIAS = range(2)
+MIDDLE, RADIUS, TILT, LOG_REST, SUMS_COLUMNS = range(5)  # LOG_REST: the logarithm of its area.
 
 _TRIAL_CELLS = 20  # Cells with which the two ways of covering a density are compared.
 
@@ -49,6 +53,7 @@ class Envelopes(NamedTuple):
     # (rows, cells, 2): a low end and a width. The width is 0 for the rest, negative for a SECOND
     # cell, and odd in its last bit for a SHARED one.
     rectangles: Array
+    rest_slots: Array  # (rows, cells, 2): the second alias table's THRESHOLD and ALIAS.
     cells: Array  # (rows, cells, CELL_COLUMNS)
     sums: Array  # (rows, SUMS_COLUMNS)
 
@@ -58,10 +63,11 @@ def allocate(rows: int, cells: int) -> Envelopes:
     empty = Envelopes(
         np.zeros((rows, cells), np.uint32),
         np.zeros((rows, cells, 2)),
+        np.zeros((rows, cells, 2)),
         np.zeros((rows, cells, CELL_COLUMNS)),
         np.zeros((rows, SUMS_COLUMNS)),
     )
-    empty.cells[:, 0, TOP] = np.inf
+    empty.cells[:, 0, [TOP, DEPTH]] = np.inf
     return empty
 
 
@@ -81,7 +87,8 @@ def build(tables: Tables, pair: Pair, sums: Array, cells: int) -> Envelopes:
     """A row for each row of `Sums`."""
     envelopes = allocate(len(sums), cells)
     envelopes.sums[:, [MIDDLE, RADIUS, TILT]] = sums
-    space = np.empty((2, cells, LANES)), np.empty((2, cells)), np.empty((2, cells), np.int64)
+    scratch = np.empty((2, cells, SLANTED_COLUMNS))
+    space = scratch, np.empty((2, cells)), np.empty((2, cells), np.int64)
     _build_rows(Record(_Job(envelopes, tables, *space)), pair)
     return envelopes
 
@@ -121,7 +128,8 @@ def _fill_row(job: _Job, row: int, cells: Array) -> None:
             left -= quanta[index]
             for column in range(SURE):
                 stored[column] = cell[column]
-            stored[SURE] = quanta[index] / whole
+            stored[SURE], stored[DEPTH] = quanta[index] / whole, cell[TOP] - cell[BOTTOM]
+            stored[SLANT], stored[SLANT + 1] = cell[ALONG], cell[ACROSS]
             # Rounding must not carry a point onto a half-integer edge, and so to the wrong integer.
             inset = job.tables.integer * 1e-15 * (abs(cell[LOW]) + abs(cell[HIGH]))
             width = cell[HIGH] - cell[LOW] - 2 * inset
@@ -137,8 +145,8 @@ def _fill_row(job: _Job, row: int, cells: Array) -> None:
         ) % QUANTA
     _pair_up(rests, left / size, aliases, job.links[1])
     for index in range(size):
-        envelopes.cells[row, index, THRESHOLD] = rests[index] / (left / size)
-        envelopes.cells[row, index, ALIAS] = aliases[index]
+        envelopes.rest_slots[row, index, THRESHOLD] = rests[index] / (left / size)
+        envelopes.rest_slots[row, index, ALIAS] = aliases[index]
 
 
 @routine

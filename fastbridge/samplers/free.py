@@ -27,7 +27,16 @@ from fastbridge.samplers import envelopes
 from fastbridge.samplers.base import OVERFLOW, STUCK, Array, Frame, Stage, Work, get_step, set_step
 from fastbridge.samplers.cells import Pair
 from fastbridge.samplers.envelopes import Envelopes
-from fastbridge.samplers.trials import keep_misses, load_misses, note_misses, pick, retry
+from fastbridge.samplers.trials import (
+    FULL,
+    cell_of,
+    keep_misses,
+    load_misses,
+    note_misses,
+    pick,
+    rest_slot_of,
+    retry,
+)
 from fastbridge.tables.lookup import Tables
 from fastbridge.tables.table import EVERYWHERE, Table, pack, straight
 
@@ -85,8 +94,10 @@ def _finish_misses(setup: FreeJumps, tile: Array, misses: NDArray[np.int64], cou
         kept = ZERO
         for start in range(0, count, LANES):
             offsets = load_misses(misses, start, count)
-            seed, rows, s = bits(gather(tile, offsets)), splat(0), splat(0.0)
-            jump, _, done, seed = retry(setup.envelopes, setup.tables, PROPOSAL, rows, s, seed)
+            seed = bits(gather(tile, offsets))
+            slot, word = rest_slot_of(setup.envelopes, splat(0), seed)
+            trial = cell_of(setup.envelopes, slot, word), splat(0.0), seed
+            jump, _, done, seed = retry(setup.envelopes, setup.tables, PROPOSAL, trial, FULL)
             jump = fma(jump, setup.frame.scale, setup.frame.loc)
             scatter(tile, offsets, where(done, jump, from_bits(seed)))
             kept = keep_misses(misses, kept, start, count, ~done)

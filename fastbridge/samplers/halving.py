@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from fastbridge.numerics.grid import locate
 from fastbridge.numerics.jit import ZERO, inline, stage
-from fastbridge.numerics.memory import gather, load, scatter, store
+from fastbridge.numerics.memory import gather, load, prefetch, scatter, store
 from fastbridge.numerics.records import Record
 from fastbridge.numerics.simd import (
     bits,
@@ -31,8 +31,12 @@ from fastbridge.numerics.views import flat, flat_ints
 from fastbridge.samplers import adaptive, bins, envelopes
 from fastbridge.samplers.base import STUCK, Array, Frame, Stage, Work, get_step
 from fastbridge.samplers.cells import Pair
-from fastbridge.samplers.envelopes import Envelopes
+from fastbridge.samplers.envelopes import CELL_COLUMNS, Envelopes
 from fastbridge.samplers.trials import (
+    FULL,
+    LAST,
+    QUICK,
+    cell_of,
     is_second,
     keep_misses,
     load_misses,
@@ -40,6 +44,7 @@ from fastbridge.samplers.trials import (
     picked_part,
     point_in,
     rectangle_of,
+    rest_slot_of,
     retry,
     slot_of,
 )
@@ -56,7 +61,8 @@ _FEWEST_PILOTS, _MOST_PILOTS = 64, 768
 _REACH = 64.0  # Envelopes go this many times further than any sum that the pilot met.
 
 # A split in the making, for a vector of walkers: where its parts start, and its size.
-_CHOICE, _WORD, _WIDTH, _OFFSET, _NODE = range(0, 5 * LANES, LANES)
+_CHOICE, _WORD, _WIDTH, _OFFSET, _, _NODE = range(0, 6 * LANES, LANES)
+_SEED, _START, _END = range(_WIDTH, _NODE, LANES)  # What a retry keeps instead.
 
 Indices: TypeAlias = NDArray[np.int64]
 
@@ -81,6 +87,7 @@ class Halving(NamedTuple):
     counts: NDArray[np.int64]  # For each level: its two tables, first, size, offset and last,
     scales: Array  # and its centre and stretch.
     runs: NDArray[np.int64]  # Rows of a level, and the first and last steps that its splits span.
+    patience: int
 
 
 def bridge(propagators: Propagators, frame: Frame, n: int, ways: Array) -> Stage:
@@ -111,9 +118,9 @@ def bridge(propagators: Propagators, frame: Frame, n: int, ways: Array) -> Stage
     plan = np.array([(sizes.index(size), *span) for size, *span in runs], np.int64)
     lookup = np.concatenate(lookups).astype(np.uint16)
     levels = np.array(counts, np.int64), np.array(scales, np.float64)
-    setup = Halving(tables, envelopes.join(rows), lookup, frame, *levels, plan)
+    setup = Halving(tables, envelopes.join(rows), lookup, frame, *levels, plan, _PATIENCE)
     longest = max((stop - start) // size for size, start, stop in runs)
-    return Stage(_draw_bridges, setup, adaptive.SCRATCH_ROWS + 5 * TILES * longest + 2)
+    return Stage(_draw_bridges, setup, adaptive.SCRATCH_ROWS + 6 * TILES * longest + 2)
 
 
 def _runs(n: int) -> list[tuple[int, int, int]]:
@@ -229,24 +236,42 @@ def _split(setup: Halving, level: Level, work: Work, nodes: Indices, misses: Ind
 
 
 @inline
-def _retry_misses(setup: Halving, level: Level, work: Work, misses: Indices, count: int) -> int:
-    """Give each miss another turn, and return how many are left."""
-    kept = ZERO
+def _choose_cells(
+    setup: Halving, level: Level, work: Work, nodes: Indices, misses: Indices, count: int
+) -> None:
+    """Give each vector of misses a node with their cells, which are seldom in the cache."""
+    node = ZERO
     for start in range(0, count, LANES):
         offsets = load_misses(misses, start, count)
         ends = gather(work.tiles, offsets), gather(work.tiles, offsets + level.size * LANES)
-        offsets += level.first * LANES
-        s = _standard_sum(setup, level, ends)
-        seed = bits(gather(work.tiles, offsets))
-        part, second, done, seed = retry(
-            setup.envelopes,
-            setup.tables,
-            level.pair,
-            gather(setup.lookup, _grid_point(level, s)),
-            s,
-            seed,
-        )
+        rows = gather(setup.lookup, _grid_point(level, _standard_sum(setup, level, ends)))
+        seed = bits(gather(work.tiles, offsets + level.first * LANES))
+        slot, word = rest_slot_of(setup.envelopes, rows, seed)
+        prefetch(setup.envelopes.rest_slots, slot + slot)
+        for field, value in enumerate((slot, word, seed, bits(ends[0]), bits(ends[1]))):
+            store(nodes, node + field * LANES, value)
+        node += _NODE
+    for start in range(0, node, _NODE):
+        cell = cell_of(setup.envelopes, load(nodes, start + _CHOICE), load(nodes, start + _WORD))
+        prefetch(setup.envelopes.cells, cell * CELL_COLUMNS)
+        prefetch(setup.envelopes.cells, cell * CELL_COLUMNS + (CELL_COLUMNS - 1))
+        store(nodes, start + _CHOICE, cell)
+
+
+@inline
+def _retry_misses(
+    setup: Halving, level: Level, work: Work, nodes: Indices, misses: Indices, turn: int
+) -> int:
+    """Give each miss another turn, and return how many are left."""
+    kept, count = ZERO, len(misses)
+    _choose_cells(setup, level, work, nodes, misses, count)
+    for start in range(0, count, LANES):
+        node = nodes[start // LANES * _NODE :]
+        ends = from_bits(load(node, _START)), from_bits(load(node, _END))
+        trial = load(node, _CHOICE), _standard_sum(setup, level, ends), load(node, _SEED)
+        part, second, done, seed = retry(setup.envelopes, setup.tables, level.pair, trial, turn)
         position = _position(setup.frame, level, ends, part, second)
+        offsets = load_misses(misses, start, count) + level.first * LANES
         scatter(work.tiles, offsets, where(done, position, from_bits(seed)))
         kept = keep_misses(misses, kept, start, count, ~done)
     return kept
@@ -274,10 +299,13 @@ def _draw_bridges(setup: Halving, work: Work) -> None:
         used = _NODE * _choose_points(setup, level, work, setup.runs[run], space)
         misses = space[used:]
         count = _split(setup, level, work, space[:used], misses)
-        for _ in range(_PATIENCE):
+        turn = QUICK
+        for left in range(setup.patience, 0, -1):
             if count == 0:
                 break
-            count = _retry_misses(setup, level, work, misses, count)
+            turn = LAST if left == 1 else turn
+            count = _retry_misses(setup, level, work, space, misses[:count], turn)
+            turn = FULL
         for miss in range(count):
             _rescue(setup, level, work, misses[miss])
             if work.failed[0]:

@@ -28,16 +28,18 @@ from fastbridge.samplers.envelopes import (
     CELL_COLUMNS,
     MIDDLE,
     QUANTA,
+    SLANT,
     SUMS_COLUMNS,
     SURE,
-    THRESHOLD,
     THRESHOLD_BITS,
+    TILT,
     Envelopes,
 )
 from fastbridge.tables.lookup import Tables, log_densities
 
 # A random word gives, from its lowest bit up: a swap, a threshold, a slot, and a place in the cell.
 _SLOT_SHIFT = 1 + THRESHOLD_BITS
+QUICK, FULL, LAST = np.arange(3)  # Kinds of turn at `retry`.
 
 
 @inline
@@ -83,49 +85,89 @@ def is_second(pair: Pair, negative_if_second: Floats, word: Ints) -> Mask:
 
 
 @inline
+def rest_slot_of(envelopes: Envelopes, rows: Ints, seed: Ints) -> tuple[Ints, Ints]:
+    """Begin a trial in the rest: a slot of its alias table, and a word to choose with."""
+    size, word = envelopes.slots.shape[1], split_word(seed, 1)
+    return (rows << lowest_bit(size)) + (word & (size - 1)), word
+
+
+@inline
+def cell_of(envelopes: Envelopes, slot: Ints, word: Ints) -> Ints:
+    """The slot's own cell or its alias's, counted through all rows."""
+    threshold, alias = gather_pair(envelopes.rest_slots, slot + slot)
+    return where(unit(word) < threshold, slot, (slot & -envelopes.slots.shape[1]) + to_ints(alias))
+
+
+@inline
+def _is_under(
+    tables: Tables, pair: Pair, s: Floats, part: Floats, second: Mask, height: Floats
+) -> Mask:
+    density = log_densities(tables, pair.first, where(second, s - part, part))
+    return height < density + log_densities(tables, pair.second, where(second, part, s - part))
+
+
+@inline
 def _try_rest(
-    envelopes: Envelopes, tables: Tables, pair: Pair, rows: Ints, s: Floats, seed: Ints
-) -> tuple[Floats, Mask, Mask]:
-    """One trial in the rest: a part of `s`, whether its cell is SECOND, and whether it passed."""
-    size, cells = envelopes.slots.shape[1], envelopes.cells
-    first, word = rows << lowest_bit(size), split_word(seed, 1)
-    slot = first + (word & (size - 1))
-    threshold, alias = gather_pair(cells, slot * CELL_COLUMNS + THRESHOLD)
-    cell = where(unit(word) < threshold, slot, first + to_ints(alias)) * CELL_COLUMNS
+    envelopes: Envelopes,
+    tables: Tables,
+    pair: Pair,
+    trial: tuple[Ints, Floats, Ints],
+    thorough: bool,
+) -> tuple[Floats, Mask, Mask, Mask]:
+    """A part of `s`, whether its cell is SECOND, whether it passed, and if that is in doubt."""
+    cell, s, seed = trial
+    cells, sums = envelopes.cells, envelopes.sums
+    cell, row = cell * CELL_COLUMNS, (cell >> lowest_bit(cells.shape[1])) * SUMS_COLUMNS
     low, high = gather_pair(cells, cell + LOW)
     kind, top = gather_pair(cells, cell + KIND)
-    sure = gather(cells, cell + SURE)
-    middle, tilt = gather_pair(envelopes.sums, rows * SUMS_COLUMNS + MIDDLE)
+    sure, depth = gather_pair(cells, cell + SURE)
+    along, across = gather_pair(cells, cell + SLANT)
+    middle, radius = gather_pair(sums, row + MIDDLE)
 
-    t = fma(unit(split_word(seed, 2)), high - low, low)
-    height = top + log(fma(unit(split_word(seed, 3)), 1.0 - sure, sure)) - tilt * (s - middle)
+    place = unit(split_word(seed, 2))
+    t = fma(place, high - low, low)
     part = fma(where(kind == SHARED, s, 0.0), pair.share, t)
-    part = rint(part) if tables.integer else part
-    second = kind == SECOND
-    density = log_densities(tables, pair.first, where(second, s - part, part))
-    density += log_densities(tables, pair.second, where(second, part, s - part))
-    # The fence of `cells.log_target`.
-    one, other = tables.pivots[pair.first], tables.pivots[pair.second]
-    below = t < fma(s, 0.5, where(second, 0.5 * (other - one), 0.5 * (one - other)))
-    inside = (kind == SHARED) | (below ^ (middle < one + other))
-    return part, second, inside & (height < density)
+    part, second = rint(part) if tables.integer else part, kind == SECOND
+    height = log(fma(unit(split_word(seed, 3)), 1.0 - sure, sure))
+    level = height - fma(along, fma(place, 2.0, -1.0), across * (s - middle))
+    corner = fma(absolute(across), radius, absolute(along))
+    passed = level < corner - depth
+    doubtful = ~(passed | (level > -corner))
+    if thorough and lane_bits(doubtful):
+        height += top - gather(sums, row + TILT) * (s - middle)
+        # The fence of `cells.log_target`.
+        one, other = tables.pivots[pair.first], tables.pivots[pair.second]
+        below = t < fma(s, 0.5, where(second, 0.5 * (other - one), 0.5 * (one - other)))
+        inside = (kind == SHARED) | (below ^ (middle < one + other))
+        passed |= doubtful & inside & _is_under(tables, pair, s, part, second, height)
+        doubtful ^= doubtful
+    return part, second, passed, doubtful
 
 
 @routine
 def retry(
-    envelopes: Envelopes, tables: Tables, pair: Pair, rows: Ints, s: Floats, seed: Ints
+    envelopes: Envelopes,
+    tables: Tables,
+    pair: Pair,
+    trial: tuple[Ints, Floats, Ints],
+    turn: int,
 ) -> tuple[Floats, Mask, Mask, Ints]:
-    """Try the rest, and if that fails make a fresh trial.
+    """Finish a trial in the rest, given its cell, `s` and seed; if it fails, make a fresh one.
 
     Returns a part of `s`, whether it is the second, whether the lane is done, and the next seed for
     a lane that is not, whose fresh trial has fallen to the rest again.
+
+    On a QUICK turn, a lane that needs the tables keeps its seed, and so has the same trial next
+    time. A LAST turn makes no fresh trial: one whose rest is never tried would favour rectangles.
     """
-    tested, second, passed = _try_rest(envelopes, tables, pair, rows, s, seed)
+    cell, s, seed = trial
+    tested, second, passed, doubtful = _try_rest(envelopes, tables, pair, trial, turn != QUICK)
     word = split_word(seed, 4)
-    t, width = pick(envelopes, rows, word)
+    t, width = pick(envelopes, cell >> lowest_bit(envelopes.slots.shape[1]), word)
     part = where(passed, tested, picked_part(tables, pair, s, t, width))
     second = is_second(pair, where(passed, where(second, -1.0, 1.0), width), word)
-    return part, second, passed | ~(width == 0.0), split_word(seed, 5)
+    done = passed if turn == LAST else passed | ~(doubtful | (width == 0.0))
+    return part, second, done, where(doubtful, seed, split_word(seed, 5))
 
 
 @inline
