@@ -52,7 +52,8 @@ from fastbridge.tables.lookup import Tables
 from fastbridge.tables.propagators import Propagators, halves
 from fastbridge.tables.table import pack
 
-TILES = 8
+TILES = 32
+_BATCH = 48  # Splits are made about this many at a time, which keeps them in the nearest cache.
 # Paths are finished a block of steps at a time, while it is in cache. Long paths come one tile at a
 # time, so theirs can be longer.
 _BLOCK, _LONG_BLOCK, _LONG = 128, 1024, 8000
@@ -189,14 +190,16 @@ def _position(
 
 
 @inline
-def _choose_points(setup: Halving, level: Level, work: Work, run: Indices, nodes: Indices) -> int:
-    """List the splits of a run, and return how many. Each gets a random word and a point.
+def _choose_points(
+    setup: Halving, level: Level, work: Work, run: Indices, tiles: tuple[int, int], nodes: Indices
+) -> int:
+    """List the splits of a run in some tiles, and return how many. Each gets a word and a point.
 
     One loop for the whole trial would be a chain of look-ups too long for the processor to overlap
     with the next; short loops keep many in flight.
     """
     count = 0
-    for index in range(len(work.tiles)):
+    for index in range(tiles[0], min(tiles[1], len(work.tiles))):
         tile, stream = work.tiles[index], load_stream(work.streams[index])
         for m in range(run[1], run[2], level.size):
             s = _standard_sum(setup, level, (get_step(tile, m), get_step(tile, m + level.size)))
@@ -220,9 +223,10 @@ def _choose_points(setup: Halving, level: Level, work: Work, run: Indices, nodes
 
 
 @inline
-def _split(setup: Halving, level: Level, work: Work, nodes: Indices, misses: Indices) -> int:
-    """Make the splits. Those that miss are listed and counted, and get a seed for a position."""
-    count = ZERO
+def _split(
+    setup: Halving, level: Level, work: Work, nodes: Indices, misses: Indices, count: int
+) -> int:
+    """Make the splits. Those that miss are listed and counted on, and get a seed for a position."""
     for node in range(0, len(nodes), _NODE):
         offset, word = nodes[node + _OFFSET], load(nodes, node + _WORD)
         t, width = from_bits(load(nodes, node + _CHOICE)), from_bits(load(nodes, node + _WIDTH))
@@ -293,18 +297,21 @@ def _rescue(setup: Halving, level: Level, work: Work, offset: int) -> None:
 
 @stage
 def _draw_bridges(setup: Halving, work: Work) -> None:
-    space = flat_ints(work.scratch[adaptive.SCRATCH_ROWS :])
-    for run in range(len(setup.runs)):
-        level = _level(setup, setup.runs[run, 0])
-        used = _NODE * _choose_points(setup, level, work, setup.runs[run], space)
-        misses = space[used:]
-        count = _split(setup, level, work, space[:used], misses)
+    misses = flat_ints(work.scratch[adaptive.SCRATCH_ROWS :])
+    for index in range(len(setup.runs)):
+        run = setup.runs[index]
+        level, count = _level(setup, run[0]), ZERO
+        splits = (run[2] - run[1]) // level.size
+        nodes, batch = misses[(splits * len(work.tiles) + 1) * LANES :], max(_BATCH // splits, 1)
+        for first in range(0, len(work.tiles), batch):
+            used = _choose_points(setup, level, work, run, (first, first + batch), nodes)
+            count = _split(setup, level, work, nodes[: used * _NODE], misses, count)
         turn = QUICK
         for left in range(setup.patience, 0, -1):
             if count == 0:
                 break
             turn = LAST if left == 1 else turn
-            count = _retry_misses(setup, level, work, space, misses[:count], turn)
+            count = _retry_misses(setup, level, work, nodes, misses[:count], turn)
             turn = FULL
         for miss in range(count):
             _rescue(setup, level, work, misses[miss])
