@@ -46,6 +46,7 @@ THRESHOLD, ALIAS = range(2)
 MIDDLE, RADIUS, TILT, LOG_REST, SUMS_COLUMNS = range(5)  # LOG_REST: the logarithm of its area.
 
 _TRIAL_CELLS = 20  # Cells with which the two ways of covering a density are compared.
+_TIGHT = 0.6  # If less of the winner's area is sure in the end, the other way is finished too.
 
 
 class Envelopes(NamedTuple):
@@ -93,22 +94,37 @@ def build(tables: Tables, pair: Pair, sums: Array, cells: int) -> Envelopes:
     return envelopes
 
 
+@routine
+def _cover(job: _Job, pair: Pair, sums: Sums, way: int, wanted: int) -> tuple[int, float, bool]:
+    """Cells on either side of a fence, or for way 1 SHARED ones.
+
+    Returns their number, the logarithm of their area, and whether they are tight.
+    """
+    cells = job.scratch[way]
+    count = start_cells(job.tables, pair, sums, cells, way == 1)
+    count = refine_cells(job.tables, pair, sums, cells, count, wanted)
+    scale, total = weigh_cells(cells, count)
+    sure = 0.0
+    for index in range(count):
+        sure += cells[index, WEIGHT] * exp(cells[index, BOTTOM] - cells[index, TOP])
+    return count, scale + log(total) if count else np.inf, sure >= _TIGHT * total
+
+
 @kernel
 def _build_rows(job: _Job, pair: Pair) -> None:
-    tables, scratch = job.tables, job.scratch
+    few, most = np.int64(_TRIAL_CELLS), job.scratch.shape[1] - 1
     for row in range(len(job.envelopes.sums)):
         given = job.envelopes.sums[row]
-        sums = Sums(given[MIDDLE], given[RADIUS], given[TILT])
-        best, count, least = 0, ZERO, np.inf
-        for way in range(2 if sums.radius > 0.0 else 1):
-            found = start_cells(tables, pair, sums, scratch[way], way == 1)
-            found = refine_cells(tables, pair, sums, scratch[way], found, np.int64(_TRIAL_CELLS))
-            scale, total = weigh_cells(scratch[way], found)
-            if found > 0 and scale + log(total) < least:
-                best, count, least = way, found, scale + log(total)
-        count = refine_cells(tables, pair, sums, scratch[best], count, scratch.shape[1] - 1)
+        sums, way = Sums(given[MIDDLE], given[RADIUS], given[TILT]), ZERO
+        if sums.radius > 0.0:
+            way += _cover(job, pair, sums, way + 1, few)[1] < _cover(job, pair, sums, way, few)[1]
+        count, area, tight = _cover(job, pair, sums, way, most)
+        if sums.radius > 0.0 and not tight:
+            others, other_area, _ = _cover(job, pair, sums, 1 - way, most)
+            if other_area < area:
+                way, count = 1 - way, others
         if count > 0:
-            _fill_row(job, row, scratch[best][:count])
+            _fill_row(job, row, job.scratch[way][:count])
 
 
 @inline

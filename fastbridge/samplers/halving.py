@@ -252,8 +252,11 @@ def _choose_cells(
         seed = bits(gather(work.tiles, offsets + level.first * LANES))
         slot, word = rest_slot_of(setup.envelopes, rows, seed)
         prefetch(setup.envelopes.rest_slots, slot + slot)
-        for field, value in enumerate((slot, word, seed, bits(ends[0]), bits(ends[1]))):
-            store(nodes, node + field * LANES, value)
+        store(nodes, node + _CHOICE, slot)
+        store(nodes, node + _WORD, word)
+        store(nodes, node + _SEED, seed)
+        store(nodes, node + _START, ends[0])
+        store(nodes, node + _END, ends[1])
         node += _NODE
     for start in range(0, node, _NODE):
         cell = cell_of(setup.envelopes, load(nodes, start + _CHOICE), load(nodes, start + _WORD))
