@@ -11,6 +11,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import fastbridge as fb
+from fastbridge.run import driver
+from fastbridge.run.paths import store_paths
 
 WALKS = {
     "lattice": lambda n: fb.Bridge(fb.Lattice(), n, start=3, end=3 + n % 2),
@@ -192,3 +194,14 @@ def test_new_combinations_of_walks_and_observables_compile_nothing():
     with numba.core.event.install_recorder("numba:compile") as recorder:
         walk_named("rotation").measure(["gap", "width", fb.FirstPassage(2)], 1000)
     assert not recorder.buffer
+
+
+def test_a_slow_sampler_is_launched_one_tile_a_thread(monkeypatch):
+    """Ctrl-C waits for a launch. Any sampler is slow if a launch may take only a nanosecond."""
+    walk = fb.Bridge(fb.StudentT(3), 200)
+    expected = walk.sample(1000, rng=1)
+    monkeypatch.setattr(driver, "_CHUNK_SECONDS", 1e-9)
+    paths, counts = np.empty_like(expected), []
+    store_paths(driver.Run(walk._sampler, 1, serial=True), paths, 0, (0, 0), counts.append)
+    assert set(counts[1:]) == {driver.LANES}
+    assert np.array_equal(paths, expected)

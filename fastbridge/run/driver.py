@@ -49,6 +49,7 @@ class Chunk(NamedTuple):
     ends: Array
     first: int  # The index of the stream that goes to row 0 of the output.
     stop: int
+    group: int  # How many rows a thread takes through the stages at once.
 
 
 @inline
@@ -71,7 +72,7 @@ def _prepare(chunk: Chunk, work: Work) -> None:
 def _serve(chunk: Chunk, thread: int) -> None:
     """Claim rows and run the stages on them, until the chunk has none left."""
     streams, scratch, failed = chunk.streams[thread], chunk.scratch[thread], chunk.state[1:]
-    group = chunk.tiles.shape[1] * LANES
+    group = chunk.group
     while True:
         # Large claims first keep the threads on different pages; small ones last even them out.
         left = chunk.stop - fetch_and_add(chunk.state, 0)
@@ -125,8 +126,7 @@ class Run:
 
     def feed(self, consumer: Stage, first: int, rows: int, report: Callable[[int], Any]) -> None:
         """Pass `rows` paths from row `first` on to `consumer`, reporting how many as they go."""
-        group = self._tiles * LANES
-        threads = min(self._threads, -(-rows // group))
+        threads = min(self._threads, -(-rows // LANES))
         stages = (*self.sampler.stages, consumer)
         setups = [Record(stage.setup) for stage in stages]
         addresses = [
@@ -136,10 +136,13 @@ class Run:
         shared = np.array(addresses, np.int64), self._key, self.sampler.ends, first
         done = 0
         while done < rows:
+            # A slow sampler gets fewer tiles than it would like, to keep its chunks short.
+            share = min(self._chunk_rows, rows) // (threads * LANES)
+            group = LANES * max(1, min(self._tiles, share))
             count = min(rows - done, max(self._chunk_rows // group, threads) * group)
             space = self._reserve(threads, max(part.scratch for part in stages))
             state = np.array([done, 0], np.int64)
-            chunk = Chunk._make((*space, state, *shared, done + count))
+            chunk = Chunk._make((*space, state, *shared, done + count, group))
             seconds = _run(Record(chunk), threads)
             if state[1]:
                 raise RuntimeError(FAILURES[state[1]])
