@@ -68,7 +68,7 @@ def check_resolved(problem: Problem) -> None:
     around = jump.mode + grain.max() * np.array([-1, 1])
     if np.ptp(np.exp(log_mass(jump, around))) < shape.tolerance:
         return
-    total = free_propagators(dataclasses.replace(problem, lower=-math.inf, upper=math.inf))
+    total = free_propagators(problem.without_walls())
     with np.errstate(invalid="ignore"):
         near, far = (
             np.abs(total[problem.n](ways + step) - total[problem.n](ways - step))

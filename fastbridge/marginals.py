@@ -130,7 +130,7 @@ def marginal(problem: Problem, m: int) -> Any:
 
 def _check_frontier(problem: Problem) -> None:
     """Refuse, as its sampler would, a walk that needs jumps where their formula has given out."""
-    unwalled = dataclasses.replace(problem, lower=-np.inf, upper=np.inf)
+    unwalled = problem.without_walls()
     if frontier(free_propagators(unwalled)[1], problem.form.shape.support).max() > -np.inf:
         choose(unwalled, "auto")
 

@@ -97,7 +97,7 @@ def _halving(problem: Problem) -> Sampler | None:
 def _rotation(problem: Problem) -> Sampler | None:
     if problem.integer or not _side(problem) or problem.end != problem.start:
         return None
-    _, bridge = choose(dataclasses.replace(problem, lower=-math.inf, upper=math.inf), "auto")
+    _, bridge = choose(problem.without_walls(), "auto")
     stages = *bridge.stages, rotation.rotate(problem.n, _side(problem))
     return dataclasses.replace(bridge, stages=stages)
 
@@ -119,7 +119,7 @@ def _ars(problem: Problem) -> Sampler | None:
         return _sampler(problem)
     if not (is_bridge or problem.is_walled):
         return _free_walk(problem)  # Every proposal is accepted.
-    check_steps(problem, "this walk" if problem.is_walled else "method='ars'")
+    check_steps(problem)
     guards.check_resolved(problem)
     if not problem.is_walled:
         guards.check_affordable(problem)

@@ -82,9 +82,8 @@ def _binning(quantiles: NDArray[Any], integers: NDArray[Any] | None, size: int) 
     else:
         pad = 0.0 if high > low else max(abs(low), 1.0) / 2
         linear_range, edges = 0.0, np.linspace(low - pad, high + pad, count + 1)
-    if (
-        period
-    ):  # Every bin holds a whole number of possible values, or parity would show as stripes.
+    # Every bin holds a whole number of possible values, or parity would show as stripes.
+    if period:
         edges = low + period * (np.unique(np.ceil((edges - low) / period)) - 0.5)
     return _Binning(edges, period, linear_range)
 

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -66,6 +66,9 @@ class Problem:
     @property
     def is_walled(self) -> bool:
         return any(map(math.isfinite, self.walls))
+
+    def without_walls(self) -> "Problem":
+        return replace(self, lower=-math.inf, upper=math.inf)
 
     @property
     def ways(self) -> Array:

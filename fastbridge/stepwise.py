@@ -104,8 +104,10 @@ class StepTables:
         return self._forward.tables[jumps]
 
 
-def check_steps(problem: Problem, what: str) -> None:
+def check_steps(problem: Problem, what: str | None = None) -> None:
+    """Refuse too many tables. `what` names what needs them, if that is not the sampler."""
     if problem.n > MAX_STEPS:
+        what = what or ("this walk" if problem.is_walled else "method='ars'")
         raise ValueError(
             f"n must be at most {MAX_STEPS:,} for {what}, which takes a table for each step, "
             f"not {problem.n:,}"
@@ -120,7 +122,7 @@ def step_tables(problem: Problem, *, forward: bool = False) -> StepTables:
 
     `forward` asks that the forward tables be right as well.
     """
-    check_steps(problem, "this walk" if problem.is_walled else "method='ars'")
+    check_steps(problem)
     needed = DEPTHS[0] if problem.is_walled else free_propagators(problem).depth
     for depth in DEPTHS:
         if needed <= depth or needed == np.inf:

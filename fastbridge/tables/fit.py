@@ -68,9 +68,9 @@ def fit(function: Callable[[Array], Array], layout: Layout, tolerance: float) ->
         return _Fit(function, layout, tolerance).run()
 
 
-def _nearest(points: Array, x: Array) -> Array:
-    """The nearest of some sorted points to each `x`."""
-    return np.asarray(points[np.searchsorted(points[:-1] / 2 + points[1:] / 2, x)])
+def _nearest(points: Array, x: Array) -> NDArray[np.intp]:
+    """The index of the nearest of some sorted points to each `x`."""
+    return np.searchsorted(points[:-1] / 2 + points[1:] / 2, x)
 
 
 class _Fit:
@@ -117,7 +117,8 @@ class _Fit:
         if cuts is None:
             cuts = layout.centre + layout.width * np.concatenate([-_RADII, _RADII])
         else:  # An edge that was a break may be one again, but for rounding.
-            cuts = cuts[np.abs(cuts - _nearest(self.breaks, cuts)) > _SLIVER * self._grain(cuts)]
+            apart = np.abs(cuts - self.breaks[_nearest(self.breaks, cuts)])
+            cuts = cuts[apart > _SLIVER * self._grain(cuts)]
         # Fence in each run of witnesses above the floor, so that no panel can overlook it.
         x, values = layout.witnesses
         changes = np.flatnonzero(np.diff(layout.height(x, values) > _NEGLIGIBLE))
@@ -143,7 +144,7 @@ class _Fit:
 
     def _grain(self, x: Array) -> Array:
         """The least distance that means anything at `x`."""
-        nearest = np.searchsorted(self.breaks[:-1] / 2 + self.breaks[1:] / 2, x)
+        nearest = _nearest(self.breaks, x)
         close = np.abs(x - self.breaks[nearest]) < 1e-3 * self.layout.width
         size = np.maximum(np.abs(x), np.where(close, self.magnitudes[nearest], 0))
         return np.maximum(_EPSILON * size, 1 / (_SLIVER * MAX_REAL))
@@ -238,7 +239,8 @@ class _Fit:
         """Of the roughest breaks inside each panel, the nearest to its middle; else the middle."""
         cut, margin = middle, 1e-3 * (high - low)
         for order in np.unique(self.spares[:, ORDER])[::-1]:
-            found = _nearest(np.sort(self.spares[self.spares[:, ORDER] == order, POSITION]), middle)
+            places = np.sort(self.spares[self.spares[:, ORDER] == order, POSITION])
+            found = places[_nearest(places, middle)]
             cut = np.where((low + margin < found) & (found < high - margin), found, cut)
         return cut
 
