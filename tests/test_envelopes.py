@@ -66,35 +66,51 @@ def target(envelopes, row, kind, s, t, first, second, share):
     return np.where(allowed, first(x) + second(y) + tilt * (s - middle), -np.inf)
 
 
-@pytest.mark.parametrize("name", BRIDGES)
-def test_cells_bound_the_density_for_every_sum_of_their_row(name):
-    for envelopes, lookup, _, first, second, share in levels(name):
-        for row in np.unique(lookup[lookup > 0]):
-            cells = envelopes.cells[row]
-            cells = cells[cells[:, HIGH] > cells[:, LOW]].T[:, :, None]
-            t = cells[LOW] + (cells[HIGH] - cells[LOW]) * INSIDE
-            for s in sums_of(envelopes, row, first.integer):
-                values = target(envelopes, row, cells[KIND], s, t, first, second, share)
-                assert np.all(values <= cells[TOP] + 1e-9)
-                with np.errstate(divide="ignore"):
-                    assert np.all(values >= cells[TOP] + np.log(cells[SURE]) - 1e-9)
-
-
-@pytest.mark.parametrize("name", BRIDGES)
-def test_slanted_bounds_hold_for_every_sum_of_their_row(name):
+def densities_in_cells(name):
+    """For each row and some of its sums: the cells, their density, `s − middle` and the radius."""
     for envelopes, lookup, _, first, second, share in levels(name):
         for row in np.unique(lookup[lookup > 0]):
             cells = envelopes.cells[row]
             cells = cells[cells[:, HIGH] > cells[:, LOW]].T[:, :, None]
             t = cells[LOW] + (cells[HIGH] - cells[LOW]) * INSIDE
             middle, radius = envelopes.sums[row, [MIDDLE, RADIUS]]
-            along, across = cells[SLANT : SLANT + 2]
-            corner = np.abs(along) + np.abs(across) * radius
             for s in sums_of(envelopes, row, first.integer):
                 values = target(envelopes, row, cells[KIND], s, t, first, second, share)
-                plane = cells[TOP] + along * (2 * INSIDE - 1) + across * (s - middle)
-                assert np.all(values <= plane - corner + 1e-9)
-                assert np.all(values >= plane + corner - cells[DEPTH] - 1e-9)
+                yield cells, values, s - middle, radius
+
+
+@pytest.mark.parametrize("name", BRIDGES)
+def test_cells_bound_the_density_for_every_sum_of_their_row(name):
+    for cells, values, *_ in densities_in_cells(name):
+        assert np.all(values <= cells[TOP] + 1e-9)
+        with np.errstate(divide="ignore"):
+            assert np.all(values >= cells[TOP] + np.log(cells[SURE]) - 1e-9)
+
+
+@pytest.mark.parametrize("name", BRIDGES)
+def test_slanted_bounds_hold_for_every_sum_of_their_row(name):
+    for cells, values, offset, radius in densities_in_cells(name):
+        along, across = cells[SLANT : SLANT + 2]
+        corner = np.abs(along) + np.abs(across) * radius
+        plane = cells[TOP] + along * (2 * INSIDE - 1) + across * offset
+        assert np.all(values <= plane - corner + 1e-9)
+        assert np.all(values >= plane + corner - cells[DEPTH] - 1e-9)
+
+
+@pytest.mark.parametrize("name", ["student", "student-far", "uniform", "geometric"])
+def test_slanted_bounds_decide_every_trial_as_the_tables_would(name):
+    """A wrong slant moves mass only within a cell, which is too little for a histogram to show."""
+    jumps, end = BRIDGES[name]
+    walk = fb.Bridge(jumps, 7, end=end)
+    expected = walk.sample(100_000, rng=1)
+    cells = walk._sampler.stages[0].setup.envelopes.cells
+    saved = cells.copy()
+    try:
+        cells[:, :, DEPTH], cells[:, :, SLANT:] = np.inf, 0  # Every trial is then in doubt.
+        paths = walk.sample(100_000, rng=1)
+    finally:
+        cells[:] = saved
+    assert np.array_equal(paths, expected)
 
 
 @pytest.mark.parametrize("name", BRIDGES)
