@@ -184,6 +184,18 @@ def test_sums_with_no_envelope_are_still_drawn_exactly(size):
     assert_follows(paths[:, 1] / 1.25, stats.beta(1, size - 1).cdf)
 
 
+@pytest.mark.parametrize("end", [0.7, -19.4, 1e5, [0.3, 0.7]])
+def test_the_whole_way_has_an_envelope_however_it_is_rounded(end):
+    """The kernel multiplies by `1 / scale`. Without an envelope, a path takes microseconds more."""
+    walk = fb.Bridge(fb.StudentT(3, scale=0.3), 7, end=end)
+    setup, ways = walk._sampler.stages[0].setup, np.ravel(end) / 0.3
+    *_, last = setup.counts[0]
+    centre, stretch = setup.scales[0]
+    distance = ways + np.spacing(ways) * np.arange(-2, 3)[:, None] - centre
+    steps = np.minimum(grid_index(np.abs(distance) * stretch, bins.GRID_BITS), last)
+    assert np.all(setup.lookup[2 * steps + (distance < 0)] > 0)
+
+
 @pytest.mark.parametrize("patience", [1, 2])
 def test_running_out_of_patience_leaves_the_law_alone(patience, monkeypatch):
     """With rows so wide that half of the trials fail, many draws change envelope midway."""
