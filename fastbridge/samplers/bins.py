@@ -21,6 +21,7 @@ from fastbridge.tables.table import Table
 GRID_BITS = 7  # 2⁷ points for each doubling of the distance.
 CELLS = 128
 _FINEST = 2.0**-30  # The grid's first step, as a fraction of the typical spread.
+_ROUNDING = 1e-15  # The kernel may find a sum to differ by this fraction of it.
 _MAX_OCTAVES = 160
 _MAX_ROWS = 700
 _ROUNDS = 24
@@ -41,7 +42,7 @@ class Bins(NamedTuple):
 def divide(tables: Tables, pair: Pair, total: Table, sums: Array, reach: float, size: int) -> Bins:
     """Envelopes for splitting `size` jumps, whose sum has the table `total`.
 
-    `sums` is a sample of that sum, and no row goes further than `reach` beyond it.
+    `sums` is a sample of that sum, and rows go `reach` beyond it, and its rounding.
     """
     return _Division(tables, pair, total, np.sort(sums)).run(reach, size)
 
@@ -58,6 +59,7 @@ class _Division:
         self.unit = 1.0 if total.integer else max(self.spread * _FINEST, 1e-300)
 
     def run(self, reach: float, size: int) -> Bins:
+        reach += _ROUNDING * np.abs(self.sums).max()
         furthest = min(np.abs(self.sums - self.centre).max() + reach, self.unit * 2.0**_MAX_OCTAVES)
         last = int(self._index(np.array(furthest))) + 1
         edges = np.unique(
@@ -91,9 +93,8 @@ class _Division:
         """The spans that a walker could come to, and their `Sums`."""
         total = self.total
         radii = self.unit * grid_radii(spans[:, 1:], GRID_BITS)
-        radii += np.array([-1e-14, 1e-14]) * (
-            radii + self.unit + abs(self.centre)
-        )  # The kernel rounds too.
+        # The kernel rounds too.
+        radii += np.array([-1e-14, 1e-14]) * (radii + self.unit + abs(self.centre))
         low, high = np.sort(self.centre + np.where(spans[:, :1], -radii, radii)).T
         if total.integer:
             low, high = np.ceil(low), np.floor(high)

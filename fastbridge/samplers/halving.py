@@ -60,7 +60,6 @@ _BLOCK, _LONG_BLOCK, _LONG = 128, 1024, 8000
 _PATIENCE = 40  # Failed trials before a split gets an adaptive envelope.
 _FEWEST_PILOTS, _MOST_PILOTS = 64, 768
 _REACH = 64.0  # Envelopes go this many times further than any sum that the pilot met.
-_ROUNDING = 1e-15  # `_standard_sum` may differ from a way by this fraction of it.
 
 # A split in the making, for a vector of walkers: where its parts start, and its size.
 _CHOICE, _WORD, _WIDTH, _OFFSET, _, _NODE = range(0, 6 * LANES, LANES)
@@ -109,10 +108,7 @@ def bridge(propagators: Propagators, frame: Frame, n: int, ways: Array) -> Stage
     lookups: list[Indices] = []
     rows = [envelopes.allocate(1, bins.CELLS)]  # Row 0 serves sums that have no envelope.
     for size, pair in pairs.items():
-        if size == n:
-            reach = _ROUNDING * np.abs(ways).max()
-        else:
-            reach = _REACH * (far + propagators[size].width)
+        reach = 0.0 if size == n else _REACH * (far + propagators[size].width)
         found = bins.divide(tables, pair, propagators[size], typical[size], reach, size)
         offset, last = sum(map(len, lookups)), len(found.lookup) // 2 - 1
         counts.append((pair.first, pair.second, halves(size)[0], size, offset, last))
