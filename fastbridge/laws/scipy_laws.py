@@ -1,6 +1,5 @@
 """SciPy's distributions as jump laws: frozen or new-style, continuous or integer."""
 
-import dataclasses
 import functools
 import hashlib
 import math
@@ -58,8 +57,14 @@ class SciPyShape(GivenShape):
         self._key = identity, integer, self._support, hashlib.sha256(values.tobytes()).digest()
 
     def density(self) -> Density:
-        plain = Density(self._log_density, self.support, *self._outline, self.integer)
-        return dataclasses.replace(plain, landmarks=self._landmarks, steps=self._steps)
+        return Density(
+            self._log_density,
+            self.support,
+            *self._outline,
+            self.integer,
+            landmarks=self._landmarks,
+            steps=self._steps,
+        )
 
     def _log_density(self, z: Array) -> Array:
         # NaN comes from overflow far out. If it hid any mass, the table's integral would show it.
