@@ -1,5 +1,7 @@
 """Every envelope and squeeze bounds its density on a dense grid, out to the ends of the tables."""
 
+import contextlib
+
 import numpy as np
 import pytest
 from harness import assert_follows
@@ -47,6 +49,22 @@ def levels(name):
     ):
         lookup = setup.lookup[offset : offset + 2 * last + 2]
         yield setup.envelopes, lookup, scales, tables[first], tables[size - first], first / size
+
+
+def rows_for(s, lookup, centre, stretch):
+    """The row to which the kernel sends each sum."""
+    steps = grid_index(np.abs(s - centre) * stretch, bins.GRID_BITS)
+    return lookup[2 * np.minimum(steps, len(lookup) // 2 - 1) + (s < centre)]
+
+
+@contextlib.contextmanager
+def restored(array):
+    """Undo changes to a sampler's array, which later walks share."""
+    saved = array.copy()
+    try:
+        yield array
+    finally:
+        array[:] = saved
 
 
 def sums_of(envelopes, row, integer):
@@ -103,13 +121,9 @@ def test_slanted_bounds_decide_every_trial_as_the_tables_would(name):
     jumps, end = BRIDGES[name]
     walk = fb.Bridge(jumps, 7, end=end)
     expected = walk.sample(100_000, rng=1)
-    cells = walk._sampler.stages[0].setup.envelopes.cells
-    saved = cells.copy()
-    try:
+    with restored(walk._sampler.stages[0].setup.envelopes.cells) as cells:
         cells[:, :, DEPTH], cells[:, :, SLANT:] = np.inf, 0  # Every trial is then in doubt.
         paths = walk.sample(100_000, rng=1)
-    finally:
-        cells[:] = saved
     assert np.array_equal(paths, expected)
 
 
@@ -162,10 +176,7 @@ def test_a_sum_is_sent_to_a_row_that_holds_it(name):
     for envelopes, lookup, (centre, stretch), first, *_ in levels(name):
         s = centre + np.concatenate([distances, -distances])
         s = np.rint(s) if first.integer else s
-        index = np.minimum(
-            grid_index(np.abs(s - centre) * stretch, bins.GRID_BITS), len(lookup) // 2 - 1
-        )
-        rows = lookup[2 * index + (s < centre)]
+        rows = rows_for(s, lookup, centre, stretch)
         sums = envelopes.sums[rows]
         assert np.all((np.abs(s - sums[:, MIDDLE]) <= sums[:, RADIUS] * (1 + 1e-12)) | (rows == 0))
 
@@ -174,13 +185,9 @@ def test_a_sum_is_sent_to_a_row_that_holds_it(name):
 def test_sums_with_no_envelope_are_still_drawn_exactly(size):
     """Row 0 must reject every trial, and leave the draw to an adaptive envelope."""
     walk = fb.Bridge(stats.expon(), size, end=1.25)
-    lookup = walk._sampler.stages[0].setup.lookup
-    saved = lookup.copy()
-    try:
+    with restored(walk._sampler.stages[0].setup.lookup) as lookup:
         lookup[:] = 0
         paths = walk.sample(30_000, rng=1)
-    finally:
-        lookup[:] = saved
     assert_follows(paths[:, 1] / 1.25, stats.beta(1, size - 1).cdf)
 
 
@@ -190,10 +197,8 @@ def test_the_whole_way_has_an_envelope_however_it_is_rounded(end):
     walk = fb.Bridge(fb.StudentT(3, scale=0.3), 7, end=end)
     setup, ways = walk._sampler.stages[0].setup, np.ravel(end) / 0.3
     *_, last = setup.counts[0]
-    centre, stretch = setup.scales[0]
-    distance = ways + np.spacing(ways) * np.arange(-2, 3)[:, None] - centre
-    steps = np.minimum(grid_index(np.abs(distance) * stretch, bins.GRID_BITS), last)
-    assert np.all(setup.lookup[2 * steps + (distance < 0)] > 0)
+    s = ways + np.spacing(ways) * np.arange(-2, 3)[:, None]
+    assert np.all(rows_for(s, setup.lookup[: 2 * last + 2], *setup.scales[0]) > 0)
 
 
 @pytest.mark.parametrize("patience", [1, 2])
