@@ -1,44 +1,63 @@
 """Fast exact sampling of constrained random walks and Lévy flights.
 
 The names below, and those of `fastbridge.mcmc` and `fastbridge.plot`, are the public interface.
+Each is imported on first use, so that a program pays only for what it calls.
 """
 
 import importlib
-from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
-from fastbridge.laws.cauchy import Cauchy
-from fastbridge.laws.continuous import Continuous
-from fastbridge.laws.discrete import Discrete
-from fastbridge.laws.gaussian import Gaussian
-from fastbridge.laws.lattice import Lattice
-from fastbridge.laws.stable import Stable
-from fastbridge.laws.student import StudentT
-from fastbridge.statistics.observables import FirstPassage, Position
-from fastbridge.statistics.summary import Summary
+from fastbridge.common import moved
 from fastbridge.version import __version__
-from fastbridge.walks import Bridge, Excursion, Meander, Walk
 
-__all__ = [
-    "Bridge",
-    "Cauchy",
-    "Continuous",
-    "Discrete",
-    "Excursion",
-    "FirstPassage",
-    "Gaussian",
-    "Lattice",
-    "Meander",
-    "Position",
-    "Stable",
-    "StudentT",
-    "Summary",
-    "Walk",
-    "__version__",
-]
+if TYPE_CHECKING:
+    from fastbridge.laws.cauchy import Cauchy as Cauchy
+    from fastbridge.laws.continuous import Continuous as Continuous
+    from fastbridge.laws.discrete import Discrete as Discrete
+    from fastbridge.laws.gaussian import Gaussian as Gaussian
+    from fastbridge.laws.lattice import Lattice as Lattice
+    from fastbridge.laws.stable import Stable as Stable
+    from fastbridge.laws.student import StudentT as StudentT
+    from fastbridge.statistics.observables import FirstPassage as FirstPassage
+    from fastbridge.statistics.observables import Position as Position
+    from fastbridge.statistics.summary import Summary as Summary
+    from fastbridge.walks import Bridge as Bridge
+    from fastbridge.walks import Excursion as Excursion
+    from fastbridge.walks import Meander as Meander
+    from fastbridge.walks import Walk as Walk
+
+_HOMES = {
+    "Bridge": "walks",
+    "Cauchy": "laws.cauchy",
+    "Continuous": "laws.continuous",
+    "Discrete": "laws.discrete",
+    "Excursion": "walks",
+    "FirstPassage": "statistics.observables",
+    "Gaussian": "laws.gaussian",
+    "Lattice": "laws.lattice",
+    "Meander": "walks",
+    "Position": "statistics.observables",
+    "Stable": "laws.stable",
+    "StudentT": "laws.student",
+    "Summary": "statistics.summary",
+    "Walk": "walks",
+}
+_MODULES = ("mcmc", "plot")
+
+__all__ = ["__version__"]
+__all__ += _HOMES
+
+moved.install()
 
 
-def __getattr__(name: str) -> ModuleType:
-    """`fastbridge.mcmc` and `fastbridge.plot` are imported on first use."""
-    if name in ("mcmc", "plot"):
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
         return importlib.import_module(f"{__name__}.{name}")
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    globals()[name] = getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_HOMES, *_MODULES})

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastbridge import checks
-from fastbridge.extras import require
+from fastbridge.common import checks
+from fastbridge.common.extras import require
 from fastbridge.statistics.observables import Position
 from fastbridge.statistics.summary import Summary
 from fastbridge.walks import Bridge, Walk

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastbridge import checks, marginals
-from fastbridge.files import PathLike
+from fastbridge.common import checks
+from fastbridge.common.files import PathLike
+from fastbridge.constraints.problem import FREE, ImpossibleError, pose
+from fastbridge.exact import marginals
 from fastbridge.laws.base import JumpLaw, standard_form, tabulating
 from fastbridge.laws.scipy_laws import as_law
-from fastbridge.methods import METHODS, choose
 from fastbridge.numerics.streams import resolve_seed
-from fastbridge.problem import FREE, ImpossibleError, pose
+from fastbridge.planning.methods import METHODS, choose
 from fastbridge.run.driver import Run
 from fastbridge.run.measures import Meter
 from fastbridge.run.paths import check_out, native_dtype, store_paths

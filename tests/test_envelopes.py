@@ -8,11 +8,12 @@ from harness import assert_follows
 from scipy import stats
 
 import fastbridge as fb
+from fastbridge.constraints.problem import free_propagators
+from fastbridge.constraints.stepwise import step_tables
 from fastbridge.numerics.grid import grid_index
-from fastbridge.problem import free_propagators
-from fastbridge.samplers import ars, bins, halving
-from fastbridge.samplers.cells import HIGH, KIND, LOW, SECOND, SHARED, TOP
-from fastbridge.samplers.envelopes import (
+from fastbridge.rejection import bins
+from fastbridge.rejection.cells import HIGH, KIND, LOW, SECOND, SHARED, TOP
+from fastbridge.rejection.envelopes import (
     ALIAS,
     DEPTH,
     MIDDLE,
@@ -24,7 +25,7 @@ from fastbridge.samplers.envelopes import (
     THRESHOLD_BITS,
     TILT,
 )
-from fastbridge.stepwise import step_tables
+from fastbridge.samplers import ars, halving
 
 BRIDGES = {
     "student": (fb.StudentT(3), 0),

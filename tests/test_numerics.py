@@ -8,11 +8,11 @@ from harness import SIGMAS, assert_follows
 from scipy import stats
 
 import fastbridge as fb
+from fastbridge.compiler.memory import load, store
+from fastbridge.compiler.vector import LANES
+from fastbridge.compiler.views import view
 from fastbridge.numerics import elementary, variates
-from fastbridge.numerics.memory import load, store
 from fastbridge.numerics.streams import next_word, unit
-from fastbridge.numerics.vector import LANES
-from fastbridge.numerics.views import view
 
 RNG = np.random.default_rng(0)
 

@@ -18,7 +18,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import fastbridge as fb
-from fastbridge.stepwise import step_tables
+from fastbridge.constraints.stepwise import step_tables
 from fastbridge.tables.quadrature import log_convolution
 
 METHODS = ["auto", "ars"]

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from fastbridge import checks
 from fastbridge.cli import values
 from fastbridge.cli.options import PLACES, WALKS
-from fastbridge.extras import require
-from fastbridge.files import check_target, replacing
+from fastbridge.common import checks
+from fastbridge.common.extras import require
+from fastbridge.common.files import check_target, replacing
 from fastbridge.numerics.streams import resolve_seed
 from fastbridge.run.progress import progress_bar
 from fastbridge.statistics.summary import Summary, as_json

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastbridge import checks
+from fastbridge.common import checks
 from fastbridge.tables.fit import TabulationError
 from fastbridge.tables.propagators import Shape
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastbridge import checks
+from fastbridge.common import checks
 from fastbridge.laws.base import RealLaw, StandardForm
 from fastbridge.tables.density import Density
 from fastbridge.tables.lookup import Array

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fastbridge import checks
+from fastbridge.common import checks
 from fastbridge.laws.base import GivenShape, RealLaw, StandardForm, reduce_by_value, tabulating
 from fastbridge.tables.density import Density, log_integral
 from fastbridge.tables.lookup import Array

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastbridge import checks
+from fastbridge.common import checks
 from fastbridge.laws.base import IntegerLaw, StandardForm
 from fastbridge.laws.lattice import LatticeShape
 from fastbridge.tables.density import Density

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from fastbridge import checks
+from fastbridge.common import checks
 from fastbridge.laws.base import IntegerLaw, StandardForm
 from fastbridge.laws.binomial import log_binomial
 from fastbridge.tables.density import Density

@@ -3,7 +3,7 @@
 import math
 from dataclasses import KW_ONLY, dataclass
 
-from fastbridge import checks
+from fastbridge.common import checks
 from fastbridge.laws.base import RealLaw, StandardForm
 from fastbridge.laws.cauchy import CauchyShape
 from fastbridge.laws.gaussian import GaussianShape

@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from fastbridge import checks
+from fastbridge.common import checks
 from fastbridge.laws.base import RealLaw, StandardForm
 from fastbridge.laws.cauchy import CauchyShape
 from fastbridge.tables.density import Density

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastbridge import checks
+from fastbridge.common import checks
 
 
 def autocorrelation_time(series: ArrayLike) -> float:

@@ -9,10 +9,10 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from fastbridge import checks
+from fastbridge.common import checks
+from fastbridge.compiler.threads import thread_count
 from fastbridge.mcmc import moves
 from fastbridge.numerics.streams import resolve_seed
-from fastbridge.numerics.threads import thread_count
 from fastbridge.run.driver import Run
 from fastbridge.run.measures import Meter
 from fastbridge.run.paths import native_dtype, store_paths

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastbridge import checks
+from fastbridge.common import checks
+from fastbridge.compiler.threads import thread_count
 from fastbridge.mcmc.autocorrelation import autocorrelation_time
 from fastbridge.mcmc.chains import MarkovChain, moves_for, run_chains
 from fastbridge.numerics.streams import resolve_seed
-from fastbridge.numerics.threads import thread_count
 from fastbridge.run.driver import Run
 from fastbridge.run.measures import Meter
 from fastbridge.statistics.observables import Observable, is_single, resolve

@@ -11,16 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastbridge.compiler.jit import ZERO, inline, stage
+from fastbridge.compiler.simd import bits, floor, fma, from_bits, maximum, minimum, sqrt
+from fastbridge.compiler.vector import LANES
+from fastbridge.constraints.problem import Problem, free_propagators
 from fastbridge.laws.cauchy import CauchyShape
 from fastbridge.laws.gaussian import GaussianShape
 from fastbridge.laws.student import StudentShape
 from fastbridge.numerics.elementary import exp, log
-from fastbridge.numerics.jit import ZERO, inline, stage
-from fastbridge.numerics.simd import bits, floor, fma, from_bits, maximum, minimum, sqrt
 from fastbridge.numerics.streams import Stream, next_word, unit
-from fastbridge.numerics.vector import LANES
-from fastbridge.problem import Problem, free_propagators
-from fastbridge.samplers.base import Array, Frame, Stage, Work
+from fastbridge.numerics.tiles import Array, Frame, Stage, Work
 from fastbridge.tables.lookup import Tables, log_density
 from fastbridge.tables.table import pack
 

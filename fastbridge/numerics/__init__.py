@@ -1,1 +1,1 @@
-"""Compilation policy, SIMD vectors, random streams and elementary functions."""
+"""What kernels compute with: tiles, random streams, elementary functions and searches."""

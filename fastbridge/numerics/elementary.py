@@ -6,9 +6,9 @@ right to a few units in the last place over the whole of its stated domain.
 
 import math
 
-from fastbridge.numerics.jit import inline
-from fastbridge.numerics.simd import bits, fma, from_bits, maximum, polynomial
-from fastbridge.numerics.vector import Floats, Ints
+from fastbridge.compiler.jit import inline
+from fastbridge.compiler.simd import bits, fma, from_bits, maximum, polynomial
+from fastbridge.compiler.vector import Floats, Ints
 
 ONE_BITS = 0x3FF0000000000000
 MANTISSA_BITS = 52

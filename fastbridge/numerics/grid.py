@@ -7,10 +7,10 @@ doubling.
 import numpy as np
 from numpy.typing import NDArray
 
+from fastbridge.compiler.jit import inline
+from fastbridge.compiler.simd import absolute, bits, fma, from_bits, minimum
+from fastbridge.compiler.vector import Floats, Ints
 from fastbridge.numerics.elementary import MANTISSA_BITS, ONE_BITS
-from fastbridge.numerics.jit import inline
-from fastbridge.numerics.simd import absolute, bits, fma, from_bits, minimum
-from fastbridge.numerics.vector import Floats, Ints
 
 
 def grid_index(radius: NDArray[np.float64], resolution: int) -> NDArray[np.int64]:

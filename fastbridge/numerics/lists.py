@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fastbridge.numerics.jit import inline
-from fastbridge.numerics.simd import lane_numbers, splat
-from fastbridge.numerics.vector import LANES, Ints
+from fastbridge.compiler.jit import inline
+from fastbridge.compiler.simd import lane_numbers, splat
+from fastbridge.compiler.vector import LANES, Ints
 
 # For each set of lanes, a byte that counts them; and in `_MEMBERS` a byte for each of them.
 _SETS = [[lane for lane in range(LANES) if mask >> lane & 1] for mask in range(1 << LANES)]

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fastbridge.numerics.jit import inline
+from fastbridge.compiler.jit import inline
 
 
 @inline

@@ -11,11 +11,11 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from fastbridge.compiler.jit import inline, routine
+from fastbridge.compiler.memory import load, store
+from fastbridge.compiler.simd import from_bits
+from fastbridge.compiler.vector import LANES, Floats, Ints
 from fastbridge.numerics.elementary import ONE_BITS
-from fastbridge.numerics.jit import inline, routine
-from fastbridge.numerics.memory import load, store
-from fastbridge.numerics.simd import from_bits
-from fastbridge.numerics.vector import LANES, Floats, Ints
 
 Streams: TypeAlias = NDArray[np.uint64]
 Stream: TypeAlias = tuple[Ints, Ints, Ints, Ints]

@@ -6,11 +6,11 @@ The uniform number that sets a tail keeps 62 or 64 bits, so the laws are cut onl
 
 import math
 
+from fastbridge.compiler.jit import inline
+from fastbridge.compiler.simd import bits, from_bits, sqrt, where
+from fastbridge.compiler.vector import Floats, Ints
 from fastbridge.numerics.elementary import log, sin_cos, tan_ratio
-from fastbridge.numerics.jit import inline
-from fastbridge.numerics.simd import bits, from_bits, sqrt, where
 from fastbridge.numerics.streams import unit
-from fastbridge.numerics.vector import Floats, Ints
 
 _TWO_TO_20_BITS = 0x4130000000000000  # The last place of this float is 2⁻³²,
 _TWO_TO_MINUS_12_BITS = 0x3F30000000000000  # and of this one 2⁻⁶⁴.

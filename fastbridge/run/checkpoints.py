@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from fastbridge.files import PathLike
+from fastbridge.common.files import PathLike
 from fastbridge.run.driver import Run
 from fastbridge.run.measures import Meter
 from fastbridge.run.study import Study

@@ -14,16 +14,16 @@ import numpy as np
 from numba import prange, types
 from numpy.typing import NDArray
 
-from fastbridge import checks
-from fastbridge.numerics.jit import inline, kernel, parallel_kernel, stage
-from fastbridge.numerics.pointers import address, call_stage, fetch_and_add
-from fastbridge.numerics.records import Record, as_record
-from fastbridge.numerics.simd import lane_numbers, splat
+from fastbridge.common import checks
+from fastbridge.compiler.jit import inline, kernel, parallel_kernel, stage
+from fastbridge.compiler.pointers import address, call_stage, fetch_and_add
+from fastbridge.compiler.records import Record, as_record
+from fastbridge.compiler.simd import lane_numbers, splat
+from fastbridge.compiler.threads import thread_count
+from fastbridge.compiler.vector import LANES
+from fastbridge.compiler.views import View
 from fastbridge.numerics.streams import Streams, key_of, seed_streams
-from fastbridge.numerics.threads import thread_count
-from fastbridge.numerics.vector import LANES
-from fastbridge.numerics.views import View
-from fastbridge.samplers.base import FAILURES, Array, Sampler, Stage, Work, set_step
+from fastbridge.numerics.tiles import FAILURES, Array, Sampler, Stage, Work, set_step
 
 _CHUNK_SECONDS = 0.15
 _FIRST_CHUNK_STEPS = 1 << 14  # Short even for the slowest sampler.

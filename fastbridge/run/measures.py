@@ -7,15 +7,15 @@ import numpy as np
 from numba import types
 from numpy.typing import NDArray
 
+from fastbridge.compiler.jit import inline, stage
+from fastbridge.compiler.pointers import address, call_observable, call_stage
+from fastbridge.compiler.simd import from_bits
+from fastbridge.compiler.vector import LANES
+from fastbridge.compiler.views import View, as_array, flat
 from fastbridge.numerics.elementary import to_ints
-from fastbridge.numerics.jit import inline, stage
-from fastbridge.numerics.pointers import address, call_observable, call_stage
-from fastbridge.numerics.simd import from_bits
-from fastbridge.numerics.vector import LANES
-from fastbridge.numerics.views import View, as_array, flat
+from fastbridge.numerics.tiles import Array, Stage, Work
 from fastbridge.run.driver import Run
 from fastbridge.run.paths import native_dtype, store_paths
-from fastbridge.samplers.base import Array, Stage, Work
 from fastbridge.statistics.functions import compile_function
 from fastbridge.statistics.observables import Observable
 from fastbridge.statistics.reductions import REDUCTIONS

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fastbridge.compiler.jit import stage
+from fastbridge.compiler.memory import BLOCK, load_block, store_block
+from fastbridge.compiler.simd import from_bits
+from fastbridge.compiler.vector import LANES
 from fastbridge.numerics.elementary import to_ints
-from fastbridge.numerics.jit import stage
-from fastbridge.numerics.memory import BLOCK, load_block, store_block
-from fastbridge.numerics.simd import from_bits
-from fastbridge.numerics.vector import LANES
+from fastbridge.numerics.tiles import Array, Stage, Work
 from fastbridge.run.driver import Run
-from fastbridge.samplers.base import Array, Stage, Work
 
 _STAGING_STEPS = 1 << 22
 

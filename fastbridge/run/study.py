@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastbridge.numerics.tiles import Sampler
 from fastbridge.run.driver import Run
 from fastbridge.run.measures import Meter
-from fastbridge.samplers.base import Sampler
 from fastbridge.statistics.accumulator import Accumulator
 from fastbridge.statistics.contents import Contents, Span, WalkRecord
 from fastbridge.statistics.observables import Observable

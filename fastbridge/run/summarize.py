@@ -3,8 +3,8 @@
 import contextlib
 from typing import Any
 
-from fastbridge.extras import require
-from fastbridge.files import PathLike
+from fastbridge.common.extras import require
+from fastbridge.common.files import PathLike
 from fastbridge.run import checkpoints
 from fastbridge.run.progress import progress_bar
 from fastbridge.run.study import Study

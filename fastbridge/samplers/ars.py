@@ -16,11 +16,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastbridge.numerics.elementary import log, to_ints
-from fastbridge.numerics.grid import grid_radii, locate
-from fastbridge.numerics.jit import ZERO, inline, routine, stage
-from fastbridge.numerics.memory import gather, gather_pair, scatter
-from fastbridge.numerics.simd import (
+from fastbridge.compiler.jit import ZERO, inline, routine, stage
+from fastbridge.compiler.memory import gather, gather_pair, scatter
+from fastbridge.compiler.simd import (
     fma,
     lane_bits,
     lowest_bit,
@@ -30,6 +28,9 @@ from fastbridge.numerics.simd import (
     splat,
     where,
 )
+from fastbridge.compiler.vector import LANES, Floats, Ints
+from fastbridge.numerics.elementary import log, to_ints
+from fastbridge.numerics.grid import grid_radii, locate
 from fastbridge.numerics.streams import (
     Streams,
     lane_unit,
@@ -38,13 +39,12 @@ from fastbridge.numerics.streams import (
     store_stream,
     unit,
 )
-from fastbridge.numerics.vector import LANES, Floats, Ints
-from fastbridge.samplers import adaptive
-from fastbridge.samplers.base import STUCK, Array, Frame, Stage, Work, get_step, set_step
-from fastbridge.samplers.cells import HIGH, LOW, TOP, Pair
-from fastbridge.samplers.envelopes import ALIAS, SURE, THRESHOLD, Envelopes
+from fastbridge.numerics.tiles import STUCK, Array, Frame, Stage, Work, get_step, set_step
+from fastbridge.rejection import adaptive
+from fastbridge.rejection.cells import HIGH, LOW, TOP, Pair
+from fastbridge.rejection.envelopes import ALIAS, SURE, THRESHOLD, Envelopes
+from fastbridge.rejection.trials import pick
 from fastbridge.samplers.free import proposal
-from fastbridge.samplers.trials import pick
 from fastbridge.tables.lookup import Tables, log_density
 from fastbridge.tables.table import EVERYWHERE, Table
 

@@ -6,11 +6,11 @@ free jump `η`, and let `t = η − μ`. Keeping `t` with probability `c² / (c�
 replacing it by `−c² / t`, swaps the two factors, and gives `μ + t` exactly the effective law.
 """
 
-from fastbridge.numerics.jit import stage
-from fastbridge.numerics.simd import fma, where
+from fastbridge.compiler.jit import stage
+from fastbridge.compiler.simd import fma, where
 from fastbridge.numerics.streams import load_stream, next_word, store_stream, unit
+from fastbridge.numerics.tiles import Frame, Work, get_step, set_step
 from fastbridge.numerics.variates import cauchy
-from fastbridge.samplers.base import Frame, Work, get_step, set_step
 
 MAX_GAP = 1e100  # In units of the scale; the kernel squares it.
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastbridge.checks import MAX_INTEGER
-from fastbridge.numerics.jit import ZERO, inline, stage
-from fastbridge.numerics.memory import gather, scatter
-from fastbridge.numerics.simd import (
+from fastbridge.common.checks import MAX_INTEGER
+from fastbridge.compiler.jit import ZERO, inline, stage
+from fastbridge.compiler.memory import gather, scatter
+from fastbridge.compiler.simd import (
     absolute,
     bits,
     fma,
@@ -20,14 +20,14 @@ from fastbridge.numerics.simd import (
     splat,
     where,
 )
+from fastbridge.compiler.vector import LANES
+from fastbridge.compiler.views import flat_ints
 from fastbridge.numerics.streams import load_stream, next_word, store_stream
-from fastbridge.numerics.vector import LANES
-from fastbridge.numerics.views import flat_ints
-from fastbridge.samplers import envelopes
-from fastbridge.samplers.base import OVERFLOW, STUCK, Array, Frame, Stage, Work, get_step, set_step
-from fastbridge.samplers.cells import Pair
-from fastbridge.samplers.envelopes import Envelopes
-from fastbridge.samplers.trials import (
+from fastbridge.numerics.tiles import OVERFLOW, STUCK, Array, Frame, Stage, Work, get_step, set_step
+from fastbridge.rejection import envelopes
+from fastbridge.rejection.cells import Pair
+from fastbridge.rejection.envelopes import Envelopes
+from fastbridge.rejection.trials import (
     FULL,
     cell_of,
     keep_misses,

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastbridge.numerics.jit import stage
-from fastbridge.numerics.simd import fma, splat
+from fastbridge.compiler.jit import stage
+from fastbridge.compiler.simd import fma, splat
 from fastbridge.numerics.streams import load_stream, next_word, store_stream
+from fastbridge.numerics.tiles import Array, Frame, Stage, Work, get_step, set_step
 from fastbridge.numerics.variates import gaussian_pair
-from fastbridge.samplers.base import Array, Frame, Stage, Work, get_step, set_step
 
 
 class GaussianBridge(NamedTuple):

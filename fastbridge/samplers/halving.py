@@ -12,11 +12,10 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from fastbridge.numerics.grid import locate
-from fastbridge.numerics.jit import ZERO, inline, stage
-from fastbridge.numerics.memory import gather, load, prefetch, scatter, store
-from fastbridge.numerics.records import Record
-from fastbridge.numerics.simd import (
+from fastbridge.compiler.jit import ZERO, inline, stage
+from fastbridge.compiler.memory import gather, load, prefetch, scatter, store
+from fastbridge.compiler.records import Record
+from fastbridge.compiler.simd import (
     bits,
     fma,
     from_bits,
@@ -25,14 +24,15 @@ from fastbridge.numerics.simd import (
     splat,
     where,
 )
+from fastbridge.compiler.vector import LANES, Floats, Ints, Mask
+from fastbridge.compiler.views import flat, flat_ints
+from fastbridge.numerics.grid import locate
 from fastbridge.numerics.streams import load_stream, next_word, store_stream
-from fastbridge.numerics.vector import LANES, Floats, Ints, Mask
-from fastbridge.numerics.views import flat, flat_ints
-from fastbridge.samplers import adaptive, bins, envelopes
-from fastbridge.samplers.base import STUCK, Array, Frame, Stage, Work, get_step
-from fastbridge.samplers.cells import Pair
-from fastbridge.samplers.envelopes import CELL_COLUMNS, Envelopes
-from fastbridge.samplers.trials import (
+from fastbridge.numerics.tiles import STUCK, Array, Frame, Stage, Work, get_step
+from fastbridge.rejection import adaptive, bins, envelopes
+from fastbridge.rejection.cells import Pair
+from fastbridge.rejection.envelopes import CELL_COLUMNS, Envelopes
+from fastbridge.rejection.trials import (
     FULL,
     LAST,
     QUICK,

@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastbridge.compiler.jit import inline, stage
+from fastbridge.compiler.simd import where
+from fastbridge.compiler.vector import LANES, Floats
 from fastbridge.laws.binomial import log_binomial
-from fastbridge.numerics.jit import inline, stage
 from fastbridge.numerics.search import first_above
-from fastbridge.numerics.simd import where
 from fastbridge.numerics.streams import (
     Streams,
     lane_unit,
@@ -22,8 +23,7 @@ from fastbridge.numerics.streams import (
     store_stream,
     unit,
 )
-from fastbridge.numerics.vector import LANES, Floats
-from fastbridge.samplers.base import Array, Stage, Work, get_step, set_step
+from fastbridge.numerics.tiles import Array, Stage, Work, get_step, set_step
 
 
 class Coin(NamedTuple):

@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastbridge.numerics.jit import ZERO, inline, stage
-from fastbridge.numerics.memory import BLOCK, load, load_block, store_block
+from fastbridge.compiler.jit import ZERO, inline, stage
+from fastbridge.compiler.memory import BLOCK, load, load_block, store_block
+from fastbridge.compiler.simd import lane_sum, splat
+from fastbridge.compiler.vector import LANES
+from fastbridge.compiler.views import flat
 from fastbridge.numerics.search import first_above
-from fastbridge.numerics.simd import lane_sum, splat
 from fastbridge.numerics.streams import Streams, lane_unit
-from fastbridge.numerics.vector import LANES
-from fastbridge.numerics.views import flat
-from fastbridge.samplers.base import Array, Stage, Work
+from fastbridge.numerics.tiles import Array, Stage, Work
 
 _SLOPE, _SIGN, _FIRST, _LOWEST, _STOP, _COLUMNS = range(6)
 

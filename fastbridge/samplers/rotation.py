@@ -6,11 +6,11 @@ above its start. Integer laws can tie for the lowest point, so for them this wou
 
 from typing import NamedTuple
 
-from fastbridge.numerics.jit import stage
-from fastbridge.numerics.memory import gather
-from fastbridge.numerics.simd import lane_numbers, splat, where
-from fastbridge.numerics.vector import LANES
-from fastbridge.samplers.base import Stage, Work, get_step, set_step
+from fastbridge.compiler.jit import stage
+from fastbridge.compiler.memory import gather
+from fastbridge.compiler.simd import lane_numbers, splat, where
+from fastbridge.compiler.vector import LANES
+from fastbridge.numerics.tiles import Stage, Work, get_step, set_step
 
 
 class Rotation(NamedTuple):

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastbridge.numerics.jit import inline, kernel
-from fastbridge.numerics.memory import load
-from fastbridge.numerics.records import Record
+from fastbridge.compiler.jit import inline, kernel
+from fastbridge.compiler.memory import load
+from fastbridge.compiler.records import Record
+from fastbridge.compiler.simd import fma, lane_max, lane_min, lane_sum, maximum, minimum, splat
+from fastbridge.compiler.vector import LANES
 from fastbridge.numerics.search import first_above
-from fastbridge.numerics.simd import fma, lane_max, lane_min, lane_sum, maximum, minimum, splat
-from fastbridge.numerics.vector import LANES
 from fastbridge.statistics.buckets import key_of, largest_key
 from fastbridge.statistics.statistic import Moments, Specification, Tally, Walker, most_extreme
 from fastbridge.tables.lookup import Array

@@ -9,8 +9,8 @@ rise with the value, and are part of the file format.
 import numpy as np
 from numpy.typing import NDArray
 
-from fastbridge.numerics.jit import inline
-from fastbridge.numerics.simd import bits
+from fastbridge.compiler.jit import inline
+from fastbridge.compiler.simd import bits
 from fastbridge.tables.lookup import Array
 
 _SHIFT = 52 - 8

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fastbridge import checks
+from fastbridge.common import checks
 from fastbridge.laws.base import JumpLaw, standard_form
 from fastbridge.statistics.buckets import exact_limit
 from fastbridge.statistics.functions import compile_function

@@ -9,8 +9,8 @@ import cloudpickle
 import numba
 from numba import types
 
-from fastbridge.numerics.jit import Kernel
-from fastbridge.numerics.pointers import address
+from fastbridge.compiler.jit import Kernel
+from fastbridge.compiler.pointers import address
 
 _compiled: dict[Any, tuple[Kernel, int]] = {}
 

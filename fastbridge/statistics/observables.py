@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from fastbridge import checks
+from fastbridge.common import checks
 from fastbridge.statistics.reductions import COUNT, NAMED, POSITION, REDUCTIONS
 
 

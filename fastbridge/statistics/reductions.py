@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastbridge.numerics.jit import Kernel, inline, stage
-from fastbridge.numerics.memory import store
-from fastbridge.numerics.simd import absolute, fma, maximum, minimum, splat, sqrt, where
-from fastbridge.numerics.vector import Floats
-from fastbridge.samplers.base import Array, get_step
+from fastbridge.compiler.jit import Kernel, inline, stage
+from fastbridge.compiler.memory import store
+from fastbridge.compiler.simd import absolute, fma, maximum, minimum, splat, sqrt, where
+from fastbridge.compiler.vector import Floats
+from fastbridge.numerics.tiles import Array, get_step
 
 # What the values are: counts of steps, positions (integers if the jumps are), or any real number.
 COUNT, POSITION, REAL = range(3)

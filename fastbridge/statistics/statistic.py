@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastbridge import checks
+from fastbridge.common import checks
 from fastbridge.statistics.buckets import edges_of
 from fastbridge.tables.lookup import Array
 

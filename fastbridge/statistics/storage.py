@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fastbridge.files import PathLike, replacing
+from fastbridge.common.files import PathLike, replacing
 from fastbridge.statistics.contents import Contents, Span, WalkRecord
 from fastbridge.statistics.statistic import Moments, Specification, Tally, Walker
 

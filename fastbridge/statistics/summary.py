@@ -4,7 +4,7 @@ import functools
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from fastbridge.files import PathLike
+from fastbridge.common.files import PathLike
 from fastbridge.statistics import storage
 from fastbridge.statistics.contents import Contents
 from fastbridge.statistics.statistic import Statistic, has_heavy_tail

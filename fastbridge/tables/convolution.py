@@ -6,12 +6,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from fastbridge.compiler.jit import kernel
+from fastbridge.compiler.memory import load, store
+from fastbridge.compiler.simd import lane_bits, maximum
+from fastbridge.compiler.vector import LANES
+from fastbridge.compiler.views import view
 from fastbridge.numerics.elementary import exp
-from fastbridge.numerics.jit import kernel
-from fastbridge.numerics.memory import load, store
-from fastbridge.numerics.simd import lane_bits, maximum
-from fastbridge.numerics.vector import LANES
-from fastbridge.numerics.views import view
 from fastbridge.tables.bumps import cuts_at_bumps
 from fastbridge.tables.fit import Layout, TabulationError, fit
 from fastbridge.tables.lookup import HIGH, KIND, LISTED, LOW, Array

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from fastbridge.checks import MAX_REAL
+from fastbridge.common.checks import MAX_REAL
 from fastbridge.tables.lookup import COLUMNS, HIGH, LOW, Array
 from fastbridge.tables.panels import (
     FRACTIONS,

@@ -12,11 +12,9 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from fastbridge.numerics.elementary import log, to_floats, to_ints
-from fastbridge.numerics.jit import ZERO, inline, kernel, routine
-from fastbridge.numerics.memory import NODES, gather, gather_pair, load_tuple
-from fastbridge.numerics.search import first_above
-from fastbridge.numerics.simd import (
+from fastbridge.compiler.jit import ZERO, inline, kernel, routine
+from fastbridge.compiler.memory import NODES, gather, gather_pair, load_tuple
+from fastbridge.compiler.simd import (
     absolute,
     floor,
     fma,
@@ -26,7 +24,9 @@ from fastbridge.numerics.simd import (
     splat,
     where,
 )
-from fastbridge.numerics.vector import Floats
+from fastbridge.compiler.vector import Floats
+from fastbridge.numerics.elementary import log, to_floats, to_ints
+from fastbridge.numerics.search import first_above
 
 Array: TypeAlias = NDArray[np.float64]
 

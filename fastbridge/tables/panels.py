@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from fastbridge.numerics.memory import NODES
+from fastbridge.compiler.memory import NODES
 from fastbridge.tables.lookup import (
     ANCHOR,
     COLUMNS,

@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
+from fastbridge.compiler.jit import ZERO, inline, kernel, routine
+from fastbridge.compiler.memory import NODES, load_nodes
+from fastbridge.compiler.records import Record
+from fastbridge.compiler.simd import floor, fma, lane_max, lane_min, lane_sum, maximum, minimum
+from fastbridge.compiler.threads import for_each
 from fastbridge.numerics.elementary import exp, log
-from fastbridge.numerics.jit import ZERO, inline, kernel, routine
-from fastbridge.numerics.memory import NODES, load_nodes
-from fastbridge.numerics.records import Record
-from fastbridge.numerics.simd import floor, fma, lane_max, lane_min, lane_sum, maximum, minimum
-from fastbridge.numerics.threads import for_each
 from fastbridge.tables.lookup import (
     ANCHOR,
     HIGH,

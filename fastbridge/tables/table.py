@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from fastbridge.checks import MAX_INTEGER, MAX_REAL
-from fastbridge.numerics.records import Record
+from fastbridge.common.checks import MAX_INTEGER, MAX_REAL
+from fastbridge.compiler.records import Record
 from fastbridge.tables import lookup
 from fastbridge.tables.lookup import (
     ANCHOR,

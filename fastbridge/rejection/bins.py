@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastbridge.numerics.grid import grid_index, grid_radii
-from fastbridge.samplers import envelopes
-from fastbridge.samplers.cells import Pair
-from fastbridge.samplers.envelopes import LOG_REST, Envelopes
+from fastbridge.rejection import envelopes
+from fastbridge.rejection.cells import Pair
+from fastbridge.rejection.envelopes import LOG_REST, Envelopes
 from fastbridge.tables.lookup import Array, Tables
 from fastbridge.tables.table import Table
 

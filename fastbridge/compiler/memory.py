@@ -10,7 +10,7 @@ from numba import types
 from numba.core.cgutils import get_or_insert_function
 from numba.extending import intrinsic
 
-from fastbridge.numerics.vector import LANES, Vector, lane_indices
+from fastbridge.compiler.vector import LANES, Vector, lane_indices
 
 NODES = 16  # The width of the vectors that hold a quadrature rule or a polynomial.
 BLOCK = 4  # Steps that `store_block` transposes at once.

@@ -16,7 +16,7 @@ from typing import Any, TypeAlias
 import numba
 import numpy as np
 
-from fastbridge.numerics.helper_pipeline import HELPER_PIPELINE
+from fastbridge.compiler.helper_pipeline import HELPER_PIPELINE
 
 Kernel: TypeAlias = Any
 

@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastbridge import guards
+from fastbridge.constraints.problem import Problem, free_propagators
+from fastbridge.constraints.stepwise import check_steps, step_tables
 from fastbridge.laws.cauchy import CauchyShape
 from fastbridge.laws.gaussian import GaussianShape
 from fastbridge.laws.lattice import LatticeShape
-from fastbridge.problem import Problem, free_propagators
+from fastbridge.numerics.tiles import Frame, Sampler, Stage
+from fastbridge.planning import guards
+from fastbridge.rejection.tilting import best_tilt
 from fastbridge.samplers import ars, cauchy, free, gaussian, halving, lattice, pieces, rotation
-from fastbridge.samplers.base import Frame, Sampler, Stage
-from fastbridge.samplers.tilting import best_tilt
-from fastbridge.stepwise import check_steps, step_tables
 from fastbridge.tables.propagators import propagators
 
 

@@ -7,13 +7,13 @@ whereas giving up would bias exactly the rare paths.
 
 import numpy as np
 
+from fastbridge.compiler.jit import kernel, routine
+from fastbridge.compiler.simd import maximum, minimum, rint
+from fastbridge.compiler.vector import LANES
+from fastbridge.compiler.views import view
 from fastbridge.numerics.elementary import log
-from fastbridge.numerics.jit import kernel, routine
-from fastbridge.numerics.simd import maximum, minimum, rint
 from fastbridge.numerics.streams import Streams, lane_unit
-from fastbridge.numerics.vector import LANES
-from fastbridge.numerics.views import view
-from fastbridge.samplers.cells import (
+from fastbridge.rejection.cells import (
     HIGH,
     KIND,
     LOW,

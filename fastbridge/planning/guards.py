@@ -5,12 +5,12 @@ import math
 
 import numpy as np
 
+from fastbridge.constraints.problem import Problem, free_propagators
 from fastbridge.laws.cauchy import CauchyShape
 from fastbridge.laws.gaussian import GaussianShape
-from fastbridge.problem import Problem, free_propagators
+from fastbridge.numerics.tiles import Sampler
 from fastbridge.run.driver import Run
 from fastbridge.run.paths import native_dtype, store_paths
-from fastbridge.samplers.base import Sampler
 from fastbridge.tables.density import escaped_mass, frontier
 from fastbridge.tables.fit import TabulationError
 from fastbridge.tables.propagators import propagators

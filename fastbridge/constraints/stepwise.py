@@ -10,7 +10,7 @@ import functools
 
 import numpy as np
 
-from fastbridge.problem import ImpossibleError, Problem, free_propagators
+from fastbridge.constraints.problem import ImpossibleError, Problem, free_propagators
 from fastbridge.tables.absorbing import Recursion, Windows
 from fastbridge.tables.fit import TabulationError
 from fastbridge.tables.lookup import Array

@@ -7,7 +7,7 @@ from numba import types
 from numba.core.cgutils import get_or_insert_function, unpack_tuple
 from numba.extending import intrinsic
 
-from fastbridge.numerics.vector import Vector, broadcast, common_vector, lane_indices
+from fastbridge.compiler.vector import Vector, broadcast, common_vector, lane_indices
 
 
 def _call(builder: Any, name: str, *args: Any) -> Any:

@@ -11,7 +11,7 @@ from numba import types
 from numba.core.cgutils import unpack_tuple
 from numba.extending import intrinsic
 
-from fastbridge.numerics.jit import Kernel
+from fastbridge.compiler.jit import Kernel
 
 
 @functools.cache

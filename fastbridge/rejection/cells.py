@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastbridge.compiler.jit import ZERO, inline, routine
+from fastbridge.compiler.simd import floor, maximum, minimum, rint
 from fastbridge.numerics.elementary import exp, log
-from fastbridge.numerics.jit import ZERO, inline, routine
-from fastbridge.numerics.simd import floor, maximum, minimum, rint
 from fastbridge.tables.lookup import (
     ANCHOR,
     LOGARITHMIC,

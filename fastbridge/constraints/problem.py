@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fastbridge import checks
+from fastbridge.common import checks
 from fastbridge.laws.base import StandardForm
 from fastbridge.tables.lookup import Array
 from fastbridge.tables.propagators import MARGIN, Propagators, deepening

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from fastbridge.numerics.jit import Kernel, inline
-from fastbridge.numerics.memory import load, store
+from fastbridge.compiler.jit import Kernel, inline
+from fastbridge.compiler.memory import load, store
+from fastbridge.compiler.vector import LANES, Floats
 from fastbridge.numerics.streams import Streams
-from fastbridge.numerics.vector import LANES, Floats
 
 Array: TypeAlias = NDArray[np.float64]
 

@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fastbridge.compiler.jit import ZERO, inline, kernel, routine
+from fastbridge.compiler.records import Record
+from fastbridge.compiler.simd import bits, floor, from_bits
 from fastbridge.numerics.elementary import exp, log
-from fastbridge.numerics.jit import ZERO, inline, kernel, routine
-from fastbridge.numerics.records import Record
-from fastbridge.numerics.simd import bits, floor, from_bits
-from fastbridge.samplers.cells import (
+from fastbridge.rejection.cells import (
     ACROSS,
     ALONG,
     BOTTOM,

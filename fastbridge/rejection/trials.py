@@ -7,11 +7,9 @@ takes its further randomness from a seed of its own, so its result does not depe
 import numpy as np
 from numpy.typing import NDArray
 
-from fastbridge.numerics.elementary import log, to_ints
-from fastbridge.numerics.jit import inline, routine
-from fastbridge.numerics.lists import chosen_lanes
-from fastbridge.numerics.memory import gather, gather_pair, store
-from fastbridge.numerics.simd import (
+from fastbridge.compiler.jit import inline, routine
+from fastbridge.compiler.memory import gather, gather_pair, store
+from fastbridge.compiler.simd import (
     absolute,
     bits,
     fma,
@@ -21,10 +19,12 @@ from fastbridge.numerics.simd import (
     rint,
     where,
 )
+from fastbridge.compiler.vector import LANES, Floats, Ints, Mask
+from fastbridge.numerics.elementary import log, to_ints
+from fastbridge.numerics.lists import chosen_lanes
 from fastbridge.numerics.streams import split_word, unit
-from fastbridge.numerics.vector import LANES, Floats, Ints, Mask
-from fastbridge.samplers.cells import KIND, LOW, SECOND, SHARED, Pair
-from fastbridge.samplers.envelopes import (
+from fastbridge.rejection.cells import KIND, LOW, SECOND, SHARED, Pair
+from fastbridge.rejection.envelopes import (
     CELL_COLUMNS,
     MIDDLE,
     QUANTA,

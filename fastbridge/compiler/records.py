@@ -22,7 +22,7 @@ from numba.extending import (
     unbox,
 )
 
-from fastbridge.numerics.views import View, make_view
+from fastbridge.compiler.views import View, make_view
 
 _WORD = ir.IntType(64)
 

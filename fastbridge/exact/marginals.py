@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastbridge import checks
+from fastbridge.common import checks
+from fastbridge.constraints.problem import ImpossibleError, Problem, free_propagators
+from fastbridge.constraints.stepwise import MAX_STEPS, check_steps, step_tables
 from fastbridge.laws.gaussian import GaussianShape
 from fastbridge.laws.lattice import LatticeShape
-from fastbridge.methods import choose
-from fastbridge.problem import ImpossibleError, Problem, free_propagators
-from fastbridge.stepwise import MAX_STEPS, check_steps, step_tables
+from fastbridge.planning.methods import choose
 from fastbridge.tables.density import frontier
 from fastbridge.tables.lookup import Array
 from fastbridge.tables.propagators import UNDERFLOW_DEPTH, propagators

@@ -1,0 +1,1 @@
+"""Argument checks, atomic writes and optional imports."""

@@ -1,0 +1,1 @@
+"""All that extends Numba or depends on its insides: decorators, vectors, views, cache, threads."""

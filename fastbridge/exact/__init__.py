@@ -1,0 +1,1 @@
+"""Exact laws of the positions and jumps of a constrained walk."""

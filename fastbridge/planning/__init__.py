@@ -1,0 +1,1 @@
+"""Which sampler draws which problem, and when one would be wrong or hopeless."""
