@@ -1,4 +1,4 @@
-"""The walks: they check their arguments, choose a sampler, and hand the work on."""
+"""Drawing a walk: its paths, their observables, and summaries of many."""
 
 import functools
 import math
@@ -10,12 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from fastbridge.common import checks
 from fastbridge.common.files import PathLike
-from fastbridge.constraints.problem import FREE, ImpossibleError, pose
-from fastbridge.exact import marginals
-from fastbridge.laws.base import JumpLaw, standard_form, tabulating
-from fastbridge.laws.scipy_laws import as_law
 from fastbridge.numerics.streams import resolve_seed
-from fastbridge.planning.methods import METHODS, choose
 from fastbridge.run.driver import Run
 from fastbridge.run.measures import Meter
 from fastbridge.run.paths import check_out, native_dtype, store_paths
@@ -27,76 +22,10 @@ from fastbridge.statistics.describe import jump_quantiles, specify
 from fastbridge.statistics.observables import is_single, resolve
 from fastbridge.statistics.summary import Summary
 from fastbridge.tables.propagators import propagators
+from fastbridge.walks.definition import Definition
 
 
-class _ConstrainedWalk:
-    _arguments: tuple[str, ...]  # Those that the subclass takes by keyword.
-
-    def __init__(
-        self, jumps: Any, n: int, start: Any, end: Any, walls: tuple[Any, Any], method: str
-    ) -> None:
-        self._jumps = as_law(jumps)
-        self._problem = pose(standard_form(self._jumps), n, start, end, walls)
-        names = ["auto", *dict.fromkeys(name for name, _ in METHODS)]
-        if not isinstance(method, str) or method not in names:
-            raise ValueError(f"method must be one of {', '.join(names)}, not {method!r}")
-        with tabulating(self._jumps):
-            self._method, self._sampler = choose(self._problem, method)
-
-    @property
-    def jumps(self) -> JumpLaw:
-        """The law of a free jump."""
-        return self._jumps
-
-    @property
-    def n(self) -> int:
-        """The number of jumps. A path has `n + 1` positions."""
-        return self._problem.n
-
-    @property
-    def method(self) -> str:
-        """The name of the sampler in use."""
-        return self._method
-
-    @property
-    def start(self) -> Any:
-        """The first position."""
-        return self._as_given(self._problem.start)
-
-    @property
-    def end(self) -> Any:
-        """The last position, or None if it is free."""
-        return None if self._problem.end is None else self._as_given(self._problem.end)
-
-    @property
-    def lower(self) -> float | None:
-        """The lower wall, if any."""
-        return self._problem.lower if math.isfinite(self._problem.lower) else None
-
-    @property
-    def upper(self) -> float | None:
-        """The upper wall, if any."""
-        return self._problem.upper if math.isfinite(self._problem.upper) else None
-
-    def _as_given(self, positions: NDArray[np.float64]) -> Any:
-        typed = positions.astype(native_dtype(self._problem.integer))
-        return typed if typed.ndim else typed.item()
-
-    def _keywords(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in (*self._arguments, "method")}
-
-    def __repr__(self) -> str:
-        shown = [repr(self.jumps), f"n={self.n}"]
-        for name, value in self._keywords().items():
-            if np.ndim(value):
-                shown.append(f"{name}=<array of shape {value.shape}>")
-            elif value is not None and (value != 0 or name in ("lower", "upper")):
-                shown.append(f"{name}={value!r}")
-        return f"{type(self).__name__}({', '.join(shown)})"
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return functools.partial(type(self), **self._keywords()), (self.jumps, self.n)
-
+class Drawing(Definition):
     def _rows(self, size: Any, first: Any) -> tuple[int, int]:
         """The first row and the number of rows for `size` walkers: each has a row for each gap."""
         gaps = self._problem.start.size
@@ -267,138 +196,3 @@ class _ConstrainedWalk:
             self.upper,
             self.method,
         )
-
-    def marginal(self, m: int) -> Any:
-        """The exact law of the position `X_m`.
-
-        Parameters
-        ----------
-        m : int
-            The step, from 0 to `n`.
-
-        Returns
-        -------
-        law
-            An object with `cdf(x)`, and with `pdf(x)` or, for integer jumps, `pmf(x)`. They
-            broadcast `x` against `start` and `end`.
-        """
-        with tabulating(self.jumps):
-            return marginals.marginal(self._problem, checks.whole("m", m, 0, self.n))
-
-    def effective_jump(self, y: ArrayLike, m: int) -> Any:
-        """The exact law of the next jump of a walker that is at `y` after `m` jumps.
-
-        Parameters
-        ----------
-        y : float
-            The position. Without walls it may be an array.
-        m : int
-            The step, from 0 to `n - 1`.
-
-        Returns
-        -------
-        law
-            As for `marginal`.
-        """
-        m = checks.whole("m", m, 0, self.n - 1)
-        place = checks.positions("y", y, integer=self._problem.integer)
-        if place.ndim and self._problem.has_wall:
-            raise ValueError(f"y must be one number between walls, not of shape {place.shape}")
-        try:
-            with tabulating(self.jumps):
-                return marginals.effective_jump(self._problem, place, m)
-        except ImpossibleError as error:
-            raise ValueError(f"no path goes on from y={place} at step m={m}: {error}") from None
-
-
-class Bridge(_ConstrainedWalk):
-    """A walk with both ends fixed.
-
-    Parameters
-    ----------
-    jumps : law or SciPy distribution
-        The law of a free jump.
-    n : int
-        The number of jumps.
-    start, end : float or array_like, default 0
-        The first and last positions. Without walls they may be arrays that broadcast together, to
-        fill many gaps at once.
-    lower, upper : float, optional
-        Walls. The walk is conditioned on `lower <= X_m <= upper` at every step.
-    method : str, default "auto"
-        "auto" for the fastest exact sampler, "ars" for step-by-step acceptance-rejection, or a
-        name that `method` has reported.
-    """
-
-    _arguments: tuple[str, ...] = ("start", "end", "lower", "upper")
-
-    def __init__(
-        self,
-        jumps: Any,
-        n: int,
-        *,
-        start: ArrayLike = 0,
-        end: ArrayLike = 0,
-        lower: float | None = None,
-        upper: float | None = None,
-        method: str = "auto",
-    ) -> None:
-        super().__init__(jumps, n, start, end, (lower, upper), method)
-
-
-class Walk(_ConstrainedWalk):
-    """A walk with a free end. With no wall, it is the free walk.
-
-    Parameters
-    ----------
-    jumps, n, lower, upper, method
-        As for `Bridge`.
-    start : float, default 0
-        The first position.
-    """
-
-    _arguments: tuple[str, ...] = ("start", "lower", "upper")
-
-    def __init__(
-        self,
-        jumps: Any,
-        n: int,
-        *,
-        start: float = 0,
-        lower: float | None = None,
-        upper: float | None = None,
-        method: str = "auto",
-    ) -> None:
-        super().__init__(jumps, n, start, FREE, (lower, upper), method)
-
-
-class Excursion(Bridge):
-    """A bridge from 0 to 0 that never goes below 0.
-
-    Parameters
-    ----------
-    jumps, n, method
-        As for `Bridge`.
-    """
-
-    _arguments = ()
-
-    def __init__(self, jumps: Any, n: int, *, method: str = "auto") -> None:
-        super().__init__(jumps, n, lower=0, method=method)
-
-
-class Meander(Walk):
-    """A walk with a free end that never goes below 0.
-
-    Parameters
-    ----------
-    jumps, n, method
-        As for `Bridge`.
-    start : float, default 0
-        The first position.
-    """
-
-    _arguments = ("start",)
-
-    def __init__(self, jumps: Any, n: int, *, start: float = 0, method: str = "auto") -> None:
-        super().__init__(jumps, n, start=start, lower=0, method=method)

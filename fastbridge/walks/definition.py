@@ -1,0 +1,83 @@
+"""What a walk is: its checked arguments, its sampler, and how it prints and pickles."""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastbridge.constraints.problem import pose
+from fastbridge.laws.base import JumpLaw, standard_form, tabulating
+from fastbridge.laws.scipy_laws import as_law
+from fastbridge.planning.methods import METHODS, choose
+from fastbridge.run.paths import native_dtype
+
+
+class Definition:
+    _arguments: tuple[str, ...]  # Those that the subclass takes by keyword.
+
+    def __init__(
+        self, jumps: Any, n: int, start: Any, end: Any, walls: tuple[Any, Any], method: str
+    ) -> None:
+        self._jumps = as_law(jumps)
+        self._problem = pose(standard_form(self._jumps), n, start, end, walls)
+        names = ["auto", *dict.fromkeys(name for name, _ in METHODS)]
+        if not isinstance(method, str) or method not in names:
+            raise ValueError(f"method must be one of {', '.join(names)}, not {method!r}")
+        with tabulating(self._jumps):
+            self._method, self._sampler = choose(self._problem, method)
+
+    @property
+    def jumps(self) -> JumpLaw:
+        """The law of a free jump."""
+        return self._jumps
+
+    @property
+    def n(self) -> int:
+        """The number of jumps. A path has `n + 1` positions."""
+        return self._problem.n
+
+    @property
+    def method(self) -> str:
+        """The name of the sampler in use."""
+        return self._method
+
+    @property
+    def start(self) -> Any:
+        """The first position."""
+        return self._as_given(self._problem.start)
+
+    @property
+    def end(self) -> Any:
+        """The last position, or None if it is free."""
+        return None if self._problem.end is None else self._as_given(self._problem.end)
+
+    @property
+    def lower(self) -> float | None:
+        """The lower wall, if any."""
+        return self._problem.lower if math.isfinite(self._problem.lower) else None
+
+    @property
+    def upper(self) -> float | None:
+        """The upper wall, if any."""
+        return self._problem.upper if math.isfinite(self._problem.upper) else None
+
+    def _as_given(self, positions: NDArray[np.float64]) -> Any:
+        typed = positions.astype(native_dtype(self._problem.integer))
+        return typed if typed.ndim else typed.item()
+
+    def _keywords(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in (*self._arguments, "method")}
+
+    def __repr__(self) -> str:
+        shown = [repr(self.jumps), f"n={self.n}"]
+        for name, value in self._keywords().items():
+            if np.ndim(value):
+                shown.append(f"{name}=<array of shape {value.shape}>")
+            elif value is not None and (value != 0 or name in ("lower", "upper")):
+                shown.append(f"{name}={value!r}")
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return functools.partial(type(self), **self._keywords()), (self.jumps, self.n)

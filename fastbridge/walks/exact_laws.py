@@ -1,0 +1,55 @@
+"""What is known of a walk without drawing it."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from fastbridge.common import checks
+from fastbridge.constraints.problem import ImpossibleError
+from fastbridge.exact import marginals
+from fastbridge.laws.base import tabulating
+from fastbridge.walks.definition import Definition
+
+
+class ExactLaws(Definition):
+    def marginal(self, m: int) -> Any:
+        """The exact law of the position `X_m`.
+
+        Parameters
+        ----------
+        m : int
+            The step, from 0 to `n`.
+
+        Returns
+        -------
+        law
+            An object with `cdf(x)`, and with `pdf(x)` or, for integer jumps, `pmf(x)`. They
+            broadcast `x` against `start` and `end`.
+        """
+        with tabulating(self.jumps):
+            return marginals.marginal(self._problem, checks.whole("m", m, 0, self.n))
+
+    def effective_jump(self, y: ArrayLike, m: int) -> Any:
+        """The exact law of the next jump of a walker that is at `y` after `m` jumps.
+
+        Parameters
+        ----------
+        y : float
+            The position. Without walls it may be an array.
+        m : int
+            The step, from 0 to `n - 1`.
+
+        Returns
+        -------
+        law
+            As for `marginal`.
+        """
+        m = checks.whole("m", m, 0, self.n - 1)
+        place = checks.positions("y", y, integer=self._problem.integer)
+        if place.ndim and self._problem.has_wall:
+            raise ValueError(f"y must be one number between walls, not of shape {place.shape}")
+        try:
+            with tabulating(self.jumps):
+                return marginals.effective_jump(self._problem, place, m)
+        except ImpossibleError as error:
+            raise ValueError(f"no path goes on from y={place} at step m={m}: {error}") from None

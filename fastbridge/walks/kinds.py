@@ -1,0 +1,102 @@
+"""The public walks, which differ in their constraint."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from fastbridge.constraints.problem import FREE
+from fastbridge.walks.drawing import Drawing
+from fastbridge.walks.exact_laws import ExactLaws
+
+
+class Bridge(Drawing, ExactLaws):
+    """A walk with both ends fixed.
+
+    Parameters
+    ----------
+    jumps : law or SciPy distribution
+        The law of a free jump.
+    n : int
+        The number of jumps.
+    start, end : float or array_like, default 0
+        The first and last positions. Without walls they may be arrays that broadcast together, to
+        fill many gaps at once.
+    lower, upper : float, optional
+        Walls. The walk is conditioned on `lower <= X_m <= upper` at every step.
+    method : str, default "auto"
+        "auto" for the fastest exact sampler, "ars" for step-by-step acceptance-rejection, or a
+        name that `method` has reported.
+    """
+
+    _arguments: tuple[str, ...] = ("start", "end", "lower", "upper")
+
+    def __init__(
+        self,
+        jumps: Any,
+        n: int,
+        *,
+        start: ArrayLike = 0,
+        end: ArrayLike = 0,
+        lower: float | None = None,
+        upper: float | None = None,
+        method: str = "auto",
+    ) -> None:
+        super().__init__(jumps, n, start, end, (lower, upper), method)
+
+
+class Walk(Drawing, ExactLaws):
+    """A walk with a free end. With no wall, it is the free walk.
+
+    Parameters
+    ----------
+    jumps, n, lower, upper, method
+        As for `Bridge`.
+    start : float, default 0
+        The first position.
+    """
+
+    _arguments: tuple[str, ...] = ("start", "lower", "upper")
+
+    def __init__(
+        self,
+        jumps: Any,
+        n: int,
+        *,
+        start: float = 0,
+        lower: float | None = None,
+        upper: float | None = None,
+        method: str = "auto",
+    ) -> None:
+        super().__init__(jumps, n, start, FREE, (lower, upper), method)
+
+
+class Excursion(Bridge):
+    """A bridge from 0 to 0 that never goes below 0.
+
+    Parameters
+    ----------
+    jumps, n, method
+        As for `Bridge`.
+    """
+
+    _arguments = ()
+
+    def __init__(self, jumps: Any, n: int, *, method: str = "auto") -> None:
+        super().__init__(jumps, n, lower=0, method=method)
+
+
+class Meander(Walk):
+    """A walk with a free end that never goes below 0.
+
+    Parameters
+    ----------
+    jumps, n, method
+        As for `Bridge`.
+    start : float, default 0
+        The first position.
+    """
+
+    _arguments = ("start",)
+
+    def __init__(self, jumps: Any, n: int, *, start: float = 0, method: str = "auto") -> None:
+        super().__init__(jumps, n, start=start, lower=0, method=method)
