@@ -17,6 +17,7 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 # Runs the notebooks. With NOTEBOOK_FLAGS=--inplace, their stored pictures are renewed.
 notebooks: $(VENV)/installed-dev

@@ -1,11 +1,6 @@
-"""Summaries against NumPy on the same walkers; merging; files; checkpoints; Dask."""
+"""Summaries against NumPy on the same walkers; merging; files."""
 
 import os
-import signal
-import subprocess
-import sys
-import threading
-import time
 import tracemalloc
 from pathlib import Path
 
@@ -13,28 +8,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
+from summaries import WALK, WANTED, assert_same, power
 
 import fastbridge as fb
 from fastbridge.run import study
 
-DATA = Path(__file__).parent / "data"
+DATA = Path(__file__).parents[1] / "data"
 LEVELS = np.array([0, 1e-4, 0.01, 0.3, 0.5, 0.77, 0.999, 1])
-WALK = fb.Bridge(fb.Gaussian(), 20)
-WANTED = ["max", "argmax", "area"]
-
-
-def assert_same(one, other):
-    assert (one.size, one.seed, list(one)) == (other.size, other.seed, list(other))
-    for name in one:
-        a, b = one[name], other[name]
-        assert (a.min, a.max) == (b.min, b.max)
-        assert_allclose([a.mean, a.std], [b.mean, b.std], 1e-10)
-        for mine, theirs in zip(
-            (*a.histogram(), a.largest, a.smallest),
-            (*b.histogram(), b.largest, b.smallest),
-            strict=True,
-        ):
-            assert_array_equal(mine, theirs)
 
 
 @pytest.mark.parametrize(
@@ -150,10 +130,6 @@ def test_merging_different_seeds_keeps_the_seed_of_each_extreme():
     assert WALK.sample(rng=found.largest_seeds[0], first=found.largest[0]).max() == found.max
 
 
-def power(exponent):
-    return {"f": lambda path: np.abs(path).max() ** exponent}
-
-
 def walk_of(pdf):
     return fb.Walk(fb.Continuous(pdf, (0, 1)), 3)
 
@@ -262,102 +238,3 @@ def test_a_failed_save_leaves_the_older_file(tmp_path, monkeypatch):
     with pytest.raises(OSError, match="no space"):
         WALK.summarize("max", 5).save(tmp_path / "run.npz")
     assert [file.read_bytes() for file in tmp_path.iterdir()] == [b"older"]
-
-
-def test_a_larger_size_extends_a_checkpoint(tmp_path):
-    seed = WALK.summarize(WANTED, 3000, first=5, checkpoint=tmp_path / "c").seed
-    extended = WALK.summarize(WANTED, 8000, first=5, checkpoint=tmp_path / "c")
-    assert_same(extended, WALK.summarize(WANTED, 8000, rng=seed, first=5))
-    assert_same(extended, fb.Summary.load(tmp_path / "c"))
-
-
-@pytest.mark.parametrize(
-    ("message", "changes"),
-    [
-        ("different seeds", {"rng": 2}),
-        ("different walkers", {"first": 1}),
-        ("different observables", {"observables": "min"}),
-        ("different values of keep", {"keep": 3}),
-        ("size must be at least", {"size": 99}),
-    ],
-)
-def test_the_checkpoint_of_another_run_is_refused_and_left(message, changes, tmp_path):
-    arguments = {"observables": "max", "size": 100, "rng": 1, "checkpoint": tmp_path / "c"}
-    WALK.summarize(**arguments)
-    before = (tmp_path / "c").read_bytes()
-    with pytest.raises(ValueError, match=message):
-        WALK.summarize(**arguments | changes)
-    assert (tmp_path / "c").read_bytes() == before
-
-
-@pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
-def test_a_killed_run_resumes_to_the_unbroken_result(tmp_path):
-    path = tmp_path / "c.npz"
-    code = f"""
-import fastbridge as fb
-from fastbridge.run import checkpoints, study
-study._PART_SECONDS, study._BLOCK_VALUES, checkpoints._SAVING_SHARE = 1e-3, 30_000, 1.0
-fb.Bridge(fb.Gaussian(), 20).summarize({WANTED}, 1e12, rng=1, checkpoint={str(path)!r})
-"""
-    size = 0
-    for delay in (0.0, 0.013, 0.031):  # It spends most of its time saving, so kills land there too.
-        with subprocess.Popen([sys.executable, "-c", code]) as process:
-            try:
-                while not path.exists() or fb.Summary.load(path).size <= size:
-                    assert process.poll() is None
-                    time.sleep(0.01)
-                time.sleep(delay)
-            finally:
-                process.send_signal(signal.SIGKILL)
-        size = fb.Summary.load(path).size
-    resumed = WALK.summarize(WANTED, size + 12_345, rng=1, checkpoint=path)
-    assert_same(resumed, WALK.summarize(WANTED, size + 12_345, rng=1))
-
-
-@pytest.fixture(scope="module")
-def client():
-    from distributed import Client, LocalCluster
-
-    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    with LocalCluster(n_workers=2, processes=True, **options) as cluster, Client(cluster) as client:
-        yield client
-
-
-def test_a_cluster_gives_the_local_result(client, tmp_path):
-    walk, wanted = fb.Excursion(stats.laplace(), 20), {"max": "max", **power(2)}
-    walk.summarize(wanted, 1000, rng=1, checkpoint=tmp_path / "c")
-    remote = walk.summarize(wanted, 100_001, rng=1, client=client, checkpoint=tmp_path / "c")
-    assert_same(remote, walk.summarize(wanted, 100_001, rng=1))
-    left = client.run(
-        lambda dask_worker: [name for name in dask_worker.plugins if "fastbridge" in name]
-    )
-    assert not any(left.values())
-
-
-def test_the_command_line_uses_a_scheduler(client, tmp_path):
-    from fastbridge.cli import main
-
-    command = f"stats bridge --jumps gaussian -n 20 --size 5000 --seed 1 -o {tmp_path / 'run.npz'}"
-    assert main([*command.split(), "--scheduler", client.scheduler.address]) == 0
-    assert_same(fb.Summary.load(tmp_path / "run.npz"), WALK.summarize("max", 5000, rng=1))
-
-
-@pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
-def test_a_worker_killed_midway_changes_nothing(client, monkeypatch):
-    from fastbridge.run import cluster
-
-    monkeypatch.setattr(cluster, "_TASK_STEPS", 4_000_000)
-    victim, submit, calls = next(iter(client.run(os.getpid).values())), client.submit, []
-
-    def submit_and_kill(*arguments, **keywords):
-        calls.append(len(client.futures))
-        if len(calls) == 20:
-            threading.Timer(0.005, os.kill, (victim, signal.SIGKILL)).start()
-        return submit(*arguments, **keywords)
-
-    monkeypatch.setattr(client, "submit", submit_and_kill)
-    assert_same(
-        WALK.summarize(WANTED, 1e7, rng=1, client=client), WALK.summarize(WANTED, 1e7, rng=1)
-    )
-    assert len(calls) == 50 and max(calls) <= 16
-    assert victim not in client.run(os.getpid).values()
