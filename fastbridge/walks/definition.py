@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastbridge.common import checks
 from fastbridge.constraints.problem import pose
 from fastbridge.laws.base import JumpLaw, standard_form, tabulating
 from fastbridge.laws.scipy_laws import as_law
@@ -81,3 +82,9 @@ class Definition:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return functools.partial(type(self), **self._keywords()), (self.jumps, self.n)
+
+    def _rows(self, size: Any, first: Any) -> tuple[int, int]:
+        """The first row and the number of rows for `size` walkers: each has a row for each gap."""
+        gaps = self._problem.start.size
+        size = checks.whole("size", size, 0, 2**62 // gaps)
+        return gaps * checks.whole("first", first, 0, 2**62 // gaps), gaps * size

@@ -7,9 +7,10 @@ from numpy.typing import ArrayLike
 from fastbridge.constraints.problem import FREE
 from fastbridge.walks.drawing import Drawing
 from fastbridge.walks.exact_laws import ExactLaws
+from fastbridge.walks.summarizing import Summarizing
 
 
-class Bridge(Drawing, ExactLaws):
+class Bridge(Drawing, Summarizing, ExactLaws):
     """A walk with both ends fixed.
 
     Parameters
@@ -44,7 +45,7 @@ class Bridge(Drawing, ExactLaws):
         super().__init__(jumps, n, start, end, (lower, upper), method)
 
 
-class Walk(Drawing, ExactLaws):
+class Walk(Drawing, Summarizing, ExactLaws):
     """A walk with a free end. With no wall, it is the free walk.
 
     Parameters
