@@ -15,8 +15,8 @@ from fastbridge.cli.options import PLACES, WALKS
 from fastbridge.common import checks
 from fastbridge.common.extras import require
 from fastbridge.common.files import check_target, replacing
+from fastbridge.common.progress import progress_bar
 from fastbridge.numerics.streams import resolve_seed
-from fastbridge.run.progress import progress_bar
 from fastbridge.statistics.summary import Summary, as_json
 
 _CHUNK_STEPS = 1 << 22

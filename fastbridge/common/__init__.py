@@ -1,1 +1,1 @@
-"""Argument checks, atomic writes and optional imports."""
+"""Argument checks, files, progress and optional imports."""

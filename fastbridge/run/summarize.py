@@ -5,8 +5,8 @@ from typing import Any
 
 from fastbridge.common.extras import require
 from fastbridge.common.files import PathLike
+from fastbridge.common.progress import progress_bar
 from fastbridge.run import checkpoints
-from fastbridge.run.progress import progress_bar
 from fastbridge.run.study import Study
 from fastbridge.statistics.summary import Summary
 

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastbridge.common import checks
+from fastbridge.common.progress import progress_bar
 from fastbridge.numerics.streams import resolve_seed
 from fastbridge.run.driver import Run
 from fastbridge.run.measures import Meter
 from fastbridge.run.paths import check_out, native_dtype, store_paths
-from fastbridge.run.progress import progress_bar
 from fastbridge.statistics.observables import is_single, resolve
 from fastbridge.tables.propagators import propagators
 from fastbridge.walks.definition import Definition

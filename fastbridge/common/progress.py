@@ -1,0 +1,79 @@
+"""Telling a user who waits what is going on. Nothing here may fail or slow the work."""
+
+import contextlib
+import math
+import sys
+import threading
+import time
+from typing import Any
+
+_PATIENCE_SECONDS = 1.0
+_STREAM_ERRORS = AttributeError, OSError, ValueError  # It may be None, a stand-in, or closed.
+
+
+def _watched() -> bool:
+    """Whether standard error is a terminal or a notebook."""
+    with contextlib.suppress(*_STREAM_ERRORS):
+        return "ipykernel" in sys.modules or bool(sys.stderr.isatty())
+    return False
+
+
+def notify(message: str) -> None:
+    """Print a line, in a terminal or notebook only."""
+    if _watched():
+        with contextlib.suppress(*_STREAM_ERRORS):
+            sys.stderr.write(f"fastbridge: {message}\n")
+            sys.stderr.flush()
+
+
+class progress_bar:
+    """A context that gives a function, which any thread may call with a count of finished units.
+
+    With `progress=None` a bar appears only after a second, and only in a terminal or notebook.
+    Until then it costs one look at the clock for each count.
+    """
+
+    __slots__ = "_bar", "_done", "_due", "_forced", "_lock", "_total", "_unit"
+
+    def __init__(
+        self, progress: bool | None, total: int, done: int = 0, *, unit: str = "paths"
+    ) -> None:
+        if progress not in (None, True, False):
+            raise TypeError(f"progress must be True, False or None, not {progress!r}")
+        self._total, self._done, self._unit, self._forced = total, done, unit, bool(progress)
+        self._due = time.monotonic() + _PATIENCE_SECONDS if progress is None else math.inf
+        self._bar: Any = None
+        self._lock = threading.Lock()
+
+    def __enter__(self) -> Any:
+        if self._forced:
+            self._open()
+        return self._report
+
+    def __exit__(self, *exception: object) -> None:
+        if self._bar is not None:
+            with contextlib.suppress(*_STREAM_ERRORS):
+                self._bar.close()
+
+    def _report(self, count: int) -> None:
+        with self._lock:
+            self._done += count
+            if self._bar is not None:
+                with contextlib.suppress(*_STREAM_ERRORS):
+                    self._bar.update(count)
+            elif time.monotonic() >= self._due:
+                self._due = math.inf
+                if self._done < self._total and _watched():
+                    self._open()
+
+    def _open(self) -> None:
+        from tqdm import tqdm
+
+        with contextlib.suppress(*_STREAM_ERRORS):
+            self._bar = tqdm(
+                total=self._total,
+                initial=self._done,
+                unit=f" {self._unit}",
+                unit_scale=self._total >= 1000,
+                leave=self._forced,
+            )
