@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint notebooks bench bench-large
+.PHONY: demo test sweep lint notebooks bench bench-large
 
 demo: $(VENV)/installed
 	@echo "The maximum of a million Student(3) bridges. The first run also compiles the kernels."
@@ -12,6 +12,11 @@ demo: $(VENV)/installed
 
 test: $(VENV)/installed-test
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+# Random walks against independent oracles. SWEEP=integer-17 repeats one case.
+SWEEP ?= long
+sweep: $(VENV)/installed-test
+	SWEEP=$(SWEEP) $(BIN)/pytest tests/sweep
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
