@@ -48,7 +48,9 @@ def check(saved: Contents, path: PathLike, study: Study, first: int, size: int) 
 
 def _repeats(saved: Contents, study: Study) -> bool:
     """Whether the extreme walkers come out as recorded. Other versions may draw them anew."""
-    if any(span.version != __version__ for span in saved.spans):
+    if saved.walk.method != study.walk.method or any(
+        span.version != __version__ for span in saved.spans
+    ):
         return True
     meter = Meter(Run(study.sampler, study.seed, serial=True), study.observables)
     values = np.empty((len(study.observables), 1))

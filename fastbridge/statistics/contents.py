@@ -19,10 +19,10 @@ class WalkRecord(NamedTuple):
     end: float | None
     lower: float | None
     upper: float | None
-    method: str
+    method: str  # Not compared either: every method draws the same law.
 
     def matches(self, other: "WalkRecord") -> bool:
-        if self.jumps != other.jumps or self[3:] != other[3:]:
+        if self.jumps != other.jumps or self[3:-1] != other[3:-1]:
             return False
         mine, theirs = np.array(self.quantiles), np.array(other.quantiles)
         size = np.median(np.abs(np.diff(mine))) if len(mine) else 0.0

@@ -1,0 +1,54 @@
+"""Record the seeded paths of the version in use, for each sampler. A record is never replaced."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+from scipy import stats
+
+import fastbridge as fb
+
+RECORD = Path(__file__).with_name("paths") / f"{fb.__version__}.npz"
+N, WALKERS = 12, 24
+STEPS = [1, 2, 5, 6, 11, 12]
+
+WALKS = {
+    "gaussian walk": lambda: fb.Walk(fb.Gaussian(), N),
+    "cauchy walk": lambda: fb.Walk(fb.Cauchy(), N),
+    "lattice walk": lambda: fb.Walk(fb.Lattice(0.4), N),
+    "student walk": lambda: fb.Walk(fb.StudentT(3), N),
+    "stable walk": lambda: fb.Walk(fb.Stable(1.5), N),
+    "integer walk": lambda: fb.Walk(fb.Discrete([-1, 0, 2]), N),
+    "gaussian bridge": lambda: fb.Bridge(fb.Gaussian(), N, end=1),
+    "cauchy bridge": lambda: fb.Bridge(fb.Cauchy(), N, end=1),
+    "lattice bridge": lambda: fb.Bridge(fb.Lattice(), N, end=2),
+    "student bridge": lambda: fb.Bridge(fb.StudentT(3), N, end=1),
+    "scipy bridge": lambda: fb.Bridge(stats.laplace(), N, end=1),
+    "integer bridge": lambda: fb.Bridge(fb.Discrete([-1, 0, 2]), N, end=1),
+    "bridge by ars": lambda: fb.Bridge(fb.StudentT(3), N, method="ars"),
+    "lattice excursion": lambda: fb.Excursion(fb.Lattice(), N),
+    "gaussian excursion": lambda: fb.Excursion(fb.Gaussian(), N),
+    "integer excursion": lambda: fb.Excursion(fb.Discrete([-1, 0, 1]), N),
+    "lattice meander": lambda: fb.Meander(fb.Lattice(), N),
+    "gaussian meander": lambda: fb.Meander(fb.Gaussian(), N),
+    "drifting meander": lambda: fb.Meander(fb.Gaussian(loc=-0.3), N),
+    "bridge between walls": lambda: fb.Bridge(fb.Gaussian(), N, lower=-1, upper=3),
+    "heavy walk above a wall": lambda: fb.Walk(fb.Cauchy(), N, lower=-1),
+    "lattice walk between walls": lambda: fb.Walk(fb.Lattice(), N, lower=-2, upper=3),
+}
+
+
+def draw(walk):
+    return walk.sample(WALKERS, rng=2**70 + 1, first=5)[:, STEPS].astype(np.float32)
+
+
+def main():
+    if RECORD.exists():
+        sys.exit(f"{RECORD.name} exists: paths may change only with fastbridge/version.py")
+    paths = {name: draw(make()) for name, make in WALKS.items()}
+    RECORD.parent.mkdir(exist_ok=True)
+    np.savez_compressed(RECORD, **paths)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,119 @@
+"""Checkpoints and pickles made by released versions load, resume and merge."""
+
+import importlib
+import json
+import pickle
+import shutil
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from data import make_fixtures as made
+from numpy.testing import assert_allclose, assert_array_equal
+from summaries import assert_same
+
+import fastbridge as fb
+from fastbridge.common.moved import MOVED
+
+FOLDERS = sorted(path.parent for path in Path(made.__file__).parent.glob("*/facts.json"))
+
+
+@pytest.fixture(params=FOLDERS, ids=lambda folder: folder.name)
+def folder(request):
+    return request.param
+
+
+@pytest.fixture
+def facts(folder):
+    return json.loads((folder / "facts.json").read_text())
+
+
+def unpickle(folder, name):
+    return pickle.loads((folder / f"{name}.pickle").read_bytes())
+
+
+@pytest.mark.parametrize("name", made.LAWS)
+def test_laws(folder, facts, name):
+    if "lambda" in name and tuple(facts["python"]) != sys.version_info[:2]:
+        pytest.skip("a pickled lambda holds the bytecode of one version of Python")
+    law = unpickle(folder, name)
+    assert law == made.make(made.LAWS[name])
+    assert_allclose(made.density(law), facts["densities"][name], 1e-6)
+
+
+@pytest.mark.parametrize("name", made.WALKS)
+def test_walks(folder, name):
+    walk, fresh = unpickle(folder, name), made.make(made.WALKS[name])
+    assert (type(walk), walk.jumps) == (type(fresh), fresh.jumps)
+    for attribute in ("n", "start", "end", "lower", "upper"):
+        assert_array_equal(getattr(walk, attribute), getattr(fresh, attribute))
+    paths, others = walk.sample(4000, rng=1), fresh.sample(4000, rng=2)
+    # The method may differ, so compare laws: the share below the median of each step.
+    median = np.median(others, axis=0)
+    assert_allclose((paths <= median).mean(axis=0), (others <= median).mean(axis=0), atol=0.05)
+
+
+@pytest.mark.parametrize("name", made.EXACT_LAWS)
+def test_exact_laws(folder, facts, name):
+    law = unpickle(folder, name)
+    assert_allclose(made.density(law), facts["densities"][name], 1e-6)
+    assert_allclose(law.cdf(made.POINTS), facts["cdfs"][name], 1e-6)
+
+
+@pytest.mark.parametrize("name", made.OBSERVABLES)
+def test_observables(folder, name):
+    assert unpickle(folder, name) == made.make(made.OBSERVABLES[name])
+
+
+def test_a_statistic_and_a_comparison(folder, facts):
+    statistic, saved = unpickle(folder, "statistic"), fb.Summary.load(folder / "far.npz")["max"]
+    assert statistic.mean == facts["means"]["far"][0]
+    assert (repr(statistic), statistic.quantile(0.5)) == (repr(saved), saved.quantile(0.5))
+    comparison = unpickle(folder, "comparison")
+    assert {name: list(row) for name, row in comparison.items()} == facts["comparison"]
+    assert "The mean of max" in str(comparison)
+
+
+def assert_joins(whole, earlier, later):
+    assert whole.size == earlier.size + later.size
+    for name, found in whole.items():
+        total = earlier.size * earlier[name].mean + later.size * later[name].mean
+        assert found.mean == pytest.approx(total / whole.size, 1e-12)
+        assert found.max == max(earlier[name].max, later[name].max)
+        assert found.histogram()[0].sum() == whole.size
+
+
+@pytest.mark.parametrize("name", made.STUDIES)
+def test_summaries_load_resume_and_merge(folder, facts, name, tmp_path):
+    saved, pickled = fb.Summary.load(folder / f"{name}.npz"), unpickle(folder, f"summary-{name}")
+    assert [statistic.mean for statistic in saved.values()] == facts["means"][name]
+    assert_same(saved, pickled)
+    assert str(saved) == str(pickled)
+
+    walk, wanted = made.make(made.STUDIES[name])
+    later = walk.summarize(wanted, 1000, rng=made.SEED, first=made.SIZE)
+    path = shutil.copy(folder / f"{name}.npz", tmp_path)
+    walk.summarize(wanted, made.SIZE + 400, checkpoint=path)
+    resumed = walk.summarize(wanted, made.SIZE + 1000, checkpoint=path)
+    assert_joins(resumed, saved, later)
+    assert_same(resumed, fb.Summary.merge([saved, later]))
+    assert_same(resumed, fb.Summary.merge([later, pickled]))
+
+
+def test_a_checkpoint_resumes_and_merges_with_another_method(tmp_path):
+    one, other = (fb.Bridge(fb.Gaussian(), 20, method=method) for method in ("ars", "direct"))
+    earlier = one.summarize("max", 3000, rng=1, checkpoint=tmp_path / "c")
+    later = other.summarize("max", 1000, rng=1, first=3000)
+    resumed = other.summarize("max", 4000, checkpoint=tmp_path / "c")
+    assert_joins(resumed, earlier, later)
+    assert_same(resumed, fb.Summary.merge([earlier, later]))
+
+
+@pytest.mark.parametrize("former", MOVED)
+def test_former_modules_lead_to_their_successors(former):
+    successor = importlib.import_module(MOVED[former])
+    classes = [name for name, value in vars(successor).items() if isinstance(value, type)]
+    assert classes
+    for name in classes:
+        assert pickle.loads(f"c{former}\n{name}\n.".encode()) is getattr(successor, name)
