@@ -21,9 +21,10 @@ def _watched() -> bool:
 def notify(message: str) -> None:
     """Print a line, in a terminal or notebook only."""
     if _watched():
+        from tqdm import tqdm
+
         with contextlib.suppress(*_STREAM_ERRORS):
-            sys.stderr.write(f"fastbridge: {message}\n")
-            sys.stderr.flush()
+            tqdm.write(f"fastbridge: {message}", file=sys.stderr, nolock=True)  # Above any bar.
 
 
 class progress_bar:

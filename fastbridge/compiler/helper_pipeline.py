@@ -12,7 +12,7 @@ from typing import Any
 import numba
 from numba.core.compiler import Compiler
 
-_TESTED = ("0.68.",)
+TESTED_NUMBA = numba.__version__.startswith(("0.68.",))
 
 
 def _ir_only_compiler() -> Any:
@@ -38,4 +38,4 @@ def _ir_only_compiler() -> Any:
     return IrOnlyCompiler
 
 
-HELPER_PIPELINE = _ir_only_compiler() if numba.__version__.startswith(_TESTED) else Compiler
+HELPER_PIPELINE = _ir_only_compiler() if TESTED_NUMBA else Compiler
