@@ -6,28 +6,19 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fastbridge.compiler.jit import kernel
-from fastbridge.compiler.memory import load, store
-from fastbridge.compiler.simd import lane_bits, maximum
-from fastbridge.compiler.vector import LANES
-from fastbridge.compiler.views import view
-from fastbridge.numerics.elementary import exp
 from fastbridge.tables.bumps import cuts_at_bumps
 from fastbridge.tables.fit import Layout, TabulationError, fit
-from fastbridge.tables.lookup import HIGH, KIND, LISTED, LOW, Array
+from fastbridge.tables.lookup import Array
 from fastbridge.tables.quadrature import log_convolution
 from fastbridge.tables.table import MAGNITUDE, ORDER, POSITION, Table, limit
+from fastbridge.tables.termwise import needs_every_term, sum_termwise
 
 _ROUGHEST_SMOOTH = 7  # A break of this order or more needs no panel edge.
 _MAX_BREAKS = 8500  # Enough for the kinks of two jumps from a histogram of 128 unequal bins.
 _MAX_BREAK_PAIRS = 6 * 10**6
 _ROUGH_TOLERANCE = 1e-7  # For a function with more breaks than can each have a panel edge.
 _MAX_SEGMENT_PAIRS = 10**6
-_SMALL_WINDOW = 2000  # Integer tables this narrow are summed term by term.
-_MAX_WINDOW = 2**23
-_MAX_TERMS = 1e10
 _MAX_PIECES = 3e8  # Of all the integrals for one table: some tens of seconds.
-_TERMS_A_LAUNCH = 2**27
 
 
 def _sum_breaks(first: Array, second: Array) -> Array | None:
@@ -60,56 +51,6 @@ def _sum_segments(first: Table, second: Table, low: float, high: float) -> Array
     edge = limit(first.integer)
     merged = np.clip(merged, max(low, -edge), min(high, edge))
     return merged[merged[:, 0] < merged[:, 1]]
-
-
-@kernel
-def _add_terms(places: Array, values: Array, dense: Array, tops: Array, sums: Array) -> None:
-    """With no `sums`, raise `tops` to the largest terms; otherwise add the terms, scaled by it."""
-    for i in range(len(places)):
-        place = int(places[i])
-        for j in range(0, len(dense), LANES):
-            terms, top = load(view(dense), j) + values[i], load(view(tops), place + j)
-            if len(sums) == 0:
-                store(view(tops), place + j, maximum(terms, top))
-            elif lane_bits(terms > top - 45.0):
-                store(view(sums), place + j, load(view(sums), place + j) + exp(terms - top))
-
-
-def _integers(table: Table) -> Array:
-    return np.arange(table.low + 0.5, table.high)
-
-
-def _sum_termwise(first: Table, second: Table) -> tuple[Array, Array]:
-    """The convolution of two integer tables at every point of its window."""
-    narrow, wide = sorted((first, second), key=lambda table: table.high - table.low)
-    span = wide.high - wide.low
-    if span > _MAX_WINDOW or np.diff(narrow.segments).sum() * span > _MAX_TERMS:
-        raise TabulationError(
-            f"its sums spread over {span:,.0f} integers without becoming smooth; use fewer steps, "
-            "or jumps that are closer together"
-        )
-    values = narrow(_integers(narrow))
-    places = np.flatnonzero(values > -np.inf)
-    dense = wide(_integers(wide))
-    size = len(values) + len(dense) - 1
-    dense = np.append(dense, np.full(-len(dense) % LANES, -np.inf))
-    tops, sums = np.full(size + LANES, -np.inf), np.zeros(size + LANES)
-    batches = np.array_split(places, 1 + len(places) * len(dense) // _TERMS_A_LAUNCH)
-    for target in (sums[:0], sums):
-        for batch in batches:
-            _add_terms(batch.astype(np.float64), values[batch], dense, tops, target)
-    with np.errstate(divide="ignore"):
-        return narrow.low + wide.low + 1 + np.arange(size, dtype=np.float64), (tops + np.log(sums))[
-            :size
-        ]
-
-
-def _needs_every_term(first: Table, second: Table) -> bool:
-    """Whether an integer convolution is so small or so rough that no sample may stand for it."""
-    wide = max(first, second, key=lambda table: table.high - table.low)
-    lengths = wide.panels[:, HIGH] - wide.panels[:, LOW]
-    listed = lengths[wide.panels[:, KIND] == LISTED].sum()
-    return wide.high - wide.low <= _SMALL_WINDOW or listed > lengths.sum() / 2
 
 
 def _integrals(first: Table, second: Table) -> Callable[[Array], Array]:
@@ -148,8 +89,8 @@ def convolve(
     if not len(layout.segments):
         return None
     function = _integrals(first, second)
-    if first.integer and _needs_every_term(first, second):
-        points, values = _sum_termwise(first, second)
+    if first.integer and needs_every_term(first, second):
+        points, values = sum_termwise(first, second)
         function = lambda x: values[(x - points[0]).astype(np.int64)]  # noqa: E731
         layout = dataclasses.replace(layout, witnesses=(points, values), patience=len(points))
     else:
