@@ -6,18 +6,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastbridge.numerics.tiles import Sampler
+from fastbridge.compiler.threads import thread_count
+from fastbridge.compiler.vector import LANES
+from fastbridge.numerics.tiles import Array, Sampler
 from fastbridge.run.driver import Run
 from fastbridge.run.measures import Meter
+from fastbridge.run.pace import Pace
 from fastbridge.statistics.accumulator import Accumulator
 from fastbridge.statistics.contents import Contents, Span, WalkRecord
 from fastbridge.statistics.observables import Observable
 from fastbridge.statistics.statistic import Specification
 from fastbridge.version import __version__
 
-_BLOCK_STEPS = 1 << 26
 _BLOCK_VALUES = 1 << 20
 _PART_SECONDS = 2.0
+_PIECES_A_PART = 4
 
 
 class Study(NamedTuple):
@@ -44,16 +47,38 @@ class Study(NamedTuple):
     ) -> Generator[Contents, None, None]:
         """Summaries of consecutive walkers from `first` to `stop − 1`, one every few seconds."""
         meter = Meter(Run(self.sampler, self.seed, serial=serial), self.observables)
-        block = max(
-            min(_BLOCK_STEPS // self.sampler.n, _BLOCK_VALUES // len(self.observables)), 1024
-        )
+        pace = Pace(_PART_SECONDS / _PIECES_A_PART, LANES * (1 if serial else thread_count()))
+        block = max(_BLOCK_VALUES // len(self.observables), 1024)
         values = np.empty((len(self.observables), min(block, stop - first)))
         while first < stop:
-            accumulators, began, start = self._accumulators(), time.monotonic(), first
-            while first < stop and time.monotonic() < began + _PART_SECONDS:
-                count = min(block, stop - first)
-                meter.measure(values, first, count, report)
+            accumulators, start, due = self._accumulators(), first, time.monotonic() + _PART_SECONDS
+            while first == start or (first < stop and time.monotonic() < due):
+                count = _fill(values, range(first, stop)[:block], meter, pace, due, report)
                 for accumulator, found in zip(accumulators, values, strict=True):
                     accumulator.add(found[:count], first)
                 first += count
             yield self._contents(start, first, accumulators)
+
+
+def _fill(
+    values: Array,
+    walkers: range,
+    meter: Meter,
+    pace: Pace,
+    due: float,
+    report: Callable[[int], Any],
+) -> int:
+    """Measure a block of walkers in pieces, until it is whole or `due`. Returns how many it has.
+
+    Blocks do not follow the clock otherwise, so the moments of a short run repeat bit for bit.
+    """
+    done = 0
+    while done == 0 or (done < len(walkers) and time.monotonic() < due):
+        count, began = min(pace.size, len(walkers) - done), time.monotonic()
+        piece = np.empty((len(values), count)) if done else values
+        meter.measure(piece, walkers[done], count, report)
+        if done:
+            values[:, done : done + count] = piece
+        pace.note(count, time.monotonic() - began)
+        done += count
+    return done
