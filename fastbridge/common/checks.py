@@ -2,32 +2,53 @@
 
 import math
 import numbers
+import sys
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
-import psutil
 from numpy.typing import NDArray
+
+from fastbridge.common.memory import free_memory
 
 MAX_INTEGER = 2**50  # Positions of integer walks are held in floats, with room for their sums.
 MAX_REAL = 1e300  # No table goes further.
 MAX_GIVEN = 1e100  # Nor does an argument, so that products and ratios of them stay finite.
 
+_PLAIN = int, float
+
+
+def plain(value: Any) -> Any:
+    """The Python number in a scalar of NumPy, xarray or the like. Anything else is left as it is.
+
+    A narrow scalar would round whatever it is compared with: in float32, 1e100 is infinite.
+    """
+    if getattr(value, "ndim", None) != 0:
+        return value
+    array = np.asanyarray(value)
+    return array.item() if array.dtype.kind in "iufO" and not np.ma.is_masked(array) else value
+
+
+def _is_real(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool | np.timedelta64)
+
 
 def _scalar(name: str, value: Any, wanted: str) -> Any:
-    if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if type(value) in _PLAIN:
+        return value
+    if not _is_real(number := plain(value)):
         raise TypeError(f"{name} must be {wanted}, not {value!r}")
-    return value
+    return number
 
 
 def whole(name: str, value: Any, low: int, high: int = 2**62) -> int:
     """`value` as an integer from `low` to `high`. 1e6 is one, and 1.5 is not."""
+    number = value if type(value) in _PLAIN else plain(value)
+    real = type(number) in _PLAIN or _is_real(number)
+    if real and low <= number <= high and number == int(number):
+        return int(number)
     wanted = f"a whole number from {low:,} to {'2**62' if high == 2**62 else f'{high:,}'}"
-    number = _scalar(name, value, wanted)
-    if not low <= number <= high or number != int(number):
-        raise ValueError(f"{name} must be {wanted}, not {value!r}")
-    return int(number)
+    raise (ValueError if real else TypeError)(f"{name} must be {wanted}, not {value!r}")
 
 
 def finite(name: str, value: Any) -> float:
@@ -54,17 +75,39 @@ def within(name: str, value: Any, low: float, high: float) -> float:
 
 
 def reals(name: str, value: Any) -> NDArray[np.float64]:
-    """`value` as a new array of floats."""
-    array = np.asarray(value)
+    """`value` as a new array of floats, with NaN for an element that is masked, `None` or `NA`."""
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind == "O" and value is not None:
+            array = np.array([_element(each) for each in array.flat], float).reshape(array.shape)
+    except (TypeError, ValueError):  # An element is no number, or rows differ in length.
+        array = np.asarray(None)
     if array.dtype.kind not in "iuf":
         raise TypeError(f"{name} must be a real number or an array of them, not {value!r}")
-    return array.astype(np.float64)
+    if array.itemsize > 8:  # A long double beyond the range of floats becomes infinite.
+        array = np.where(np.abs(array) > sys.float_info.max, np.copysign(np.inf, array), array)
+    floats = array.astype(np.float64)
+    if isinstance(value, np.ma.MaskedArray):
+        floats[np.ma.getmaskarray(value)] = np.nan
+    return floats
+
+
+def _element(value: Any) -> float:
+    if value is None or value is getattr(sys.modules.get("pandas"), "NA", None):
+        return math.nan
+    number = value if isinstance(value, Decimal) else _scalar("", value, "")
+    try:
+        return float(number)
+    except OverflowError:
+        return math.inf if number > 0 else -math.inf
 
 
 def positions(name: str, value: Any, *, integer: bool) -> NDArray[np.float64]:
     """`value` as a new array of places where a walk could be."""
-    array = reals(name, value)
     limit = MAX_INTEGER if integer else MAX_GIVEN
+    if type(value) in _PLAIN and abs(value) <= limit and not (integer and value % 1):
+        return np.array(value, np.float64)
+    array = reals(name, value)
     bad = ~(np.abs(array) <= limit)
     if bad.any():
         raise ValueError(f"{name} must be finite, at most {limit:.3g} in size, not {array[bad][0]}")
@@ -84,7 +127,7 @@ def wall(name: str, value: Any, absent: float) -> float:
 def fits_in_memory(what: str, shape: tuple[int, ...], advice: str) -> None:
     """Refuse an array of 8-byte elements larger than the memory that is free."""
     needed = 8 * math.prod(shape)
-    if needed > 2**26 and needed > (free := psutil.virtual_memory().available):
+    if needed > 2**26 and needed > (free := free_memory()):
         raise ValueError(
             f"{what} would take {needed / 1e9:,.1f} GB, and {free / 1e9:,.1f} GB of memory is "
             f"free; {advice}"
