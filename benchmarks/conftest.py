@@ -1,9 +1,81 @@
 """Timing with pytest-benchmark, and printing the tables of docs/performance.md."""
 
+import io
+import os
+import subprocess
+import sys
+import tarfile
+from pathlib import Path
+from typing import NamedTuple
+
 import numba
 import pytest
 
 TABLES = {}
+ROOT = Path(__file__).parents[1]
+RELEASED = "374f5ce"
+TIMED = """
+import time
+{warm_up}
+_began = time.perf_counter()
+{snippet}
+print(time.perf_counter() - _began)
+"""
+
+
+class Seconds(NamedTuple):
+    earlier: float
+    now: float
+
+    def columns(self):
+        """The cells of a row for `record`."""
+        ratio = self.earlier / self.now
+        return {"Earlier, ms": 1e3 * self.earlier, "Now, ms": 1e3 * self.now, "Speed-up": ratio}
+
+
+def pytest_addoption(parser):
+    parser.addoption("--earlier", default=RELEASED, help="the commit to time side by side")
+
+
+@pytest.fixture(scope="session")
+def earlier_source(request, tmp_path_factory):
+    """A folder with the package as it was at the earlier commit."""
+    commit = request.config.getoption("--earlier")
+    archive = subprocess.run(
+        ["git", "archive", commit, "fastbridge"], cwd=ROOT, capture_output=True
+    )
+    if archive.returncode:
+        pytest.fail(f"cannot unpack {commit}: {archive.stderr.decode()}", pytrace=False)
+    folder = tmp_path_factory.mktemp("earlier")
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(folder, filter="data")
+    return folder
+
+
+@pytest.fixture
+def side_by_side(earlier_source, tmp_path_factory):
+    """Time a snippet after a warm-up, in fresh processes of the earlier commit and of this tree.
+
+    Returns the least `Seconds` of each over the rounds, in which they take turns. Compiled kernels
+    are kept from process to process, unless `cold`.
+    """
+
+    def seconds(source, code, cold):
+        # As for an installed package, whose bytecode is kept.
+        settings = {"PYTHONPATH": str(source), "PYTHONDONTWRITEBYTECODE": ""}
+        settings["NUMBA_NUM_THREADS"] = "2"
+        if cold:
+            settings["NUMBA_CACHE_DIR"] = str(tmp_path_factory.mktemp("kernels"))
+        command = [sys.executable, "-c", code]
+        printed = subprocess.check_output(command, cwd=source, env=os.environ | settings, text=True)
+        return float(printed.split()[-1])
+
+    def run(snippet, warm_up="", *, rounds=2, cold=False):
+        code = TIMED.format(warm_up=warm_up, snippet=snippet)
+        times = [[seconds(at, code, cold) for at in (earlier_source, ROOT)] for _ in range(rounds)]
+        return Seconds(*map(min, zip(*times, strict=True)))
+
+    return run
 
 
 @pytest.fixture
