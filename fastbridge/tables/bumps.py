@@ -7,12 +7,14 @@ A convolution has one wherever both of its parts do, at the sum of their places.
 import functools
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fastbridge.tables.lookup import ANCHOR, HIGH, KIND, LISTED, LOGARITHMIC, LOW, VALUES, Array
-from fastbridge.tables.table import Table, spread
+from fastbridge.tables.table import TIE, Table, coarse, spread
 
 _SAMPLES = np.linspace(0.01, 0.99, 25)
 _NARROW = 5.0  # Times narrower than the first panels around it would be.
+_EQUALLY_SHARP = 1e-6  # Second differences are this noisy.
 _MAX_BUMPS = 160
 _MAX_SUMS = 1200
 
@@ -38,7 +40,7 @@ def _bumps(table: Table) -> Array:
     # A light tail or an edge gets ever sharper; a peak is sharper than what lies on both sides.
     padded = np.pad(sharpness, 4, constant_values=np.inf)
     nearby = padded[np.arange(len(sharpness))[:, None] + np.arange(9)]
-    crest = (sharpness > _NARROW) & (sharpness >= nearby.max(axis=1))
+    crest = (sharpness > _NARROW) & (sharpness >= (1 - _EQUALLY_SHARP) * nearby.max(axis=1))
     before = np.minimum.accumulate(sharpness)
     after = np.minimum.accumulate(sharpness[::-1])[::-1]
     crest &= np.maximum(before, after) < sharpness / 2
@@ -49,11 +51,17 @@ def _bumps(table: Table) -> Array:
     panels = table.panels[listed]
     points = (panels[:, [LOW]] + 0.5 + np.arange(panels.shape[1] - VALUES)).ravel()
     heights = table(points)
-    spikes = (heights > table(points - 1)) & (heights >= table(points + 1))
+    spikes = (heights > table(points - 1) + TIE) & (heights >= table(points + 1) - TIE)
     found = np.vstack(
         [found, np.column_stack([points, np.full(len(points), 4.0), heights])[spikes]]
     )
-    return found[np.argsort(-found[:, 2])[:_MAX_BUMPS]]
+    found[:, 1] = coarse(found[:, 1])
+    return found[_highest(found[:, 2], _MAX_BUMPS)]
+
+
+def _highest(heights: Array, count: int) -> NDArray[np.intp]:
+    """The indices of the `count` highest, with ties in their first order."""
+    return np.argsort(-np.round(heights, 4), kind="stable")[:count]
 
 
 def cuts_at_bumps(first: Table, second: Table) -> Array:
@@ -68,5 +76,5 @@ def cuts_at_bumps(first: Table, second: Table) -> Array:
     order = np.argsort(places)
     places, widths, heights = places[order], widths[order], heights[order]
     distinct = np.diff(places, prepend=-np.inf) > np.minimum(widths, np.roll(widths, 1))
-    kept = np.flatnonzero(distinct)[np.argsort(-heights[distinct])[:_MAX_SUMS]]
+    kept = np.flatnonzero(distinct)[_highest(heights[distinct], _MAX_SUMS)]
     return (places[kept, None] + widths[kept, None] * [-4, 0, 4]).ravel()

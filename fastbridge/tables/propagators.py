@@ -8,16 +8,17 @@ the bulk; a far end or a far argument gets deeper ones.
 import functools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from fastbridge.common.progress import progress_bar
 from fastbridge.tables.convolution import convolve
 from fastbridge.tables.density import Density, tabulate
 from fastbridge.tables.fit import Layout, TabulationError
 from fastbridge.tables.lookup import Array
 from fastbridge.tables.quadrature import log_mass
-from fastbridge.tables.table import Table
+from fastbridge.tables.table import Table, coarse
 
 UNDERFLOW_DEPTH = 1200.0  # Deep enough for every density that a float can hold.
 DEPTHS = (256.0, UNDERFLOW_DEPTH, 2.0**13, 2.0**16, 2.0**20, 2.0**25)
@@ -78,6 +79,16 @@ class Propagators:
                 self._tables[jumps] = table
         return table
 
+    def many(self, counts: Iterable[int]) -> list[Table]:
+        """The tables of each of `counts` jumps."""
+        counts = list(counts)
+        tables = {}
+        with progress_bar(None, len(set(counts)), unit="tables") as report:
+            for jumps in sorted(set(counts)):
+                tables[jumps] = self[jumps]
+                report(1)
+        return [tables[jumps] for jumps in counts]
+
     def _build(self, jumps: int) -> Table:
         if jumps == 1:
             return self.shape.tabulate(self.depth)
@@ -88,7 +99,7 @@ class Propagators:
         centre, width = first.centre + second.centre, math.hypot(first.width, second.width)
         core = math.exp(-first.peak) + math.exp(-second.peak)
         if core < width / 30:  # In a very heavy tail, the quartiles are far outside the peak.
-            centre, width = first.mode + second.mode, core
+            centre, width = first.mode + second.mode, float(coarse(core))
         floor = -math.log(width) - self.depth + _RISE * (jumps - 1).bit_length()
         nothing = np.empty((0, 3))
         layout = Layout(nothing, centre, width, floor, first.integer, nothing)

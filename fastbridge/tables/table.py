@@ -37,6 +37,9 @@ EVERYWHERE = 1e4 * MAX_REAL  # Beyond every table, and still safe to add to itse
 _NEGLIGIBLE = 12.0
 _BESIDE = 0.01 / math.pi
 _SKETCH = np.linspace(0, 1, 17)
+# Symmetric and flat laws are full of exact ties, which rounding would settle one way here and
+# another there. Values this close count as equal: far above rounding, and far below what matters.
+TIE = 1e-9
 
 
 def limit(integer: bool) -> float:
@@ -103,7 +106,7 @@ class Table:
     @cached_property
     def _outline(self) -> tuple[float, float, float, float]:
         x, values = self.sketch()
-        top = np.argmax(values)
+        tops = np.flatnonzero(values >= values.max() - TIE)
         # The mass from each point to the next, judged halfway so that a hole counts for nothing.
         lengths = np.diff(x, append=x[-1])
         halfway = np.floor(x + lengths / 2) if self.integer else x + lengths / 2
@@ -113,7 +116,7 @@ class Table:
         lower, centre, upper = quartiles(x, np.exp(log_masses - log_masses.max()))
         least = 1.0 if self.integer else max(np.spacing(abs(centre)), 1 / MAX_REAL)
         level = values[log_masses >= log_masses.max() - _NEGLIGIBLE].max()
-        return centre, max(upper - lower, least), float(x[top]), float(level)
+        return centre, max(upper - lower, least), float(x[tops[len(tops) // 2]]), float(level)
 
     @property
     def centre(self) -> float:
@@ -208,9 +211,15 @@ def spread(low: Array, high: Array, anchor: Array, fractions: Array) -> Array:
 
 
 def quartiles(x: Array, weights: Array) -> list[float]:
-    """The three quartiles of the sorted points `x`."""
+    """The three quartiles of the sorted points `x`; at a tie, the later point."""
     total = np.cumsum(weights)
-    return list(map(float, x[np.searchsorted(total, total[-1] * np.array([0.25, 0.5, 0.75]))]))
+    levels = np.array([0.25, 0.5, 0.75]) + TIE
+    return list(map(float, x[np.searchsorted(total, total[-1] * levels)]))
+
+
+def coarse(size: Any) -> Any:
+    """A size rounded to 2 %, so that a layout made from it does not inherit its last bits."""
+    return np.exp2(np.rint(32 * np.log2(size)) / 32)
 
 
 def straight(low: float, high: float, *, slope: float = 0.0, integer: bool = False) -> Table:
