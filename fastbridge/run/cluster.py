@@ -1,74 +1,171 @@
-"""Running a study on the caller's Dask cluster.
+"""Running work on the caller's Dask cluster.
 
-The study travels once, as a worker plugin, which the scheduler also gives to any worker that joins
-or restarts. Tasks name only a range of walkers, so Dask can run a lost one again anywhere.
+A function and its tables travel once, as the bytes of one future that all tasks depend on. Dask
+gives them to any worker that joins, makes them again if they are lost, and forgets them with the
+client. The scheduler sees only bytes and plain Python, so it needs no fastbridge.
 """
 
 import collections
 import contextlib
 import functools
 import pickle
+import threading
+import time
 import uuid
-from collections.abc import Callable, Generator
+import warnings
+import weakref
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import CancelledError
 from typing import Any
 
 import cloudpickle
-from distributed import Client, WorkerPlugin, get_worker
+import numpy as np
+from distributed import Client, KilledWorker
 
+from fastbridge.common.progress import notify
+from fastbridge.compiler.vector import LANES
+from fastbridge.run.pace import Pace
 from fastbridge.run.study import Study
 from fastbridge.statistics.contents import Contents
 from fastbridge.version import __version__
 
-_TASK_STEPS = 1 << 28
+_TASK_SECONDS = 2.0  # Dask cannot stop a task that has begun, so Ctrl-C waits this long.
 _TASKS_A_THREAD = 4  # In flight.
+_CENSUS_SECONDS = 1.0
 
-
-class _Shipment(WorkerPlugin):
-    def __init__(self, study: Study) -> None:
-        self.version = __version__
-        self.payload = cloudpickle.dumps(study, protocol=4)  # Arrays come out writable.
-
-    @functools.cached_property
-    def study(self) -> Study:
-        if self.version != __version__:
-            raise RuntimeError(
-                f"a worker has fastbridge {__version__}, and the client {self.version}"
-            )
-        return pickle.loads(self.payload)
-
-
-def _summarize(name: str, first: int, stop: int) -> Contents:
-    shipment: Any = get_worker().plugins[name]
-    parts = shipment.study.parts(first, stop, lambda count: None, serial=True)
-    return functools.reduce(Contents.merge, parts)
+_unpacked: dict[int, Callable[..., Any]] = {}  # On a worker, by the identity of their bytes.
+_unpacking = threading.Lock()
 
 
 def check_client(client: Any) -> None:
     if not isinstance(client, Client) or client.asynchronous:
         raise TypeError(f"client must be a synchronous dask.distributed.Client, not {client!r}")
+    if client.status != "running":
+        raise ValueError(f"client must be connected to a scheduler, and is {client.status}")
+
+
+class Remote:
+    """A function on the workers of a cluster, for as long as this context lasts.
+
+    Leaving the context drops the calls that have not begun, and waits for nothing.
+    """
+
+    def __init__(self, client: Any, function: Callable[..., Any]) -> None:
+        self._client, self._address = client, client.scheduler.address
+        self._name = uuid.uuid4().hex
+        self._task = _task(__version__)
+        self._flying: collections.deque[Any] = collections.deque()
+        self._submitted = 0
+        self._threads, self._census = 0, 0.0  # When to count them again.
+        payload = cloudpickle.dumps(function, protocol=4)  # Arrays come out writable.
+        with self._watching(), warnings.catch_warnings():
+            # Its advice, to scatter, would lose the run with the worker that held the bytes.
+            warnings.filterwarnings("ignore", "Sending large graph")
+            # An array, unlike bytes, can tell when Dask lets go of it.
+            self._shipment = client.submit(np.frombuffer, payload, "u1", key=f"tables-{self._name}")
+
+    def __enter__(self) -> "Remote":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        for future in (*self._flying, self._shipment):
+            future.release()
+
+    def __len__(self) -> int:
+        """The number of calls whose results have not been taken."""
+        return len(self._flying)
+
+    def threads(self) -> int:
+        """How many the cluster has now, and at least one: workers may be yet to come."""
+        if time.monotonic() >= self._census:
+            with self._watching():
+                self._threads = sum(self._client.nthreads().values())
+            self._census = time.monotonic() + _CENSUS_SECONDS
+            if not self._threads:
+                notify(f"waiting for a Dask worker to join {self._address}")
+        return max(self._threads, 1)
+
+    def submit(self, *arguments: Any) -> None:
+        # Keys with one first part are a group, which Dask spreads over all workers.
+        key, priority = (f"fastbridge-{self._name}", self._submitted), -self._submitted
+        self._submitted += 1
+        with self._watching():
+            self._flying.append(
+                self._client.submit(
+                    self._task, self._shipment, pickle.dumps(arguments), key=key, priority=priority
+                )
+            )
+
+    def take(self) -> tuple[Any, float]:
+        """The result of the oldest call, and the seconds that it took on its worker."""
+        with self._watching():
+            result: tuple[Any, float] = self._flying[0].result()
+        self._flying.popleft().release()
+        return result
+
+    @contextlib.contextmanager
+    def _watching(self) -> Iterator[None]:
+        """Turn the many ways in which a cluster fails into errors of one line."""
+        try:
+            if self._client.status != "running":  # A call would wait for it to reconnect.
+                raise CancelledError
+            yield
+        except KilledWorker as error:
+            raise RuntimeError(
+                "Dask workers keep dying, perhaps for want of memory; see their logs"
+            ) from error
+        except Exception as error:
+            if self._client.status != "running" or isinstance(error, OSError):
+                raise ConnectionError(f"lost the Dask scheduler at {self._address}") from error
+            if isinstance(error, CancelledError):
+                raise RuntimeError(f"the Dask cluster cancelled the run: {error}") from error
+            raise
+
+
+def _task(version: str) -> Callable[..., Any]:
+    """A nested function is pickled as its code, so it runs where fastbridge is old or absent."""
+
+    def task(shipment: Any, arguments: bytes) -> Any:
+        try:
+            from fastbridge.version import __version__ as found
+        except ImportError:
+            found = "none"
+        if found != version:
+            raise RuntimeError(f"every Dask worker needs fastbridge {version}, and one has {found}")
+        from fastbridge.run.cluster import _perform
+
+        return _perform(shipment, arguments)
+
+    return task
+
+
+def _perform(shipment: Any, arguments: bytes) -> tuple[Any, float]:
+    with _unpacking:  # All threads of a worker share one copy of the tables.
+        if id(shipment) not in _unpacked:
+            _unpacked[id(shipment)] = pickle.loads(shipment)
+            weakref.finalize(shipment, _unpacked.pop, id(shipment))
+    began = time.monotonic()
+    return _unpacked[id(shipment)](*pickle.loads(arguments)), time.monotonic() - began
+
+
+def _summarize(study: Study, first: int, stop: int) -> Contents:
+    parts = study.parts(first, stop, lambda count: None, serial=True)
+    return functools.reduce(Contents.merge, parts)
 
 
 def parts(
     client: Any, study: Study, first: int, stop: int, report: Callable[[int], Any]
 ) -> Generator[Contents, None, None]:
     """Like `Study.parts`, with the work done by the cluster."""
-    name = f"fastbridge-{uuid.uuid4().hex}"
-    flying: collections.deque[Any] = collections.deque()
-    client.register_plugin(_Shipment(study), name=name)
-    try:
-        size = stop - first
-        while flying or first < stop:
-            room = _TASKS_A_THREAD * max(sum(client.nthreads().values()), 1)
-            walkers = max(min(_TASK_STEPS // study.sampler.n, size // room), 64)
-            while len(flying) < room and first < stop:
-                end = min(first + walkers, stop)
-                key = f"{name}-{first}"
-                flying.append(client.submit(_summarize, name, first, end, key=key, priority=-first))
+    pace, size = Pace(_TASK_SECONDS, LANES), stop - first
+    with Remote(client, functools.partial(_summarize, study)) as remote:
+        while remote or first < stop:
+            room = _TASKS_A_THREAD * remote.threads()
+            while len(remote) < room and first < stop:
+                end = min(first + min(pace.size, max(size // room, LANES)), stop)
+                remote.submit(first, end)
                 first = end
-            part = flying.popleft().result()
+            part, seconds = remote.take()
+            pace.note(part.size, seconds)
             report(part.size)
             yield part
-    finally:
-        with contextlib.suppress(OSError, RuntimeError):  # The cluster itself may be what failed.
-            client.cancel(list(flying))
-            client.unregister_worker_plugin(name)

@@ -1,10 +1,11 @@
 """Putting a study together with its checkpoint, its cluster and its progress bar."""
 
 import contextlib
+import os
 from typing import Any
 
 from fastbridge.common.extras import require
-from fastbridge.common.files import PathLike
+from fastbridge.common.files import PathLike, check_target
 from fastbridge.common.progress import progress_bar
 from fastbridge.run import checkpoints
 from fastbridge.run.study import Study
@@ -26,6 +27,8 @@ def summarize(
         from fastbridge.run import cluster
 
         cluster.check_client(client)
+    if isinstance(checkpoint, str | os.PathLike):
+        check_target(checkpoint)  # Reading a pipe or a terminal would hang.
     total = checkpoints.find(checkpoint)
     if total is None or checkpoint is None:
         total = study.nothing(walkers.start)

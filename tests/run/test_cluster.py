@@ -2,7 +2,11 @@
 
 import os
 import signal
+import subprocess
+import sys
 import threading
+import time
+from contextlib import ExitStack
 
 import pytest
 from scipy import stats
@@ -25,10 +29,42 @@ def test_a_cluster_gives_the_local_result(client, tmp_path):
     walk.summarize(wanted, 1000, rng=1, checkpoint=tmp_path / "c")
     remote = walk.summarize(wanted, 100_001, rng=1, client=client, checkpoint=tmp_path / "c")
     assert_same(remote, walk.summarize(wanted, 100_001, rng=1))
-    left = client.run(
-        lambda dask_worker: [name for name in dask_worker.plugins if "fastbridge" in name]
-    )
-    assert not any(left.values())
+    unpacked = lambda: len(sys.modules["fastbridge.run.cluster"]._unpacked)  # noqa: E731
+    wait_until(lambda: not any(client.run(unpacked).values()))
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+def known_tasks(client):
+    return client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks))
+
+
+def test_a_failed_call_leaves_nothing_behind(client):
+    with pytest.raises(ValueError, match="must return a finite number") as kept:
+        WALK.summarize(lambda path: 1 / path[0], 1e9, client=client)
+    wait_until(lambda: known_tasks(client) == 0)
+    assert kept.traceback  # A notebook keeps it too, and all that its frames hold.
+
+
+def test_tasks_are_sized_by_their_time(client, monkeypatch):
+    from fastbridge.run import cluster
+
+    take, sizes = cluster.Remote.take, []
+
+    def at_ten_milliseconds_a_walker(self):
+        part, _ = take(self)
+        sizes.append(part.size)
+        return part, part.size / 100
+
+    monkeypatch.setattr(cluster.Remote, "take", at_ten_milliseconds_a_walker)
+    remote = WALK.summarize(WANTED, 5000, rng=1, client=client)
+    assert_same(remote, WALK.summarize(WANTED, 5000, rng=1))
+    assert 190 <= max(sizes) <= 200
 
 
 def test_the_command_line_uses_a_scheduler(client, tmp_path):
@@ -43,7 +79,7 @@ def test_the_command_line_uses_a_scheduler(client, tmp_path):
 def test_a_worker_killed_midway_changes_nothing(client, monkeypatch):
     from fastbridge.run import cluster
 
-    monkeypatch.setattr(cluster, "_TASK_STEPS", 4_000_000)
+    monkeypatch.setattr(cluster, "_TASK_SECONDS", 0.05)
     victim, submit, calls = next(iter(client.run(os.getpid).values())), client.submit, []
 
     def submit_and_kill(*arguments, **keywords):
@@ -56,5 +92,85 @@ def test_a_worker_killed_midway_changes_nothing(client, monkeypatch):
     assert_same(
         WALK.summarize(WANTED, 1e7, rng=1, client=client), WALK.summarize(WANTED, 1e7, rng=1)
     )
-    assert len(calls) == 50 and max(calls) <= 16
+    assert len(calls) > 20 and max(calls) <= 16
     assert victim not in client.run(os.getpid).values()
+
+
+@pytest.fixture
+def start():
+    """Starts Python programs, and kills those that outlive the test."""
+    with ExitStack() as stack:
+
+        def start(*arguments):
+            pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+            process = stack.enter_context(subprocess.Popen([sys.executable, *arguments], **pipes))
+            stack.callback(process.kill)
+            return process
+
+        yield start
+
+
+def serve(start, node, *, package):
+    """Run a scheduler or worker in a process of its own. Returns that and its address."""
+    code = f"""
+import asyncio, logging, sys, distributed
+logging.disable()
+if not {package}:
+    sys.modules["fastbridge"] = None
+async def main():
+    async with distributed.{node}, host="127.0.0.1", dashboard_address="127.0.0.1:0") as node:
+        print(node.address, flush=True)
+        await node.finished()
+asyncio.run(main())
+"""
+    process = start("-c", code)
+    return process, process.stdout.readline().strip()
+
+
+@pytest.fixture
+def bare(start):
+    """A scheduler without fastbridge, and a client of it."""
+    from distributed import Client
+
+    process, address = serve(start, "Scheduler(port=0", package=False)
+    with Client(address, set_as_default=False) as client:
+        yield process, client
+
+
+def add_worker(start, client, *, package):
+    return serve(start, f"Worker({client.scheduler.address!r}, nthreads=1", package=package)[0]
+
+
+def start_endless_run(start, client, checkpoint):
+    words = f"stats bridge --jumps gaussian -n 20 --size 1e14 --seed 1 --checkpoint {checkpoint}"
+    process = start("-m", "fastbridge", *words.split(), "--scheduler", client.scheduler.address)
+    wait_until(lambda: checkpoint.exists() and fb.Summary.load(checkpoint).size)
+    return process
+
+
+def test_a_killed_call_leaves_nothing_to_harm_a_later_worker(start, bare, tmp_path):
+    _, client = bare
+    first = add_worker(start, client, package=True)
+    start_endless_run(start, client, tmp_path / "c").kill()
+    wait_until(lambda: known_tasks(client) == 0)
+    first.kill()
+    add_worker(start, client, package=False)
+    assert client.submit(abs, -1).result(timeout=120) == 1
+    with pytest.raises(RuntimeError, match=r"every Dask worker needs fastbridge .* has none"):
+        WALK.summarize("max", 1000, client=client)
+
+
+def test_losing_the_scheduler_is_one_line_and_keeps_the_checkpoint(start, bare, tmp_path):
+    scheduler, client = bare
+    address = client.scheduler.address
+    add_worker(start, client, package=True)
+    run = start_endless_run(start, client, tmp_path / "c")
+    client.close()
+    scheduler.kill()
+    assert run.communicate(timeout=120) == (
+        "",
+        f"fastbridge: error: lost the Dask scheduler at {address}\n",
+    )
+    assert run.returncode == 2 and fb.Summary.load(tmp_path / "c").size
+    with pytest.raises(ValueError, match="client must be connected"):
+        WALK.summarize("max", 5, client=client)
