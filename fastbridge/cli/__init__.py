@@ -1,26 +1,38 @@
-"""The `fastbridge` command."""
+"""The `fastbridge` command. Nothing slow is imported before Ctrl-C can be caught."""
 
-import signal
+import importlib
 import sys
-import threading
 from collections.abc import Sequence
 
-from fastbridge.cli import commands
-from fastbridge.cli.options import parse
+from fastbridge.cli.outputs import say
+from fastbridge.cli.signals import interruptible
+
+_USERS_ERRORS = ImportError, MemoryError, OSError, RuntimeError, TypeError, ValueError
+_CLOSED_PIPE = 128 + 13  # As if killed by SIGPIPE.
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status. An error is one line, and the status 2."""
-    if threading.current_thread() is threading.main_thread():
-        # A scheduler's SIGTERM should clean up as Ctrl-C does.
-        signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
-    try:
-        options = parse(sys.argv[1:] if arguments is None else arguments)
-        getattr(commands, options.command)(options)
-    except (ImportError, MemoryError, OSError, RuntimeError, TypeError, ValueError) as error:
-        print(f"fastbridge: error: {' '.join(str(error).split())}", file=sys.stderr)
-        return 2
-    except KeyboardInterrupt:
-        print("fastbridge: interrupted", file=sys.stderr)
-        return 128 + signal.SIGINT
+    with interruptible() as received:
+        try:
+            from fastbridge.cli.options import parse
+
+            options = parse(sys.argv[1:] if arguments is None else arguments)
+            getattr(importlib.import_module("fastbridge.cli.commands"), options.command)(options)
+        except BaseException as error:
+            if received:  # An import may turn the interruption into any other error.
+                say("fastbridge: interrupted")
+                return 128 + received[0]
+            if not isinstance(error, _USERS_ERRORS):
+                raise
+            if isinstance(error, BrokenPipeError):  # Its reader, such as head, has had enough.
+                return _CLOSED_PIPE
+            say(f"fastbridge: error: {_describe(error)}")
+            return 2
     return 0
+
+
+def _describe(error: BaseException) -> str:
+    if isinstance(error, OSError) and error.filename is not None:
+        return f"{error.filename}: {error.strerror}"
+    return " ".join(str(error).split()) or type(error).__name__

@@ -2,63 +2,84 @@
 
 import contextlib
 import inspect
-import json
-import sys
+import logging
 from argparse import Namespace
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, BinaryIO
 
 import numpy as np
+from numpy.typing import NDArray
 
+import fastbridge as fb
 from fastbridge.cli import values
 from fastbridge.cli.options import PLACES, WALKS
+from fastbridge.cli.outputs import Output, say
+from fastbridge.cli.report import Report
 from fastbridge.common import checks
 from fastbridge.common.extras import require
-from fastbridge.common.files import check_target, replacing
 from fastbridge.common.progress import progress_bar
 from fastbridge.numerics.streams import resolve_seed
-from fastbridge.statistics.summary import Summary, as_json
 
 _CHUNK_STEPS = 1 << 22
+_CSV_VALUES = 1 << 16  # Turned into text at once.
 
 
 def _walk(options: Namespace) -> Any:
-    kind = WALKS[options.walk]
+    kind = getattr(fb, WALKS[options.walk])
     places = {name: getattr(options, name) for name in PLACES}
     places = {name: float(value) for name, value in places.items() if value is not None}
-    for name in places.keys() - inspect.signature(kind).parameters.keys():
-        raise ValueError(f"{options.walk} takes no --{name}; use bridge or walk, with --lower 0")
+    if extra := sorted(places.keys() - inspect.signature(kind).parameters.keys()):
+        other = "bridge" if "end" in places or options.walk == "excursion" else "walk"
+        wall = "" if options.walk == "walk" or "lower" in places else " with --lower 0"
+        raise ValueError(f"{options.walk} takes no --{extra[0]}; use {other}{wall}")
     return kind(values.law(options.jumps), options.n, method=options.method, **places)
 
 
 def sample(options: Namespace) -> None:
-    check_target(options.out)
+    out = Output(options.out)
+    form = options.format or ("csv" if out.suffix == "csv" or out.path == "-" else "npy")
     size, first = checks.whole("size", options.size, 0), checks.whole("first", options.first, 0)
     seed, walk = resolve_seed(options.seed), _walk(options)
+    out.expect(form, "paths are written as .npy or .csv, by the name or by --format")
     steps, dtype = walk.n + 1, walk.sample(0).dtype
-    chunk = np.empty((min(size, max(_CHUNK_STEPS // steps, 16)), steps), dtype)
-    with (
-        replacing(options.out, 8 * size * steps) as file,
-        progress_bar(options.progress, size) as report,
-    ):
-        header = {"descr": dtype.str, "fortran_order": False, "shape": (size, steps)}
-        np.lib.format.write_array_header_1_0(file, header)
+    shape = min(size, max(_CHUNK_STEPS // steps, 16)), steps
+    checks.fits_in_memory("a chunk of paths", shape, "use fewer steps")
+    chunk = np.empty(shape, dtype)
+    # As text, an integer takes at least 2 bytes, and a real between the ends about 18.
+    least = 8 * steps if form == "npy" else 2 * steps if dtype.kind == "i" else 16 * (steps - 2)
+    with out.open(size * least) as file, progress_bar(options.progress, size) as report:
+        if form == "npy":
+            header = {"descr": dtype.str, "fortran_order": False, "shape": (size, steps)}
+            np.lib.format.write_array_header_1_0(file, header)
         for start in range(0, size, max(len(chunk), 1)):
             paths = chunk[: size - start]
             walk.sample(len(paths), rng=seed, first=first + start, out=paths, progress=False)
-            file.write(paths.data)
+            if form == "npy":
+                file.write(paths.data)
+            else:
+                _write_csv(file, paths)
             report(len(paths))
-    print(f"{options.out}: {size:,} paths of {walk}, seed {seed}", file=sys.stderr)
+    say(f"{out.name}: {size:,} paths of {walk}, seed {seed}")
+
+
+def _write_csv(file: BinaryIO, paths: NDArray[Any]) -> None:
+    """A line a path, with the fewest digits that read back as the same number."""
+    for path in paths:
+        for start in range(0, len(path), _CSV_VALUES):
+            text = ",".join(map(repr, path[start : start + _CSV_VALUES].tolist()))
+            file.write(text.encode() + (b"," if start + _CSV_VALUES < len(path) else b"\n"))
 
 
 def stats(options: Namespace) -> None:
-    _check_outputs(options)
-    observables, bins = values.observables(options.of), values.bins(options.bins)
+    report = Report(options)
+    if options.checkpoint is not None:
+        checkpoint = Output(options.checkpoint)
+        if checkpoint.is_stream:
+            raise ValueError("--checkpoint must name a file, which is read as well as written")
+        checkpoint.expect("npz", "a checkpoint is a saved summary")
+    observables, bins = values.observables(options.of or ["max"]), values.bins(options.bins)
     walk = _walk(options)
-    with contextlib.ExitStack() as stack:
-        client = None
-        if options.scheduler:
-            client = stack.enter_context(require("distributed", "dask").Client(options.scheduler))
+    with _connected(options.scheduler) as client:
         summary = walk.summarize(
             observables,
             options.size,
@@ -70,52 +91,32 @@ def stats(options: Namespace) -> None:
             client=client,
             progress=options.progress,
         )
-    _report(summary, options)
+        report.deliver(summary)
+
+
+@contextlib.contextmanager
+def _connected(address: str | None) -> Iterator[Any]:
+    """A client of the scheduler at `address`, if there is one."""
+    if not address:
+        yield None
+        return
+    distributed = require("distributed", "dask")
+    # Dask logs a traceback for each failure, which then reaches us as an error too.
+    logging.disable(logging.CRITICAL)
+    try:
+        with distributed.Client(address) as client:
+            yield client
+    finally:
+        logging.disable(logging.NOTSET)
 
 
 def merge(options: Namespace) -> None:
-    _check_outputs(options)
-    total = Summary.load(options.files[0])
+    report = Report(options)
+    total = fb.Summary.load(options.files[0])
     for name in options.files[1:]:
-        part = Summary.load(name)
+        part = fb.Summary.load(name)
         try:
-            total = Summary.merge([total, part])
+            total = fb.Summary.merge([total, part])
         except ValueError as error:
             raise ValueError(f"{name}: {error}") from None
-    _report(total, options)
-
-
-def _check_outputs(options: Namespace) -> None:
-    """Find out before a long run that its results could not be written."""
-    for path in (options.out, options.plot):
-        if path is not None:
-            check_target(path)
-    if options.plot is not None:
-        formats = require("matplotlib.backend_bases", "plot").FigureCanvasBase.filetypes
-        if _picture_format(options.plot) not in formats:
-            raise ValueError(f"--plot must name a picture such as max.png, not {options.plot!r}")
-
-
-def _picture_format(path: str) -> str:
-    return Path(path).suffix[1:].lower()
-
-
-def _report(summary: Summary, options: Namespace) -> None:
-    try:
-        if options.out is not None:
-            summary.save(options.out)
-    finally:  # The figures of a long run must not be lost with a file that could not be written.
-        print(json.dumps(as_json(summary), indent=2) if options.json else summary)
-    if options.plot is not None:
-        from matplotlib.figure import Figure
-
-        from fastbridge import plot
-
-        figure = Figure(figsize=(10, 3.4 * len(summary)), layout="constrained")
-        for name, (bulk, tail) in zip(
-            summary, figure.subplots(len(summary), 2, squeeze=False), strict=True
-        ):
-            plot.distribution(summary, name, ax=bulk)
-            plot.distribution(summary, name, tail=True, ax=tail)
-        with replacing(options.plot) as file:
-            figure.savefig(file, format=_picture_format(options.plot), dpi=130)
+    report.deliver(total)

@@ -1,20 +1,21 @@
 """Numbers, laws, observables and bins as they are typed on the command line."""
 
 import decimal
+import inspect
+import math
 from typing import Any
-
-import numpy as np
 
 import fastbridge as fb
 
+# Classes are named, so that --help imports none. Their names can be typed too.
 LAWS = {
-    "lattice": fb.Lattice,
-    "gaussian": fb.Gaussian,
-    "cauchy": fb.Cauchy,
-    "student": fb.StudentT,
-    "stable": fb.Stable,
+    "lattice": "Lattice",
+    "gaussian": "Gaussian",
+    "cauchy": "Cauchy",
+    "student": "StudentT",
+    "stable": "Stable",
 }
-_WITH_ARGUMENT: dict[str, Any] = {"position": fb.Position, "first_passage": fb.FirstPassage}
+_WITH_ARGUMENT = {"position": "Position", "first_passage": "FirstPassage"}
 _MAX_BINS = 10**6
 
 
@@ -26,6 +27,13 @@ def number(text: str) -> int | float:
         return int(value) if whole else float(value)
     except decimal.InvalidOperation:
         raise ValueError(f"{text!r} is not a number") from None
+
+
+def _public_class(name: str, known: dict[str, str]) -> Any:
+    for short, full in known.items():
+        if name.lower() in (short, full.lower()):
+            return getattr(fb, full)
+    return None
 
 
 def law(text: str) -> Any:
@@ -41,14 +49,33 @@ def law(text: str) -> Any:
             named[key] = value.upper() if key == "parameterization" else number(value)
         else:
             positional.append(number(value))
-    family = LAWS.get(name.lower()) or _scipy_family(name)
+    family = _public_class(name, LAWS) or _scipy_family(name)
+    signature = _signature(family)
     try:
-        return family(*positional, **named)
-    except TypeError as error:
-        reason = str(error).rpartition("() ")[2]
-        raise ValueError(
-            f"--jumps {text}: {name} {reason}; write as in student:3,scale=2"
-        ) from None
+        signature.bind(*positional, **named)
+    except TypeError:
+        raise ValueError(f"--jumps {text}: {_usage(name, signature)}") from None
+    return family(*positional, **named)
+
+
+def _signature(family: Any) -> inspect.Signature:
+    if inspect.isclass(family):
+        return inspect.signature(family)
+    kind = inspect.Parameter.POSITIONAL_OR_KEYWORD
+    shapes = (family.shapes or "").replace(",", " ").split()
+    defaults = {"loc": 0, "scale": 1} if hasattr(family, "pdf") else {"loc": 0}
+    return inspect.Signature(
+        [inspect.Parameter(shape, kind) for shape in shapes]
+        + [inspect.Parameter(key, kind, default=value) for key, value in defaults.items()]
+    )
+
+
+def _usage(name: str, signature: inspect.Signature) -> str:
+    parameters = signature.parameters.values()
+    needed = [each.name.upper() for each in parameters if each.default is each.empty]
+    named = [f"{each.name}={each.default}" for each in parameters if each.default is not each.empty]
+    example = ",".join([*needed, "scale=2" if "scale" in signature.parameters else named[0]])
+    return f"{name} takes {', '.join(needed + named)}; write as in {name}:{example}"
 
 
 def _scipy_family(name: str) -> Any:
@@ -62,32 +89,39 @@ def _scipy_family(name: str) -> Any:
     return family
 
 
-def observables(text: str) -> dict[str, Any]:
+def observables(lists: list[str]) -> dict[str, Any]:
     """`max,position:50,first_passage:3`, each under the name that Python would give it."""
     found: dict[str, Any] = {}
-    for item in text.split(","):
-        name, _, argument = (part.strip().lower() for part in item.partition(":"))
-        if bool(argument) != (name in _WITH_ARGUMENT):
+    for item in ",".join(lists).split(","):
+        name, _, argument = (part.strip() for part in item.partition(":"))
+        kind = _public_class(name, _WITH_ARGUMENT)
+        if bool(argument) != (kind is not None):
             raise ValueError(
                 f"--of takes items like max, position:50 or first_passage:3, not {item!r}"
             )
-        given = _WITH_ARGUMENT[name](number(argument)) if argument else name
+        given = kind(number(argument)) if argument else name.lower()
         found[str(given)] = given
     return found
 
 
 def bins(items: list[str]) -> dict[str, Any]:
     """`max=0:20:40` is 40 equal bins from 0 to 20."""
+    import numpy as np
+
     found = {}
     for item in items:
-        name, _, spacing = item.partition("=")
+        names, _, spacing = item.partition("=")
         parts = [number(part) for part in spacing.split(":")] if spacing else []
-        if len(parts) != 3 or not isinstance(parts[2], int) or not 1 <= parts[2] <= _MAX_BINS:
+        if (
+            len(parts) != 3
+            or not 0 < parts[1] - parts[0] < math.inf
+            or not (isinstance(parts[2], int) and 1 <= parts[2] <= _MAX_BINS)
+        ):
             raise ValueError(
                 f"--bins must be NAME=LOW:HIGH:COUNT, such as max=0:20:40, not {item!r}"
             )
-        with np.errstate(invalid="ignore"):
-            found[next(iter(observables(name)))] = np.linspace(
-                float(parts[0]), float(parts[1]), parts[2] + 1
-            )
+        for name in observables([names]):
+            if name in found:
+                raise ValueError(f"--bins is given twice for {name}")
+            found[name] = np.linspace(float(parts[0]), float(parts[1]), parts[2] + 1)
     return found

@@ -1,5 +1,6 @@
 """The command line."""
 
+import functools
 import json
 import os
 import signal
@@ -38,6 +39,10 @@ def in_an_empty_folder(tmp_path, monkeypatch):
             lambda: fb.Walk(stats.poisson(2, loc=-2), 10, upper=3),
         ),
         ("bridge --jumps cauchy --method ars", lambda: fb.Bridge(fb.Cauchy(), 10, method="ars")),
+        (
+            "Bridge --jumps StudentT:3 --method ARS --lower -Inf",
+            lambda: fb.Bridge(fb.StudentT(3), 10, method="ars"),
+        ),
     ],
 )
 def test_sample_writes_the_paths_of_the_library(words, walk, monkeypatch):
@@ -49,6 +54,14 @@ def test_sample_writes_the_paths_of_the_library(words, walk, monkeypatch):
     expected = walk().sample(1000, rng=2**80 + 1, first=3)
     assert_array_equal(np.load("paths.npy"), expected, strict=True)
     assert os.listdir() == ["paths.npy"]
+
+
+def test_repeated_options_add_up(capsys):
+    words = "stats bridge --jumps gaussian -n 4 --size 9 --json --of max --of Area,FirstPassage:1"
+    assert main([*words.split(), "--bins", "max,area=0:1:3", "-o", "s.npz"]) == 0
+    names = list(json.loads(capsys.readouterr().out)["observables"])
+    assert names == ["max", "area", repr(fb.FirstPassage(1))]
+    assert [len(fb.Summary.load("s.npz")[name].histogram()[0]) for name in names[:2]] == [3, 3]
 
 
 def test_a_job_array_merges_to_the_single_run(capsys):
@@ -78,9 +91,19 @@ def test_a_job_array_merges_to_the_single_run(capsys):
         ("", "required: command"),
         ("sample bridge --jumps lattice -n 5 --size 1 -o x.npy", "wrong parity"),
         ("sample bridge --jumps gauss -n 4 --size 1 -o x.npy", "--jumps must be one of"),
-        ("sample bridge --jumps gaussian:2 -n 4 --size 1 -o x.npy", "student:3,scale=2"),
+        ("sample bridge --jumps gaussian:2 -n 4 --size 1 -o x.npy", "as in gaussian:scale=2"),
         ("sample bridge --jumps student:three -n 4 --size 1 -o x.npy", "'three' is not a number"),
-        ("sample bridge --jumps gamma -n 4 --size 1 -o x.npy", "missing 1 required"),
+        ("sample bridge --jumps gamma -n 4 --size 1 -o x.npy", "gamma takes A, loc=0"),
+        ("sample bridge --jumps poisson:2,scale=2 -n 4 --size 1 -o x.npy", "poisson:MU,loc=0"),
+        ("sample walk --jumps gaussian -n 4 --end 3 --size 1 -o x.npy", "--end; use bridge\n"),
+        ("sample meander --jumps gaussian -n 4 --upper 3 --size 1 -o x", "walk with --lower 0"),
+        ("sample bridge --jumps gaussian -n 4 --size 1 --first -1e3 -o x", "first must be"),
+        ("sample bridge --jumps gaussian -n 4 --size 1 -o new/", "names a folder"),
+        ("sample bridge --jumps gaussian -n 4 --size 1e15 -o x.csv", "of the disk is free"),
+        ("stats bridge --jumps gaussian -n 4 --size 1e14 --checkpoint -", "must name a file"),
+        ("stats bridge --jumps gaussian -n 4 --size 1e14 -o x.png --plot x.png", "would replace"),
+        ("stats bridge --jumps gaussian -n 4 --size 1 --bins max=0:inf:3", "LOW:HIGH:COUNT"),
+        ("stats bridge --jumps gaussian -n 4 --size 1 --bins max=0:1:2 --bins max=0:2:2", "twice"),
         ("sample bridge --jumps gaussian -n 4 --size 1.5 -o x.npy", "size must be a whole"),
         ("sample bridge --jumps gaussian -n 4 --size 1e15 -o x.npy", "of the disk is free"),
         ("sample bridge --jumps gaussian -n 4 --size 1 -o no/x.npy", "folder does not exist"),
@@ -102,11 +125,13 @@ def test_an_error_is_one_line_and_status_2(words, message, capsys):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
-@pytest.mark.parametrize("name", ["SIGTERM", "SIGKILL"])
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGHUP", "SIGKILL"])
 def test_an_interrupted_sample_leaves_the_older_file_and_nothing_that_loads(name, tmp_path):
     np.save("paths.npy", [1])
     words = "sample bridge --jumps cauchy --method ars -n 100 --size 1e6 -o paths.npy"
-    with subprocess.Popen([sys.executable, "-m", "fastbridge", *words.split()]) as process:
+    as_without_nohup = functools.partial(signal.signal, signal.SIGHUP, signal.SIG_DFL)
+    command = [sys.executable, "-m", "fastbridge", *words.split()]
+    with subprocess.Popen(command, preexec_fn=as_without_nohup) as process:
         while not any(file.stat().st_size > 10**6 for file in tmp_path.iterdir()):
             assert process.poll() is None
             time.sleep(0.01)
