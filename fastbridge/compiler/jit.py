@@ -45,11 +45,6 @@ def kernel(function: Callable[..., Any]) -> Kernel:
     return _cached(function, _OPTIONS)
 
 
-def parallel_kernel(function: Callable[..., Any]) -> Kernel:
-    """Like `kernel`, with `prange` run on threads."""
-    return _cached(function, {**_OPTIONS, "parallel": True, "_nrt": True})
-
-
 def stage(function: Callable[..., Any]) -> Kernel:
     """Compile a kernel that the driver calls by address, cached on disk."""
     return _cached(function, _INTERNAL)

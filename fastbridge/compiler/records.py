@@ -4,7 +4,10 @@ Inside a kernel a record has the fields of its named tuple, with arrays as views
 as records. Every set-up thus looks alike to the driver, which is compiled once for all of them.
 """
 
+import array
+import ctypes
 import functools
+import struct
 from typing import Any
 
 import numba
@@ -25,6 +28,7 @@ from numba.extending import (
 from fastbridge.compiler.views import View, make_view
 
 _WORD = ir.IntType(64)
+_FLOAT = struct.Struct("d")
 
 
 class RecordType(types.Type):
@@ -41,47 +45,77 @@ class _RecordModel(models.PrimitiveModel):
 
 
 class Record:
-    """A named tuple laid out in words. It keeps its arrays alive, and kernels may write to them."""
+    """A named tuple laid out in words. It keeps its arrays alive, and kernels may write to them.
 
-    def __init__(self, value: Any) -> None:
+    A field may be a `Record`, which is laid out as its address; or have a method `as_field`, whose
+    result is laid out in its place.
+    """
+
+    __slots__ = "_kept", "_numba_type_", "_words", "address", "value"
+
+    def __init__(self, value: tuple[Any, ...]) -> None:
         self.value = value
-        words: list[int] = []
-        self._numba_type_ = _type_of(_lay_out(value, words))
-        self._words = np.array(words, np.int64)
-        self.address = self._words.ctypes.data
+        self._kept: list[Any] = []
+        self._words = array.array("q")
+        self._numba_type_ = _type_of(self._lay_out(value))
+        self.address = self._words.buffer_info()[0]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Record, (self.value,)
 
+    def _lay_out(self, value: tuple[Any, ...]) -> tuple[Any, ...]:
+        """Append the words of a named tuple, and return a description of them."""
+        words, kinds = self._words, [type(value)]
+        for field in value:
+            kind: Any = int
+            if type(field) is int:
+                words.append(field)
+            elif isinstance(field, np.ndarray):
+                words.append(_data_address(field))
+                words.extend(field.shape)
+                kind = field.dtype, field.ndim
+            elif isinstance(field, float):
+                words.frombytes(_FLOAT.pack(field))
+                kind = float
+            elif hasattr(field, "as_field"):
+                self._kept.append(field.as_field())
+                kind = self._lay_out(self._kept[-1])
+            elif isinstance(field, tuple):
+                kind = self._lay_out(field)
+            else:
+                words.append(field.address if isinstance(field, Record) else int(field))
+            kinds.append(kind)
+        return tuple(kinds)
 
-def _lay_out(value: Any, words: list[int]) -> Any:
-    """Append the words of `value`, and return a description of them."""
-    if isinstance(value, np.ndarray):
-        if not (value.flags.c_contiguous and value.flags.aligned):
-            raise TypeError("kernels take contiguous arrays only")
-        words += value.ctypes.data, *value.shape
-        return "view", value.dtype, value.ndim
-    if isinstance(value, tuple):
-        start, fields = len(words), []
-        for name, field in zip(getattr(value, "_fields", ()), value, strict=True):
-            offset = len(words) - start
-            fields.append((name, _lay_out(field, words), offset))
-        return "record", *fields
-    if isinstance(value, float):
-        words.append(int(np.float64(value).view(np.int64)))
-        return ("float64",)
-    words.append(int(value))
-    return ("int64",)
+
+def _data_address(values: Any) -> int:
+    flags = values.flags
+    if not (flags.c_contiguous and flags.aligned):
+        raise TypeError("kernels take contiguous arrays only")
+    if flags.writeable and values.size:  # The buffer protocol is three times quicker.
+        return ctypes.addressof(ctypes.c_char.from_buffer(values))
+    return int(values.ctypes.data)
 
 
 @functools.cache
-def _type_of(description: tuple[Any, ...]) -> Any:
-    kind, *details = description
-    if kind == "view":
-        return View(numba.from_dtype(details[0]), details[1])
-    if kind == "record":
-        return RecordType(tuple((name, _type_of(part), offset) for name, part, offset in details))
-    return getattr(types, kind)
+def _type_of(description: Any) -> Any:
+    if description in (int, float):
+        return types.int64 if description is int else types.float64
+    head, *rest = description
+    if isinstance(head, np.dtype):
+        return View(numba.from_dtype(head), *rest)
+    fields, offset = [], 0
+    for name, part in zip(getattr(head, "_fields", ()), rest, strict=True):
+        fields.append((name, _type_of(part), offset))
+        offset += _size(fields[-1][1])
+    return RecordType(tuple(fields))
+
+
+def _size(kind: Any) -> int:
+    """In words."""
+    if isinstance(kind, RecordType):
+        return sum(_size(field) for field, _ in kind.fields.values())
+    return 1 + kind.ndim if isinstance(kind, View) else 1
 
 
 @unbox(RecordType)

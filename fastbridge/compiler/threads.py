@@ -1,39 +1,134 @@
-"""How many threads work may use: as many as Numba's, or one in a forked child.
+"""Helper threads, for work that releases the GIL.
 
-OpenMP kills a forked child that enters it, and the child's pool then hangs.
+They are Python's own, and only their number comes from Numba. Its threading layers would not do:
+OpenMP kills a forked child that enters it, and workqueue aborts if two threads enter at once.
 """
 
+import contextlib
 import os
+import queue
+import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numba
 
-_forked = False
+from fastbridge.compiler.jit import Kernel
 
 
-def _after_fork() -> None:
-    global _forked
-    _forked = True
+class _Offer:
+    """A task for one helper. Whoever takes the lock first decides whether it runs."""
+
+    def __init__(self, task: Callable[[], None]) -> None:
+        self._task: Any = task
+        self._lock = threading.Lock()
+        self.error: BaseException | None = None
+
+    def accept(self) -> None:
+        if self._lock.acquire(blocking=False):
+            try:
+                self._task()
+            except BaseException as error:
+                self.error = error
+            self._lock.release()
+
+    def withdraw(self) -> None:
+        """Wait for the task if it has begun."""
+        self._lock.acquire()
+        self._task = None
 
 
+class _Pool:
+    def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        """Start afresh, as a forked child must: it has no helpers, and its locks may be held."""
+        self.offers: queue.SimpleQueue[_Offer] = queue.SimpleQueue()
+        self.workqueue = threading.RLock()
+        self._helpers = 0
+
+    def grow(self, helpers: int) -> None:
+        while self._helpers < helpers:
+            self._helpers += 1
+            with contextlib.suppress(RuntimeError):  # With no thread to be had, callers work alone.
+                threading.Thread(target=self._help, name="fastbridge", daemon=True).start()
+
+    def _help(self) -> None:
+        while True:
+            self.offers.get().accept()
+
+
+_pool = _Pool()
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_after_fork)
+    os.register_at_fork(after_in_child=_pool.reset)
+
+
+def _layer() -> str | None:
+    """Numba's threading layer, if anything has loaded it."""
+    try:
+        return str(numba.threading_layer())
+    except ValueError:
+        return None
 
 
 def thread_count() -> int:
-    return 1 if _forked else int(numba.get_num_threads())
+    """Numba's. Until a layer is loaded, `set_num_threads` cannot have been called."""
+    return int(numba.get_num_threads() if _layer() else numba.config.NUMBA_NUM_THREADS)
+
+
+def together(task: Callable[[], None], threads: int) -> None:
+    """Call `task` on this thread, and on up to `threads − 1` helpers that come free meanwhile.
+
+    The calls must share out the work between them, so that any one would do it all.
+    """
+    _pool.grow(threads - 1)
+    offers = [_Offer(task) for _ in range(threads - 1)]
+    try:
+        for offer in offers:
+            _pool.offers.put(offer)
+        task()
+    finally:
+        for offer in offers:
+            offer.withdraw()
+    for offer in offers:
+        if offer.error is not None:
+            raise offer.error
 
 
 def for_each(function: Callable[[Any], None], items: Sequence[Any]) -> None:
-    """Call a function that releases the GIL on each item. Ctrl-C waits only for calls under way."""
-    if len(items) < 2 or thread_count() == 1:
-        for item in items:
-            function(item)
-        return
-    pool = ThreadPoolExecutor(thread_count())
-    try:
-        list(pool.map(function, items))
-    finally:
-        pool.shutdown(cancel_futures=True)
+    """Call a function that releases the GIL on each item, and raise the earliest item's error.
+
+    Ctrl-C waits only for calls under way.
+    """
+    pending = list(enumerate(items))[::-1]
+    errors: dict[int, Exception] = {}
+
+    def work() -> None:
+        try:
+            while True:
+                try:
+                    index, item = pending.pop()
+                except IndexError:
+                    return
+                function(item)
+        except Exception as error:
+            errors[index] = error
+        finally:
+            pending.clear()
+
+    together(work, min(thread_count(), len(items)) if len(items) > 1 else 1)
+    if errors:
+        raise errors[min(errors)]
+
+
+def must_run_alone(function: Kernel) -> bool:
+    """Whether a user's compiled function can enter a layer that takes one thread at a time."""
+    if _layer() != "workqueue":
+        return False
+    return any("@numba_parallel_for" in code for code in function.inspect_llvm().values())
+
+
+def alone() -> Any:
+    """The lock to hold while such a function runs."""
+    return _pool.workqueue

@@ -154,6 +154,25 @@ flat = _flattening(types.float64)
 flat_ints = _flattening(types.int64)
 
 
+def _reshaping(dtype: Any) -> Any:
+    def function(typing: Any, source: Any, shape: Any) -> Any:
+        result = View(dtype, len(shape))
+
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            pointer = context.get_data_type(dtype).as_pointer()
+            data = builder.bitcast(builder.extract_value(args[0], 0), pointer)
+            return make_view(context, builder, result, data, unpack_tuple(builder, args[1]))
+
+        return result(source, types.UniTuple(types.int64, len(shape))), emit
+
+    return intrinsic(function)
+
+
+# The first 8-byte elements of a view in another shape, as floats or as unsigned words.
+reshaped = _reshaping(types.float64)
+reshaped_words = _reshaping(types.uint64)
+
+
 @intrinsic
 def as_array(typing: Any, source: Any) -> Any:
     """A one-dimensional view as a real array, which owns nothing."""

@@ -5,7 +5,9 @@ which thread, tile or lane draws it. The streams of a tile are a `(4, LANES)` ar
 loads all of them and draws in step; scalar code then advances one lane and leaves the rest alone.
 """
 
+import hashlib
 import numbers
+import os
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -27,20 +29,25 @@ _MANTISSA = (1 << 52) - 1
 
 def resolve_seed(rng: Any) -> int:
     """The integer that repeats a run. Anything but an integer is asked for 128 bits."""
-    try:
-        generator = np.random.default_rng(rng)
-    except (TypeError, ValueError) as error:
-        raise type(error)(
-            f"rng must be None, a non-negative integer or a NumPy generator, not {rng!r}"
-        ) from None
-    if isinstance(rng, numbers.Integral):
-        return int(rng)
-    return int.from_bytes(generator.bytes(16), "little")
+    if type(rng) is not np.random.Generator:
+        if rng is None:
+            return int.from_bytes(os.urandom(16))
+        if isinstance(rng, numbers.Integral) and int(rng) >= 0:
+            return int(rng)
+        try:
+            rng = np.random.default_rng(rng)
+        except (TypeError, ValueError) as error:
+            raise type(error)(
+                f"rng must be None, a non-negative integer or a NumPy generator, not {rng!r}"
+            ) from None
+    # Some bit generators fill only the low half of a word.
+    return int.from_bytes(rng.bit_generator.random_raw(4).astype(np.uint32).tobytes())
 
 
 def key_of(seed: int) -> Streams:
     """The five words that `seed_streams` hashes walker indices with."""
-    return np.asarray(np.random.SeedSequence(seed).generate_state(5, np.uint64), np.uint64)
+    digest = hashlib.blake2b(seed.to_bytes(seed.bit_length() // 8 + 1), digest_size=40).digest()
+    return np.frombuffer(digest, np.uint64)
 
 
 @inline

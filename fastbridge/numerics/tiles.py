@@ -5,16 +5,21 @@ vector. The driver seeds a few tiles and writes their first and last rows, then 
 one fills the paths, others may rearrange them, and a consumer stores or measures them.
 """
 
+import functools
 import importlib
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numba import types
 from numpy.typing import NDArray
 
 from fastbridge.compiler.jit import Kernel, inline
 from fastbridge.compiler.memory import load, store
+from fastbridge.compiler.pointers import address, call_stage
+from fastbridge.compiler.records import Record, as_record
 from fastbridge.compiler.vector import LANES, Floats
+from fastbridge.compiler.views import View
 from fastbridge.numerics.streams import Streams
 
 Array: TypeAlias = NDArray[np.float64]
@@ -32,30 +37,54 @@ class Work(NamedTuple):
     """What one thread is working on."""
 
     tiles: Array  # (tiles, n + 1, LANES)
-    streams: Streams  # (tiles + spares, 4, LANES)
+    streams: Streams  # (tiles and a spare, 4, LANES)
     scratch: Array  # (rows, LANES), for any stage to use
     failed: NDArray[np.int64]  # A stage that cannot go on sets its one element to the reason.
     row: int  # Where the first walker goes in the output.
-    walkers: int  # How many are wanted; the last tile may have spare lanes.
+    walkers: int  # How many are wanted; spare lanes of the last tile repeat the last one.
+
+
+_VIEWS = View(types.float64, 3), View(types.uint64, 3), View(types.float64, 2), View(types.int64, 1)
+_WORK = types.NamedTuple((*_VIEWS, types.int64, types.int64), Work)
+
+
+class Call(NamedTuple):
+    """A compiled stage. Kernels see two addresses, and pass them to `run_stage`."""
+
+    kernel: int
+    setup: Any  # A `Record`.
 
 
 class Stage(NamedTuple):
-    """A kernel `run(setup, work)`, the named tuple that it takes, and its rows of scratch."""
+    """A kernel `run(setup, work)`, the named tuple that it takes, and its rows of scratch.
+
+    A set-up may hold other stages, which its kernel sees as `Call`s.
+    """
 
     run: Kernel
     setup: tuple[Any, ...] = ()
     scratch: int = 0
+
+    def as_field(self) -> Call:
+        setup = Record(self.setup)
+        return Call(_compiled(self.run, setup._numba_type_), setup)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Name the kernel. Numba would send its code, which then misses the cache."""
         return _find_stage, (self.run.__module__, self.run.__name__, self.setup, self.scratch)
 
 
+@functools.cache
+def _compiled(run: Kernel, setup: Any) -> int:
+    """The cache of `address` would hash the type of `Work` each time, which is slow."""
+    return address(run, (setup, _WORK))
+
+
 def _find_stage(module: str, name: str, setup: tuple[Any, ...], scratch: int) -> Stage:
     return Stage(getattr(importlib.import_module(module), name), setup, scratch)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Sampler:
     """All that the driver needs to draw a walk: arrays and kernels, with no SciPy object."""
 
@@ -71,6 +100,11 @@ class Frame(NamedTuple):
 
     loc: float
     scale: float
+
+
+@inline
+def run_stage(call: Call, work: Work) -> None:
+    call_stage(call.kernel, (as_record(call.setup), work))
 
 
 @inline

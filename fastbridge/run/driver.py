@@ -1,112 +1,157 @@
 """The parallel loop over tiles, launched in short chunks so that Ctrl-C gets through.
 
 Stages reach the loop as function pointers. Each is thus compiled once, whatever it is combined
-with, and gives the same bits on any number of threads.
+with, and gives the same bits on any number of threads. A sampler is laid out once and work space is
+passed from call to call, so a small call costs a few microseconds.
 """
 
-import math
-import threading
+import functools
 import time
+import weakref
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import prange, types
+from numba import types
 from numpy.typing import NDArray
 
 from fastbridge.common import checks
-from fastbridge.compiler.jit import inline, kernel, parallel_kernel, stage
-from fastbridge.compiler.pointers import address, call_stage, fetch_and_add
-from fastbridge.compiler.records import Record, as_record
-from fastbridge.compiler.simd import lane_numbers, splat
-from fastbridge.compiler.threads import thread_count
+from fastbridge.compiler.jit import inline, kernel
+from fastbridge.compiler.pointers import fetch_and_add
+from fastbridge.compiler.records import Record
+from fastbridge.compiler.simd import lane_numbers, splat, where
+from fastbridge.compiler.threads import thread_count, together
 from fastbridge.compiler.vector import LANES
-from fastbridge.compiler.views import View
+from fastbridge.compiler.views import reshaped, reshaped_words, view
 from fastbridge.numerics.streams import Streams, key_of, seed_streams
-from fastbridge.numerics.tiles import FAILURES, Array, Sampler, Stage, Work, set_step
+from fastbridge.numerics.tiles import (
+    FAILURES,
+    Array,
+    Call,
+    Sampler,
+    Stage,
+    Work,
+    run_stage,
+    set_step,
+)
 
 _CHUNK_SECONDS = 0.15
 _FIRST_CHUNK_STEPS = 1 << 14  # Short even for the slowest sampler.
 _GROUP_STEPS = 1 << 17  # A thread holds several tiles only while they stay in cache.
-_PAGE = 4096
-_VIEWS = View(types.float64, 3), View(types.uint64, 3), View(types.float64, 2), View(types.int64, 1)
-_WORK = types.NamedTuple((*_VIEWS, types.int64, types.int64), Work)
+_PAGE = 512  # In words.
+_SHARED_WORDS = 1 << 21  # Larger work space is freed with its run.
+_NEXT_ROW, _FAILURE = range(2)
 
-# The workqueue layer aborts if two Python threads enter it. So one caller at a time runs in
-# parallel, and all others serially.
-_parallel_lock = threading.Lock()
+
+class Program(NamedTuple):
+    """A sampler as the kernel sees it."""
+
+    stages: NDArray[np.int64]  # Rows of the addresses of a kernel and of its set-up.
+    ends: Array
+    steps: int
+    tiles: int  # The most that a thread holds.
 
 
 class Chunk(NamedTuple):
-    """One launch. The first three arrays have a part for each thread."""
+    """One launch."""
 
-    tiles: Array
-    streams: Streams
-    scratch: Array
-    state: NDArray[np.int64]  # The first row that no thread has claimed, and whether one failed.
-    stages: NDArray[np.int64]  # Rows of the addresses of a kernel and of its set-up.
-    key: Streams
-    ends: Array
     first: int  # The index of the stream that goes to row 0 of the output.
     stop: int
     group: int  # How many rows a thread takes through the stages at once.
+    threads: int
+    scratch: int
+    kernel: int  # The address of the consumer,
+    setup: int  # and of its set-up.
 
 
 @inline
-def _prepare(chunk: Chunk, work: Work) -> None:
-    gaps, n = chunk.ends.shape[1], work.tiles.shape[1] - 1
+def _prepare(ends: Array, key: Streams, first: int, work: Work) -> None:
+    gaps, n = ends.shape[1], work.tiles.shape[1] - 1
+    last = first + work.walkers - 1
     for index in range(len(work.tiles)):
-        tile = work.tiles[index]
-        first = chunk.first + work.row + index * LANES
-        seed_streams(work.streams[index], chunk.key, lane_numbers() + first)
+        tile, row = work.tiles[index], first + index * LANES
+        # Lanes that repeat a walker bring no retries or cache misses of their own.
+        rows = lane_numbers() + row
+        seed_streams(work.streams[index], key, where(rows - last < 0, rows, last))
         if gaps == 1:
-            set_step(tile, 0, splat(chunk.ends[0, 0]))
-            set_step(tile, n, splat(chunk.ends[1, 0]))
+            set_step(tile, 0, splat(ends[0, 0]))
+            set_step(tile, n, splat(ends[1, 0]))
         else:
+            gap = row % gaps
             for lane in range(LANES):
-                tile[0, lane] = chunk.ends[0, (first + lane) % gaps]
-                tile[n, lane] = chunk.ends[1, (first + lane) % gaps]
+                tile[0, lane], tile[n, lane] = ends[0, gap], ends[1, gap]
+                gap += row + lane < last
+                gap = 0 if gap == gaps else gap
 
 
-@stage
-def _serve(chunk: Chunk, thread: int) -> None:
+@kernel
+def _serve(program: Program, chunk: Chunk, key: Streams, shared: Any, memory: Array) -> None:
     """Claim rows and run the stages on them, until the chunk has none left."""
-    streams, scratch, failed = chunk.streams[thread], chunk.scratch[thread], chunk.state[1:]
-    group = chunk.group
+    state, space, group = view(shared), view(memory), chunk.group
+    streams = reshaped_words(space, (program.tiles + 1, 4, LANES))
+    space = space[len(streams) * 4 * LANES :]
+    tiles = reshaped(space, (program.tiles, program.steps, LANES))
+    space = space[program.tiles * program.steps * LANES :]
+    scratch, failed = reshaped(space, (chunk.scratch, LANES)), state[_FAILURE:]
     while True:
         # Large claims first keep the threads on different pages; small ones last even them out.
-        left = chunk.stop - fetch_and_add(chunk.state, 0)
-        claim = max(left // (2 * len(chunk.tiles) * group), 1) * group
-        start = fetch_and_add(chunk.state, claim)
+        left = chunk.stop - fetch_and_add(state, 0)
+        claim = max(left // (2 * chunk.threads * group), 1) * group
+        start = fetch_and_add(state, claim)
         if start >= chunk.stop:
             return
         stop = min(start + claim, chunk.stop)
         for row in range(start, stop, group):
             count = min(group, stop - row)
-            tiles = chunk.tiles[thread][: (count + LANES - 1) // LANES]
-            work = Work(tiles, streams, scratch, failed, row, count)
-            _prepare(chunk, work)
-            for index in range(len(chunk.stages)):
-                call_stage(chunk.stages[index, 0], (as_record(chunk.stages[index, 1]), work))
+            work = Work(tiles[: (count + LANES - 1) // LANES], streams, scratch, failed, row, count)
+            _prepare(program.ends, view(key), chunk.first + row, work)
+            for index in range(len(program.stages)):
+                run_stage(Call(program.stages[index, 0], program.stages[index, 1]), work)
                 if failed[0]:
                     return
+            run_stage(Call(chunk.kernel, chunk.setup), work)
+            if failed[0]:
+                return
 
 
-def _launch(serve: int, chunk: int, threads: int) -> None:
-    for thread in prange(threads):
-        call_stage(serve, (as_record(chunk), np.int64(thread)))
+@functools.cache
+def _entry(program: Any) -> Any:
+    """`_serve` without its dispatcher, which would take longer than a path to check the types."""
+    chunk = types.NamedUniTuple(types.int64, len(Chunk._fields), Chunk)
+    key = types.Array(types.uint64, 1, "C", readonly=True)
+    signature = types.none(program, chunk, key, types.int64[::1], types.float64[::1])
+    return _serve.get_compile_result(signature).entry_point
 
 
-_launch_serially = kernel(_launch)
-_launch_in_parallel = parallel_kernel(_launch)
+class _Linked:
+    """A sampler's compiled stages, laid out for the kernel."""
+
+    def __init__(self, sampler: Sampler) -> None:
+        self._calls = [stage.as_field() for stage in sampler.stages]
+        stages = np.array([(call.kernel, call.setup.address) for call in self._calls], np.int64)
+        steps = sampler.n + 1
+        self.tiles = max(1, min(sampler.tiles, _GROUP_STEPS // (LANES * steps)))
+        self.scratch = max((stage.scratch for stage in sampler.stages), default=0)
+        self.words = (4 * (self.tiles + 1) + self.tiles * steps) * LANES  # Scratch apart.
+        self.program = Record(Program(stages.reshape(-1, 2), sampler.ends, steps, self.tiles))
+        self.serve = _entry(self.program._numba_type_)
 
 
-def _aligned(shape: tuple[int, ...], dtype: Any) -> Any:
-    """An array of 8-byte elements that starts on a page."""
-    size = math.prod(shape)
-    block = np.empty(size + _PAGE // 8, dtype)
-    skip = -block.ctypes.data % _PAGE // 8
-    return block[skip : skip + size].reshape(shape)
+_linked: weakref.WeakKeyDictionary[Sampler, _Linked] = weakref.WeakKeyDictionary()
+_idle_spaces: list[Array] = []
+
+
+def _borrow(idle: list[Array], words: int) -> Array:
+    """Work space on pages of its own, which no other thread has until it is put back."""
+    try:
+        space = idle.pop()
+        if len(space) >= words:
+            return space
+    except IndexError:
+        pass
+    block = np.empty(words + 2 * _PAGE)
+    skip = -block.ctypes.data // 8 % _PAGE
+    return block[skip : skip + words]
 
 
 class Run:
@@ -117,67 +162,57 @@ class Run:
     """
 
     def __init__(self, sampler: Sampler, seed: int, *, serial: bool = False) -> None:
-        self.sampler = sampler
+        self.sampler, self.seed, self.serial = sampler, seed, serial
         self._key = key_of(seed)
-        self._threads = 1 if serial else thread_count()
-        self._tiles = max(1, min(sampler.tiles, _GROUP_STEPS // (LANES * (sampler.n + 1))))
         self._chunk_rows = _FIRST_CHUNK_STEPS // (sampler.n + 1)
-        self._space: tuple[Any, ...] = ()
+        self._large_spaces: list[Array] = []
 
-    def feed(self, consumer: Stage, first: int, rows: int, report: Callable[[int], Any]) -> None:
+    def feed(
+        self,
+        consumer: Stage,
+        first: int,
+        rows: int,
+        report: Callable[[int], Any],
+        *,
+        serial: bool = False,
+    ) -> None:
         """Pass `rows` paths from row `first` on to `consumer`, reporting how many as they go."""
-        threads = min(self._threads, -(-rows // LANES))
-        stages = (*self.sampler.stages, consumer)
-        setups = [Record(stage.setup) for stage in stages]
-        addresses = [
-            (address(part.run, (setup._numba_type_, _WORK)), setup.address)
-            for part, setup in zip(stages, setups, strict=True)
-        ]
-        shared = np.array(addresses, np.int64), self._key, self.sampler.ends, first
+        linked = _linked.get(self.sampler)
+        if linked is None:
+            linked = _linked[self.sampler] = _Linked(self.sampler)
+        threads = 1
+        if rows > LANES and not (serial or self.serial):
+            threads = min(thread_count(), -(-rows // LANES))
+        scratch = max(linked.scratch, consumer.scratch) + _PAGE // LANES
+        words, idle = linked.words + scratch * LANES, _idle_spaces
+        if words > _SHARED_WORDS:
+            idle = self._large_spaces
+            shape = threads - sum(len(space) >= words for space in idle), words
+            checks.fits_in_memory("the threads' work space", shape, "use fewer threads or steps")
+        call = consumer.as_field()
+        common = threads, scratch, call.kernel, call.setup.address
+
+        def serve() -> None:
+            space = _borrow(idle, words)
+            linked.serve(linked.program, chunk, self._key, state, space)
+            idle.append(space)
+
         done = 0
         while done < rows:
             # A slow sampler gets fewer tiles than it would like, to keep its chunks short.
             share = min(self._chunk_rows, rows) // (threads * LANES)
-            group = LANES * max(1, min(self._tiles, share))
+            group = LANES * max(1, min(linked.tiles, share))
             count = min(rows - done, max(self._chunk_rows // group, threads) * group)
-            space = self._reserve(threads, max(part.scratch for part in stages))
-            state = np.array([done, 0], np.int64)
-            chunk = Chunk._make((*space, state, *shared, done + count, group))
-            seconds = _run(Record(chunk), threads)
-            if state[1]:
-                raise RuntimeError(FAILURES[state[1]])
+            chunk = Chunk(first, done + count, group, *common)
+            state, began = np.array((done, 0), np.int64), time.perf_counter()
+            if threads > 1:
+                together(serve, threads)
+            else:
+                serve()
+            seconds = time.perf_counter() - began
+            if state[_FAILURE]:
+                raise RuntimeError(FAILURES[state[_FAILURE]])
             done += count
             if done < rows or seconds > _CHUNK_SECONDS:  # A short last chunk says little.
                 self._chunk_rows = int(count * _CHUNK_SECONDS / max(seconds, _CHUNK_SECONDS / 100))
             report(count)
-
-    def _reserve(self, threads: int, scratch: int) -> Any:
-        """The tiles, streams and scratch space of `threads` threads."""
-        if not self._space or len(self._space[0]) < threads or self._space[2].shape[1] < scratch:
-            steps = self.sampler.n + 1
-            shape = threads, self._tiles * steps + scratch, LANES
-            checks.fits_in_memory("the threads' work space", shape, "use fewer threads or steps")
-            # Spare streams keep the threads' live ones on different pages.
-            spare = _PAGE // (32 * LANES)
-            self._space = (
-                _aligned((threads, self._tiles, steps, LANES), np.float64),
-                _aligned((threads, self._tiles + spare, 4, LANES), np.uint64),
-                _aligned((threads, scratch + _PAGE // (8 * LANES), LANES), np.float64),
-            )
-        return [part[:threads] for part in self._space]
-
-
-def _run(chunk: Record, threads: int) -> float:
-    """Run one chunk, and return the seconds that it took, compilation apart."""
-    serve = address(_serve, (chunk._numba_type_, types.int64))
-    parallel = threads > 1 and _parallel_lock.acquire(blocking=False)
-    try:
-        launch = _launch_in_parallel if parallel else _launch_serially
-        if not launch.overloads:
-            launch(serve, chunk.address, 0)
-        began = time.perf_counter()
-        launch(serve, chunk.address, threads)
-        return time.perf_counter() - began
-    finally:
-        if parallel:
-            _parallel_lock.release()

@@ -1,5 +1,6 @@
 """Reducing paths to observables while their tile is in cache."""
 
+import contextlib
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from fastbridge.compiler.jit import inline, stage
 from fastbridge.compiler.pointers import address, call_observable, call_stage
 from fastbridge.compiler.simd import from_bits
+from fastbridge.compiler.threads import alone, must_run_alone
 from fastbridge.compiler.vector import LANES
 from fastbridge.compiler.views import View, as_array, flat
 from fastbridge.numerics.elementary import to_ints
@@ -63,6 +65,7 @@ class Meter:
 
     def __init__(self, run: Run, observables: tuple[Observable, ...]) -> None:
         self._run, self._observables = run, observables
+        self._alone = False
         kernels = [(self._address(each), each.function is not None) for each in observables]
         parameters = np.array([each.parameter for each in observables])
         self._setup = np.array(kernels, np.int64), parameters, int(run.sampler.integer)
@@ -71,17 +74,18 @@ class Meter:
         if observable.function is None:
             return address(REDUCTIONS[observable.reduction].run, _REDUCTION)
         integer = self._run.sampler.integer
-        return compile_function(observable.function, observable.name, integer=integer)[1]
+        compiled, found = compile_function(observable.function, observable.name, integer=integer)
+        self._alone |= must_run_alone(compiled)
+        return found
 
     def measure(self, values: Array, first: int, rows: int, report: Callable[[int], Any]) -> None:
         """Write each observable of `rows` paths from row `first` on to its row of `values`."""
-        scratch = self._run.sampler.n // LANES + 1
-        self._run.feed(
-            Stage(_measure, Measures(values, *self._setup), scratch), first, rows, report
-        )
-        for observable, found in zip(self._observables, values, strict=True):
-            if observable.function is not None and not np.isfinite(found[:rows]).all():
-                self._explain(observable, first + int(np.argmin(np.isfinite(found[:rows]))))
+        consumer = Stage(_measure, Measures(values, *self._setup), self._run.sampler.n // LANES + 1)
+        with alone() if self._alone else contextlib.nullcontext():
+            self._run.feed(consumer, first, rows, report, serial=self._alone)
+            for observable, found in zip(self._observables, values, strict=True):
+                if observable.function is not None and not np.isfinite(found[:rows]).all():
+                    self._explain(observable, first + int(np.argmin(np.isfinite(found[:rows]))))
 
     def _explain(self, observable: Observable, row: int) -> None:
         """Raise the error of a function that failed, by running it again in Python."""

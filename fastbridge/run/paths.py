@@ -15,6 +15,7 @@ from fastbridge.numerics.tiles import Array, Stage, Work
 from fastbridge.run.driver import Run
 
 _STAGING_STEPS = 1 << 22
+_FLOAT, _INTEGER = np.dtype(np.float64), np.dtype(np.int64)
 
 
 class PathStore(NamedTuple):
@@ -45,7 +46,7 @@ def _store_paths(setup: PathStore, work: Work) -> None:
 
 
 def native_dtype(integer: bool) -> np.dtype[Any]:
-    return np.dtype(np.int64 if integer else np.float64)
+    return _INTEGER if integer else _FLOAT
 
 
 def check_out(out: Any, shape: tuple[int, ...], reach: tuple[float, float] | None) -> None:
@@ -85,9 +86,10 @@ def store_paths(
     report: Callable[[int], Any],
 ) -> None:
     """Fill `out`, of shape `(size, *batch, n + 1)`, with the paths from row `first` on."""
-    integer, steps = run.sampler.integer, out.shape[-1]
-    if out.dtype == native_dtype(integer) and out.flags.c_contiguous and out.flags.aligned:
-        rows = np.asarray(out).reshape(-1, steps).view(np.float64)
+    integer, steps, flags = run.sampler.integer, out.shape[-1], out.flags
+    if out.dtype == native_dtype(integer) and flags.c_contiguous and flags.aligned:
+        rows = out if out.ndim == 2 else np.asarray(out).reshape(-1, steps)
+        rows = rows.view(_FLOAT) if integer else rows
         run.feed(Stage(_store_paths, PathStore(rows, int(integer))), first, len(rows), report)
         return
     gaps = run.sampler.ends.shape[1]

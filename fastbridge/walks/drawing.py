@@ -17,6 +17,8 @@ from fastbridge.statistics.observables import is_single, resolve
 from fastbridge.tables.propagators import propagators
 from fastbridge.walks.definition import Definition
 
+_FEW_STEPS = 1 << 16  # These fit in any memory, and asking would take as long as a path.
+
 
 class Drawing(Definition):
     def sample(
@@ -54,10 +56,11 @@ class Drawing(Definition):
         problem = self._problem
         first, rows = self._rows(1 if size is None else size, first)
         walkers = () if size is None else (int(size),)
-        shape = (*walkers, *problem.start.shape, self.n + 1)
+        shape = (*walkers, *problem.start.shape, problem.n + 1)
         if out is None:
-            advice = "draw fewer at a time, pass a memmap as out, or use measure or summarize"
-            checks.fits_in_memory(f"paths of size={size}", shape, advice)
+            if rows * problem.n > _FEW_STEPS:
+                advice = "draw fewer at a time, pass a memmap as out, or use measure or summarize"
+                checks.fits_in_memory(f"paths of size={size}", shape, advice)
             out = np.empty(shape, native_dtype(problem.integer))
         else:
             check_out(out, shape, self._reach if problem.integer else None)

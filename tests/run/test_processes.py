@@ -17,15 +17,22 @@ def draw(seed):
     return walk.measure("max", 50_000, rng=seed).sum()
 expected = [draw(seed) for seed in range(6)]
 """
+PARALLEL = """
+import numba, numpy as np
+@numba.njit(parallel=True)
+def total(x):
+    return (x * x).sum()
+total(np.ones(9))
+"""
 
 
-def run_under(layer, code):
+def run_under(layer, code, prelude=PRELUDE):
+    """Run `code` after Numba has run a parallel function of the user's under this layer."""
     if layer == "omp":
         pytest.importorskip("numba.np.ufunc.omppool", exc_type=ImportError)
-    ending = "\nprint(found == expected, numba.threading_layer())"
+    program = PARALLEL + prelude + code + "\nprint(found == expected, numba.threading_layer())"
     assert (
-        run_python(PRELUDE + code + ending, NUMBA_THREADING_LAYER=layer, NUMBA_NUM_THREADS="2")
-        == f"True {layer}"
+        run_python(program, NUMBA_THREADING_LAYER=layer, NUMBA_NUM_THREADS="2") == f"True {layer}"
     )
 
 
@@ -50,6 +57,51 @@ with multiprocessing.get_context("fork").Pool(2) as pool:
     found = pool.map_async(draw, range(6)).get(120)
 """
     run_under(layer, code)
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.parametrize("layer", LAYERS)
+def test_a_forked_child_that_is_the_first_to_import(layer):
+    code = """
+import multiprocessing
+def draw(seed):
+    import fastbridge as fb
+    return fb.Bridge(fb.Gaussian(), 50).measure("max", 50_000, rng=seed).sum()
+with multiprocessing.get_context("fork").Pool(1) as pool:
+    found = pool.map_async(draw, range(2)).get(120)
+expected = [draw(seed) for seed in range(2)]
+"""
+    run_under(layer, code, prelude="")
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_an_observable_that_reaches_a_parallel_function(layer):
+    code = """
+import fastbridge as fb
+from concurrent.futures import ThreadPoolExecutor
+walk = fb.Bridge(fb.Gaussian(), 50)
+middle = numba.njit(lambda path: total(path))
+def observable(path):
+    return middle(path)
+def agrees(seed):
+    squares = (walk.sample(600, rng=seed) ** 2).sum(axis=1)
+    return np.allclose(walk.measure(observable, 600, rng=seed), squares)
+with ThreadPoolExecutor(3) as pool:
+    found, expected = [agrees(0), *pool.map(agrees, range(3))], [True] * 4
+"""
+    run_under(layer, code, prelude="")
+
+
+def test_the_number_of_threads_is_numbas_and_its_layer_is_left_unloaded():
+    code = """
+import multiprocessing, threading, numba, fastbridge as fb
+from fastbridge.compiler.threads import thread_count
+fb.Bridge(fb.Gaussian(), 50).sample(10_000)
+print(threading.active_count(), multiprocessing.get_start_method(allow_none=True))
+numba.set_num_threads(2)
+print(thread_count())
+"""
+    assert run_python(code, NUMBA_NUM_THREADS="3").splitlines() == ["3 None", "2"]
 
 
 @pytest.mark.parametrize("layer", LAYERS)

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import fastbridge as fb
+from fastbridge.numerics.streams import resolve_seed
 from fastbridge.run import driver
 from fastbridge.run.paths import store_paths
 
@@ -205,3 +206,27 @@ def test_a_slow_sampler_is_launched_one_tile_a_thread(monkeypatch):
     store_paths(driver.Run(walk._sampler, 1, serial=True), paths, 0, (0, 0), counts.append)
     assert set(counts[1:]) == {driver.LANES}
     assert np.array_equal(paths, expected)
+
+
+@pytest.mark.parametrize("bits", [np.random.PCG64, np.random.MT19937, np.random.Philox])
+def test_a_generator_gives_a_seed_of_128_bits_that_repeats_the_run(bits):
+    walk = walk_named("gaussian")
+    seed = resolve_seed(np.random.Generator(bits(1)))
+    assert_array_equal(walk.sample(9, rng=np.random.Generator(bits(1))), walk.sample(9, rng=seed))
+    generator = np.random.Generator(bits(2))
+    seeds = [resolve_seed(generator) for _ in range(64)]
+    assert all(8 < sum(seed >> bit & 1 for seed in seeds) < 56 for bit in range(128))
+
+
+def test_every_bit_of_a_long_seed_counts():
+    seeds = [0, *(2**bit for bit in (0, 7, 8, 63, 64, 128, 400, 4000))]
+    assert len({walk_named("gaussian").sample(rng=seed)[1] for seed in seeds}) == len(seeds)
+
+
+def test_small_calls_do_not_depend_on_what_last_used_the_work_space():
+    walks = [walk_named(name) for name in WALKS]
+    expected = [walk.sample(40, rng=3)[:3] for walk in walks]
+    for walk, paths in zip(walks, expected, strict=True):
+        for space in driver._idle_spaces:
+            space.fill(np.nan)
+        assert_array_equal(walk.sample(3, rng=3), paths)
