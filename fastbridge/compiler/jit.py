@@ -37,7 +37,8 @@ def inline(function: Callable[..., Any]) -> Kernel:
 
 def routine(function: Callable[..., Any]) -> Kernel:
     """Compile a helper too large or too rarely run to inline, that only kernels can call."""
-    return numba.njit(pipeline_class=HELPER_PIPELINE, **_INTERNAL)(function)
+    # Unless it is given, Numba takes `forceinline` from whichever caller it compiles first.
+    return numba.njit(forceinline=False, pipeline_class=HELPER_PIPELINE, **_INTERNAL)(function)
 
 
 def kernel(function: Callable[..., Any]) -> Kernel:
