@@ -1,6 +1,7 @@
 """What all jump laws share. A law is a `Shape` with a location and a scale."""
 
 import contextlib
+import hashlib
 import pickle
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from fastbridge.common import checks
 from fastbridge.tables.fit import TabulationError
+from fastbridge.tables.lookup import Array
 from fastbridge.tables.propagators import Shape
 
 MAX_SUMMED = 10**9
@@ -25,7 +27,7 @@ class StandardForm(NamedTuple):
 
 
 class GivenShape(Shape):
-    """A shape whose density the user gives. Its `_key` holds a hash of the density's values."""
+    """A shape whose density the user gives. Its `_key` tells it from all others."""
 
     named = False
     tolerance = 1e-5
@@ -100,17 +102,21 @@ class IntegerLaw(JumpLaw):
         return self.propagator(x, 1)
 
 
+def digest(*arrays: Array) -> bytes:
+    return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).digest()
+
+
 def standard_form(law: JumpLaw) -> StandardForm:
     return law._standard_form()
 
 
 @contextlib.contextmanager
-def tabulating(law: JumpLaw) -> Iterator[None]:
+def tabulating(law: JumpLaw | str) -> Iterator[None]:
     """Name the law in the error if its tables cannot be built."""
     try:
         yield
     except TabulationError as error:
-        raise ValueError(f"jumps={law!r} cannot be tabulated: {error}") from None
+        raise ValueError(f"jumps={law} cannot be tabulated: {error}") from None
 
 
 def reduce_by_value(factory: Any, *arguments: Any) -> tuple[Any, ...]:

@@ -1,37 +1,50 @@
-"""Binomial probabilities that keep their relative accuracy at any number of trials.
+"""Poisson and binomial probabilities that keep their relative accuracy at any size.
 
 Differences of log-gamma values lose as many digits as `n log n` has. The saddle-point form
 subtracts the large parts analytically, and leaves Stirling's small corrections.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
+_SERIES = 1 / np.arange(17.0, 2, -2)  # Of (artanh v − v) / v³ in v², to rounding for |v| < 0.1.
 
-def _stirling_correction(k: NDArray[np.float64]) -> NDArray[np.float64]:
+
+def _stirling_correction(k: Any) -> NDArray[np.float64]:
     """`log k!` less `k log k − k`, which is 0 at `k = 0`."""
     from scipy.special import gammaln, xlogy
 
-    large = np.maximum(k, 30.0)
-    inverse = 1 / large**2
+    large, small = np.maximum(k, 30.0), np.minimum(k, 30.0)
+    inverse = (1 / large) ** 2
     series = (1 / 12 - (1 / 360 - (1 / 1260 - inverse / 1680) * inverse) * inverse) / large
-    direct = gammaln(k + 1) - xlogy(k, k) + k
+    direct = gammaln(small + 1) - xlogy(small, small) + small
     return np.where(k < 30, direct, 0.5 * np.log(2 * np.pi * large) + series)
 
 
-def _deviance(k: NDArray[np.float64], mean: float) -> NDArray[np.float64]:
+def _deviance(k: Any, mean: Any) -> NDArray[np.float64]:
     """`k log(k / mean) − k + mean`."""
-    from scipy.special import xlog1py
+    with np.errstate(all="ignore"):
+        v = np.divide(k - mean, k + mean)
+        near = v * (k - mean + 2 * k * v**2 * np.polyval(_SERIES, v**2))
+        ratio = np.log(np.divide(k, mean))
+        ratio = np.where(np.isfinite(ratio), ratio, np.log(k) - np.log(mean))
+        return np.where(np.abs(v) < 0.1, near, np.where(k == 0, 0.0, k * ratio) - (k - mean))
 
-    return xlog1py(k, (k - mean) / mean) - (k - mean)
+
+def log_poisson(k: Any, mean: Any) -> NDArray[np.float64]:
+    """The logarithm of `mean^k exp(−mean) / k!`, for any real `k >= 0`."""
+    return -_stirling_correction(k) - _deviance(k, mean)
 
 
-def log_binomial(successes: NDArray[np.float64], trials: int, p: float) -> NDArray[np.float64]:
+def log_split(k: Any, j: Any, p: Any, q: Any) -> NDArray[np.float64]:
+    """The logarithm of `p^k q^j (k + j)! / (k! j!)`, for real `k, j >= 0` and `p + q = 1`."""
+    total = k + j
+    return log_poisson(k, total * p) + log_poisson(j, total * q) + _stirling_correction(total)
+
+
+def log_binomial(successes: NDArray[np.float64], trials: float, p: float) -> NDArray[np.float64]:
     """The log-probability of whole numbers of `successes`; −∞ outside `0 … trials`."""
-    if p in (0, 1):
-        return np.where(successes == p * trials, 0.0, -np.inf)
     k = np.clip(successes, 0, trials)
-    whole = _stirling_correction(np.array(float(trials)))
-    parts = _stirling_correction(k) + _stirling_correction(trials - k)
-    deviance = _deviance(k, trials * p) + _deviance(trials - k, trials * (1 - p))
-    return np.where(k == successes, whole - parts - deviance, -np.inf)
+    return np.where(k == successes, log_split(k, trials - k, p, 1 - p), -np.inf)

@@ -1,6 +1,5 @@
 """Jumps from a density that the user writes."""
 
-import hashlib
 import math
 from collections.abc import Callable
 from typing import Any
@@ -8,37 +7,35 @@ from typing import Any
 import numpy as np
 
 from fastbridge.common import checks
-from fastbridge.laws.base import GivenShape, RealLaw, StandardForm, reduce_by_value, tabulating
+from fastbridge.laws.base import (
+    GivenShape,
+    RealLaw,
+    StandardForm,
+    digest,
+    reduce_by_value,
+    tabulating,
+)
+from fastbridge.laws.search import survey
 from fastbridge.tables.density import Density, log_integral
 from fastbridge.tables.lookup import Array
 from fastbridge.tables.propagators import DEPTHS
-from fastbridge.tables.table import quartiles
-
-_FAINT = 1e-18  # A share of the mass that no walker will meet.
 
 
 class ContinuousShape(GivenShape):
     def __init__(self, pdf: Callable[[Array], Any], support: tuple[float, float]) -> None:
         self._pdf, self._support = pdf, support
-        x = _search_grid(*support)
-        values = self._evaluate(x)
-        # Shapes compare by their values: one function may read globals that have since changed.
-        self._key = support, hashlib.sha256(values.tobytes()).digest()
-        for _ in range(3):  # Zoom in, in case the search only grazed the bulk.
-            lower, centre, upper = quartiles(x, _masses(x, values))
-            width = max(upper - lower, float(np.gradient(x)[np.searchsorted(x, centre)]))
-            closer = np.setdiff1d(centre + width * np.linspace(-4, 4, 2000), x)
-            closer = closer[(support[0] < closer) & (closer < support[1])]
-            order = np.argsort(np.concatenate([x, closer]))
-            x, values = (
-                np.append(x, closer)[order],
-                np.append(values, self._evaluate(closer))[order],
+        found = survey(self._log_pdf, support)
+        # A formula may overflow where there is no mass, and nowhere else.
+        broken = np.intersect1d(found.live, found.x[~(found.values < np.inf)])
+        if len(broken):
+            raise ValueError(
+                f"pdf must be finite, but pdf({broken[0]:.6g}) is {self._evaluate(broken)[0]}; "
+                "give support= if it holds only on an interval"
             )
-        masses = _masses(x, values)
-        self._log_total = math.log(masses.sum())
-        self._outline = centre, width
-        self._landmarks = x[np.convolve(masses > _FAINT * masses.sum(), np.ones(3), "same") > 0]
-        self._landmarks = self._landmarks[np.abs(self._landmarks - centre) > 4 * width]
+        # Shapes compare by their values: one function may read globals that have since changed.
+        self._key = support, digest(found.values)
+        self._outline, self._landmarks = (found.centre, found.width), found.landmarks
+        self._log_total = found.log_total
         self._log_total += log_integral(self.density(), DEPTHS[0], self.aim)
 
     def density(self) -> Density:
@@ -47,9 +44,12 @@ class ContinuousShape(GivenShape):
     def _log_density(self, x: Array) -> Array:
         out = np.full(x.shape, -np.inf)
         inside = (self.support[0] <= x) & (x <= self.support[1])
+        out[inside] = self._log_pdf(x[inside])
+        return np.where(np.isnan(out), -np.inf, out - self._log_total)
+
+    def _log_pdf(self, x: Array) -> Array:
         with np.errstate(divide="ignore"):
-            out[inside] = np.log(np.nan_to_num(self._evaluate(x[inside]), posinf=np.inf))
-        return out - self._log_total
+            return np.log(self._evaluate(x))
 
     def _evaluate(self, x: Array) -> Array:
         try:
@@ -69,38 +69,6 @@ class ContinuousShape(GivenShape):
                 f"{values[negative][0]:.6g}; give support= if it holds only on an interval"
             )
         return np.where(values < 0, 0.0, values)
-
-
-def _search_grid(low: float, high: float) -> Array:
-    """Points at every scale around 0 and the edges, finest at everyday scales."""
-    radii = np.exp2(
-        np.concatenate([np.arange(-990, 990, 1 / 4), np.arange(-20, 30, 1 / 1024)]) + 1e-4
-    )
-    parts = [x + side * radii for x in {0.0, low, high} - {-math.inf, math.inf} for side in (-1, 1)]
-    if math.isfinite(high - low):
-        parts.append(np.linspace(low, high, 2**14))
-    x = np.unique(np.concatenate(parts))
-    return x[(low < x) & (x < high)]
-
-
-def _masses(x: Array, values: Array) -> Array:
-    """The mass near each point. A formula may overflow where there is none, and nowhere else."""
-    with np.errstate(over="ignore"):
-        masses = np.where(np.isfinite(values), values, 0.0) * np.gradient(x)
-        total = masses.sum()
-    if not math.isfinite(total) or masses[np.abs(x) > 1e290].sum() > 1e-6 * total:
-        raise ValueError("pdf must have a finite integral, and this one is not integrable")
-    broken = ~np.isfinite(values)
-    beside = broken & (np.convolve(masses > _FAINT * total, np.ones(3), "same") > 0)
-    if beside.any() or (broken.any() and total == 0):
-        at = np.argmax(beside if beside.any() else broken)
-        raise ValueError(
-            f"pdf must be finite, but pdf({x[at]:.6g}) is {values[at]}; give support= if it holds "
-            "only on an interval"
-        )
-    if total == 0:
-        raise ValueError("pdf is 0 wherever it was tried; give support= close around its mass")
-    return masses
 
 
 class Continuous(RealLaw):

@@ -1,87 +1,40 @@
 """SciPy's distributions as jump laws: frozen or new-style, continuous or integer."""
 
-import functools
-import hashlib
 import math
-import warnings
 from typing import Any
 
 import numpy as np
 
 from fastbridge.laws.base import (
-    GivenShape,
     IntegerLaw,
     JumpLaw,
     RealLaw,
     StandardForm,
     reduce_by_value,
+    tabulating,
 )
 from fastbridge.laws.cauchy import Cauchy
 from fastbridge.laws.discrete import Discrete
 from fastbridge.laws.gaussian import Gaussian
+from fastbridge.laws.kde import KernelEstimate
+from fastbridge.laws.scipy_shapes import Bound, SciPyShape, stock_shape
 from fastbridge.laws.stable import Stable
 from fastbridge.laws.student import StudentT
-from fastbridge.tables.density import Density
-from fastbridge.tables.lookup import Array
 
-_PROBES = np.sinh(np.linspace(-7.01, 7, 512))  # In widths: where two laws are told apart.
 _BUILT_IN = {"norm": Gaussian, "cauchy": Cauchy, "t": StudentT}
-
-
-def _quietly(method: Any, *arguments: Any) -> Array:
-    """Call SciPy, which warns of the overflows that probing a tail must cause."""
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
-        return np.asarray(method(*arguments), dtype=np.float64)
-
-
-class SciPyShape(GivenShape):
-    def __init__(self, distribution: Any, name: str, *, integer: bool, identity: str) -> None:
-        """`name` is for messages; `identity` leaves out the location and scale."""
-        self.integer = integer
-        self._function = distribution.logpmf if integer else distribution.logpdf
-        edges = _quietly(distribution.support)
-        if edges.shape != (2,):
-            raise ValueError(f"jumps must be one distribution, but {name} is an array of them")
-        inverse = getattr(distribution, "ppf", None) or distribution.icdf
-        lower, centre, upper = map(float, _quietly(inverse, np.array([0.25, 0.5, 0.75])))
-        if np.isnan(edges).any() or not math.isfinite(upper - lower):
-            raise ValueError(f"jumps must have valid parameters, and those of {name} are not")
-        self._support = float(edges[0]), float(edges[1])
-        self._outline = centre, max(upper - lower, 1.0 if integer else 1e-300)
-        self._steps = _bin_edges(distribution)
-        middles = self._steps[:-1] / 2 + self._steps[1:] / 2
-        self._landmarks = np.append(middles, _across_components(distribution))
-        probes = np.append(centre + self._outline[1] * _PROBES, self._landmarks)
-        values = self._log_density(np.rint(probes) if integer else probes)
-        self._key = identity, integer, self._support, hashlib.sha256(values.tobytes()).digest()
-
-    def density(self) -> Density:
-        return Density(
-            self._log_density,
-            self.support,
-            *self._outline,
-            self.integer,
-            landmarks=self._landmarks,
-            steps=self._steps,
-        )
-
-    def _log_density(self, z: Array) -> Array:
-        # NaN comes from overflow far out. If it hid any mass, the table's integral would show it.
-        values = _quietly(self._function, z)
-        return np.where(np.isnan(values), -np.inf, values)
-
-
-def _bin_edges(distribution: Any) -> Array:
-    """Those of a histogram, and none for other laws."""
-    return np.asarray(getattr(getattr(distribution, "dist", None), "_hbins", []), np.float64)
-
-
-def _across_components(distribution: Any) -> Array:
-    """Points across each component of a mixture."""
-    levels = np.linspace(0.001, 0.999, 33)
-    parts = [_quietly(part.icdf, levels) for part in getattr(distribution, "components", [])]
-    return np.concatenate([np.empty(0), *parts])
+# Summaries are matched by the name of their law, which must not depend on a session's settings.
+_NUMPY_DEFAULTS: dict[str, Any] = {
+    "precision": 8,
+    "edgeitems": 3,
+    "linewidth": 75,
+    "suppress": False,
+    "nanstr": "nan",
+    "infstr": "inf",
+    "sign": "-",
+    "floatmode": "maxprec",
+    "formatter": None,
+    "legacy": False,
+}
 
 
 class _SciPyLaw(JumpLaw):
@@ -136,6 +89,13 @@ def as_law(jumps: Any) -> JumpLaw:
         return _from_frozen(jumps)
     if all(hasattr(jumps, name) for name in ("logpdf", "icdf", "support")):
         return _from_new_style(jumps)
+    if isinstance(jumps, stats.gaussian_kde) and jumps.d == 1:
+        return KernelEstimate(jumps.dataset[0], jumps.weights, abs(jumps.cho_cov[0, 0]))
+    if isinstance(jumps, list | tuple | range | set) or hasattr(jumps, "__array__"):
+        raise TypeError(
+            "jumps must be a law, not data: use Discrete(values, tick=...) for the observed jumps "
+            "on a grid, or scipy.stats.gaussian_kde(values) for a smooth law"
+        )
     raise TypeError(
         f"jumps must be a fastbridge law or a one-dimensional SciPy distribution, not {jumps!r}"
     )
@@ -148,8 +108,9 @@ def _from_frozen(frozen: Any) -> JumpLaw:
     integer = isinstance(family, stats.rv_discrete)
     names = (family.shapes or "").replace(",", " ").split()
     given = dict(zip([*names, "loc", "scale"], frozen.args, strict=False)) | frozen.kwds
-    stock = type(getattr(stats, str(family.name), None)) is type(family)
-    title = family.name if stock else type(family).__name__
+    namesake: Any = getattr(stats, str(family.name), None)
+    title = family.name if type(namesake) is type(family) else type(family).__name__
+    stock = type(namesake) is type(family) and (family.a, family.b) == (namesake.a, namesake.b)
     shown = (f"{key}={np.asarray(value).tolist()!r}" for key, value in given.items())
     name = f"{title}({', '.join(shown)})"
     loc, scale = given.get("loc", 0), given.get("scale", 1)
@@ -172,27 +133,54 @@ def _from_frozen(frozen: Any) -> JumpLaw:
         raise ValueError(f"jumps must be a law on the line, and {name} repeats; use vonmises_line")
     if hasattr(family, "xk"):
         return Discrete(family.xk + loc, family.pk)
-    standard = f"{title}{[np.asarray(shape).tolist() for shape in shapes]}"
-    shape = SciPyShape(_Standard(family, shapes), name, integer=integer, identity=standard)
+    with tabulating(name):
+        if stock:
+            shape = stock_shape(family.name, *(_frozen(np.asarray(s).tolist()) for s in shapes))
+        else:
+            shape = SciPyShape(Bound(family, shapes), integer=integer)
     return _wrap(frozen, name, StandardForm(shape, float(loc), float(scale)))
 
 
-class _Standard:
-    """A family with its shape parameters bound. Freezing would rebuild it, which is slow."""
-
-    def __init__(self, family: Any, shapes: list[Any]) -> None:
-        self.dist = family
-        self.support = functools.partial(family.support, *shapes)
-        for method in ("logpdf", "logpmf", "ppf"):
-            setattr(self, method, lambda x, method=method: getattr(family, method)(x, *shapes))
+def _frozen(value: Any) -> Any:
+    return tuple(map(_frozen, value)) if isinstance(value, list) else value
 
 
 def _from_new_style(distribution: Any) -> JumpLaw:
     from scipy import stats
 
-    name = " ".join(str(distribution).split())
+    _mend(distribution)
     if isinstance(distribution, stats.Normal) and np.ndim(distribution.mean()) == 0:
         return Gaussian(loc=distribution.mean(), scale=distribution.standard_deviation())
-    lineage = {kind.__name__ for kind in type(distribution).__mro__}
-    shape = SciPyShape(distribution, name, integer="DiscreteDistribution" in lineage, identity=name)
-    return _wrap(distribution, name, StandardForm(shape))
+    with np.printoptions(**_NUMPY_DEFAULTS):
+        name = " ".join(str(distribution).split())
+    inner, loc, scale = distribution, 0.0, 1.0
+    if type(inner).__name__ == "ShiftedScaledDistribution":
+        given = np.array([inner.loc, inner.scale], np.float64)
+        if given.shape == (2,) and np.isfinite(given).all() and given[1] > 0:
+            inner, (loc, scale) = inner._dist, given.tolist()
+    with tabulating(name):
+        if type(inner) is getattr(stats, "Binomial", None) and np.ndim(inner.n) == 0:
+            shape = stock_shape("binom", float(inner.n), float(inner.p))
+        else:
+            lineage = {kind.__name__ for kind in type(inner).__mro__}
+            shape = SciPyShape(inner, integer="DiscreteDistribution" in lineage)
+    return _wrap(distribution, name, StandardForm(shape, loc, scale))
+
+
+def _mend(distribution: Any) -> None:
+    """Undo what unpickling does to a new-style distribution.
+
+    `Normal.__new__` gets no arguments, and so makes a `StandardNormal`. And a class has attributes
+    for its parameters only once this process has initialised an instance with them.
+    """
+    from scipy import stats
+
+    inner = getattr(distribution, "_dist", None)
+    for part in getattr(distribution, "components", [] if inner is None else [inner]):
+        _mend(part)
+    parameters = getattr(distribution, "_parameters", {})
+    if type(distribution).__name__ == "StandardNormal" and "mu" in parameters:
+        distribution.__class__ = stats.Normal
+        distribution.reset_cache()
+    if not all(hasattr(type(distribution), name) for name in parameters):
+        distribution._update_parameters()

@@ -34,6 +34,7 @@ class Density:
     width: float
     integer: bool = False
     smooth: bool = False  # Whether it is known to have no kink or narrow feature.
+    noisy: bool = False  # Whether it is known to need the last of the fallbacks.
     landmarks: Array = field(default_factory=lambda: np.empty(0))  # Points not to overlook.
     steps: Array = field(default_factory=lambda: np.empty(0))  # Where it is known to jump.
 
@@ -58,7 +59,7 @@ def _fit_soundly(density: Density, depth: float, tolerance: float) -> Table:
     attempts = [(depth, tolerance)]
     attempts += [(min(depth, most), max(tolerance, least)) for most, least in _FALLBACKS]
     *hopeful, last = dict.fromkeys(attempts)
-    for attempt in hopeful:
+    for attempt in [] if density.noisy else hopeful:
         try:
             table = _fit(density, *attempt)
             break
