@@ -115,6 +115,26 @@ def polynomial(typing: Any, x: Any, coefficients: Any) -> Any:
 
 
 @intrinsic
+def horner(typing: Any, x: Any, coefficients: Any) -> Any:
+    """Like `polynomial`, with the fewest operations and the longest chain."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        *terms, total = _as(context, builder, unpack_tuple(builder, args[1]), coefficients, x)
+        for term in reversed(terms):
+            total = _call(builder, "fmuladd", total, args[0], term)
+        return total
+
+    return x(x, coefficients), emit
+
+
+@intrinsic
+def from_unsigned(typing: Any, words: Any) -> Any:
+    """The nearest floats to a vector of words, read as unsigned."""
+    result = words.of(types.float64)
+    return result(words), lambda context, builder, _, args: builder.uitofp(args[0], result.llvm)
+
+
+@intrinsic
 def where(typing: Any, mask: Any, a: Any, b: Any) -> Any:
     """`a` in the lanes where `mask` holds, and `b` in the others."""
     floating = isinstance(a, types.Float) or isinstance(b, types.Float)

@@ -5,6 +5,7 @@ OpenMP kills a forked child that enters it, and workqueue aborts if two threads 
 """
 
 import contextlib
+import functools
 import os
 import queue
 import threading
@@ -122,11 +123,16 @@ def for_each(function: Callable[[Any], None], items: Sequence[Any]) -> None:
         raise errors[min(errors)]
 
 
+@functools.cache
 def must_run_alone(function: Kernel) -> bool:
-    """Whether a user's compiled function can enter a layer that takes one thread at a time."""
-    if _layer() != "workqueue":
+    """Whether a user's compiled function can enter a layer that takes one thread at a time.
+
+    Compiling a parallel function loads the layer; a block of `objmode` may do so later.
+    """
+    if _layer() not in (None, "workqueue"):
         return False
-    return any("@numba_parallel_for" in code for code in function.inspect_llvm().values())
+    code = "".join(function.inspect_llvm().values())
+    return "@numba_parallel_for" in code or "@cached_objmode_dispatcher" in code
 
 
 def alone() -> Any:

@@ -7,7 +7,7 @@ right to a few units in the last place over the whole of its stated domain.
 import math
 
 from fastbridge.compiler.jit import inline
-from fastbridge.compiler.simd import bits, fma, from_bits, maximum, polynomial
+from fastbridge.compiler.simd import bits, fma, from_bits, horner, maximum, polynomial
 from fastbridge.compiler.vector import Floats, Ints
 
 ONE_BITS = 0x3FF0000000000000
@@ -20,13 +20,37 @@ _SHIFTER_BITS = 0x4338000000000000
 _LOG2_HIGH = 0.693145751953125  # Short enough that its multiples are exact.
 _LOG2_LOW = 1.4286068203094173e-06
 
-_ATANH = tuple(2 / (2 * k + 1) for k in range(1, 10))
+# Series in the square of the argument, less their first term, and fitted at Chebyshev nodes.
+_ATANH = (
+    0.666666666666667,
+    0.39999999999899505,
+    0.28571428625975487,
+    0.2222221113479508,
+    0.18182889125261723,
+    0.15331721600556042,
+    0.14616449685043406,
+)
+_SIN = (
+    -0.16666666666666666,
+    0.008333333333330948,
+    -0.00019841269836758574,
+    2.755731610255244e-06,
+    -2.5051131845003624e-08,
+    1.5918129294866608e-10,
+)
+_COS = (
+    -0.5,
+    0.04166666666666664,
+    -0.0013888888888880775,
+    2.480158729369346e-05,
+    -2.7557315566341895e-07,
+    2.0875886738047052e-09,
+    -1.1367998654022494e-11,
+)
 _EXP = tuple(1 / math.factorial(k) for k in range(1, 14))
-_SIN = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(1, 8))
-_COS = tuple((-1) ** k / math.factorial(2 * k) for k in range(1, 9))
-# Lambert's continued fraction for the tangent, cut after nine terms.
-_TAN_ABOVE = (34459425.0, -4729725.0, 135135.0, -990.0, 1.0)
-_TAN_BELOW = (34459425.0, -16216200.0, 945945.0, -13860.0, 45.0)
+# The rational function of x² that meets tan(πx/4) / x at seven Chebyshev nodes.
+_TAN_ABOVE = 16054.25411968296, -1270.3892190850452, 17.13978357055148, -0.028194983076314156
+_TAN_BELOW = 20440.91120640774, -5820.503691049243, 181.5689738268912, -1.0
 
 
 @inline
@@ -74,6 +98,6 @@ def sin_cos(x: Floats) -> tuple[Floats, Floats]:
 
 @inline
 def tan_ratio(x: Floats) -> tuple[Floats, Floats]:
-    """Two numbers whose ratio is the tangent of `abs(x) <= π/4`."""
+    """Two positive numbers whose ratio is `tan(πx/4)`, for `0 < x <= 1`."""
     square = x * x
-    return x * polynomial(square, _TAN_ABOVE), polynomial(square, _TAN_BELOW)
+    return x * horner(square, _TAN_ABOVE), horner(square, _TAN_BELOW)

@@ -6,44 +6,58 @@ The uniform number that sets a tail keeps 62 or 64 bits, so the laws are cut onl
 
 import math
 
-from fastbridge.compiler.jit import inline
-from fastbridge.compiler.simd import bits, from_bits, sqrt, where
-from fastbridge.compiler.vector import Floats, Ints
-from fastbridge.numerics.elementary import log, sin_cos, tan_ratio
-from fastbridge.numerics.streams import unit
+from fastbridge.compiler.jit import inline, routine
+from fastbridge.compiler.memory import load, store
+from fastbridge.compiler.simd import bits, fma, from_bits, from_unsigned, sqrt, where
+from fastbridge.compiler.vector import LANES, Floats, Ints
+from fastbridge.numerics.elementary import MANTISSA_BITS, ONE_BITS, log, sin_cos, tan_ratio
+from fastbridge.numerics.streams import Streams, load_stream, next_word, store_stream
+from fastbridge.numerics.tiles import Array
 
-_TWO_TO_20_BITS = 0x4130000000000000  # The last place of this float is 2⁻³²,
-_TWO_TO_MINUS_12_BITS = 0x3F30000000000000  # and of this one 2⁻⁶⁴.
-
-
-@inline
-def fine_unit(word: Ints) -> Floats:
-    """`(word + ½) / 2⁶⁴`: uniform on (0, 1], and finely spaced near 0."""
-    high = from_bits((word >> 32) | _TWO_TO_20_BITS) - 2.0**20
-    low = from_bits((word & 0xFFFFFFFF) | _TWO_TO_MINUS_12_BITS) - (2.0**-12 - 2.0**-65)
-    return high + low
+_SIGN_BIT, _SWAP_BIT = -(1 << 63), 1 << 62
+_MANTISSA = (1 << MANTISSA_BITS) - 1
 
 
 @inline
-def with_sign(x: Floats, word: Ints) -> Floats:
-    """`x`, negated where the lowest bit of `word` is set."""
-    return from_bits(bits(x) ^ (word << 63))
+def squared_radius(word: Ints) -> Floats:
+    """`−2 log u`, where `u = (word + ½) / 2⁶⁴` is finely spaced near 0."""
+    return -2.0 * log(fma(from_unsigned(word), 2.0**-64, 2.0**-65))
 
 
 @inline
-def gaussian_pair(radial: Ints, angular: Ints) -> tuple[Floats, Floats]:
-    """Two independent Gaussian numbers from two random words, by Box and Muller."""
-    radius = sqrt(-2.0 * log(fine_unit(radial)))
+def on_circle(radius: Floats, word: Ints) -> tuple[Floats, Floats]:
+    """The coordinates of a uniform point on a circle."""
     # An angle in one quarter of the circle; a reflection and a swap cover the other three.
-    sine, cosine = sin_cos((unit(angular) - 0.5) * (math.pi / 2))
-    cosine = with_sign(cosine, angular)
-    swap = (angular << 62) < 0
+    sine, cosine = sin_cos((from_bits((word & _MANTISSA) | (ONE_BITS + 1)) - 1.5) * (math.pi / 2))
+    cosine = from_bits(bits(cosine) ^ (word & _SIGN_BIT))
+    swap = (word & _SWAP_BIT) == 0
     return radius * where(swap, sine, cosine), radius * where(swap, cosine, sine)
+
+
+@routine
+def fill_gaussian(rows: Array, count: int, streams: Streams) -> None:
+    """Write Gaussian numbers to `count` rows, rounded up to even, by Box and Muller.
+
+    Short loops let the processor overlap the long chains of different pairs.
+    """
+    stream = load_stream(streams)
+    for at in range(0, count * LANES, 2 * LANES):
+        stream, radial = next_word(stream)
+        stream, angular = next_word(stream)
+        store(rows, at, radial)
+        store(rows, at + LANES, angular)
+    store_stream(streams, stream)
+    for at in range(0, count * LANES, 2 * LANES):
+        store(rows, at, squared_radius(bits(load(rows, at))))
+    for at in range(0, count * LANES, 2 * LANES):
+        one, other = on_circle(sqrt(load(rows, at)), bits(load(rows, at + LANES)))
+        store(rows, at, one)
+        store(rows, at + LANES, other)
 
 
 @inline
 def cauchy(word: Ints) -> Floats:
     """A Cauchy number: the tangent of an angle below π/4, or its inverse, with either sign."""
-    above, below = tan_ratio(fine_unit((word & -4) + 2) * (math.pi / 4))
-    invert = (word << 62) < 0
-    return with_sign(where(invert, below, above) / where(invert, above, below), word)
+    above, below = tan_ratio(from_unsigned((word & -4) | 2) * 2.0**-64)
+    keep = (word & 2) == 0
+    return from_bits(bits(where(keep, above, below) / where(keep, below, above)) ^ (word << 63))

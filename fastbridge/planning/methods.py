@@ -43,7 +43,7 @@ def _side(problem: Problem) -> float:
 def _free_jumps(problem: Problem) -> Stage:
     shape = problem.form.shape
     if isinstance(shape, GaussianShape):
-        return Stage(gaussian.draw_jumps, _frame(problem))
+        return gaussian.jumps(_frame(problem))
     if isinstance(shape, CauchyShape):
         return Stage(cauchy.draw_jumps, _frame(problem))
     if isinstance(shape, LatticeShape) and _is_lattice(problem):
@@ -63,11 +63,11 @@ def _direct_bridge(problem: Problem) -> Sampler | None:
         return None
     shape = problem.form.shape
     if isinstance(shape, GaussianShape):
-        return _sampler(problem, gaussian.bridge(problem.form.scale, problem.n))
+        return _sampler(problem, gaussian.bridge(_frame(problem), problem.n))
     if isinstance(shape, CauchyShape):
         if np.abs(problem.ways).max() > cauchy.MAX_GAP:
             raise ValueError(f"end must be within {cauchy.MAX_GAP:g} times the scale of start")
-        return _sampler(problem, Stage(cauchy.draw_bridges, _frame(problem)))
+        return _sampler(problem, cauchy.bridge(_frame(problem), problem.n))
     return _sampler(problem, Stage(lattice.draw_bridges)) if _is_lattice(problem) else None
 
 

@@ -6,40 +6,61 @@ free jump `η`, and let `t = η − μ`. Keeping `t` with probability `c² / (c�
 replacing it by `−c² / t`, swaps the two factors, and gives `μ + t` exactly the effective law.
 """
 
+from typing import NamedTuple
+
+import numpy as np
+
 from fastbridge.compiler.jit import stage
-from fastbridge.compiler.simd import fma, where
+from fastbridge.compiler.simd import fma, splat, where
 from fastbridge.numerics.streams import load_stream, next_word, store_stream, unit
-from fastbridge.numerics.tiles import Frame, Work, get_step, set_step
+from fastbridge.numerics.tiles import Array, Frame, Stage, Work, get_step, set_step
 from fastbridge.numerics.variates import cauchy
 
 MAX_GAP = 1e100  # In units of the scale; the kernel squares it.
 
 
+class CauchyBridge(NamedTuple):
+    """Each array has an element for each inner point. Time is counted in ordinary steps."""
+
+    left: Array  # b, which need not be whole.
+    shares: Array  # 1 / (1 + b)
+    frame: Frame
+    duration: float
+
+
+def bridge(frame: Frame, n: int, last: float = 1.0) -> Stage:
+    """Bridges of `n` steps, of which the last takes `last` times as long as the others."""
+    duration = n - 1 + last
+    left = duration - np.arange(1.0, n)
+    return Stage(_draw_bridges, CauchyBridge(left, 1 / (1 + left), frame, duration))
+
+
 @stage
-def draw_bridges(frame: Frame, work: Work) -> None:
+def _draw_bridges(setup: CauchyBridge, work: Work) -> None:
+    frame, inner = setup.frame, len(setup.left)
     for index in range(len(work.tiles)):
         tile = work.tiles[index]
-        n = len(tile) - 1
-        stream = load_stream(work.streams[index])
-        position, end = get_step(tile, 0), get_step(tile, n)
-        way = (end - position - n * frame.loc) / frame.scale
-        for m in range(1, n):
+        position, end = get_step(tile, 0), get_step(tile, inner + 1)
+        way = (end - position - setup.duration * frame.loc) / frame.scale
+        stream, word = next_word(load_stream(work.streams[index]))
+        coming = cauchy(word)
+        for m in range(inner):
+            # Drawing a step ahead lets the processor overlap the two divisions.
+            stream, coin = next_word(stream)
             stream, word = next_word(stream)
-            jump = cauchy(word)
-            stream, word = next_word(stream)
-            left = float(n - m)
-            mean = way * (1.0 / (left + 1.0))
-            spread = fma(mean * left, mean, left)
-            offset = jump - mean
-            keep = unit(word) * fma(offset, offset, spread) < spread
+            jump, coming = coming, cauchy(word)
+            left, mean = setup.left[m], way * setup.shares[m]
+            rest = mean * left
+            spread, offset = fma(rest, mean, left), jump - mean
+            keep = unit(coin) * fma(offset, offset, spread) < spread
             # After the swap the way left is b (1 + μ η) / t. Measuring from the end keeps it
             # accurate when one giant jump covers nearly all of the way.
-            swapped = fma(mean, jump * left, left) / offset
+            swapped = fma(rest, jump, left) / offset
             way = where(keep, way - jump, swapped)
             from_start = position + fma(jump, frame.scale, frame.loc)
-            from_end = fma(swapped, -frame.scale, end - left * frame.loc)
+            from_end = fma(swapped, -frame.scale, fma(splat(left), -frame.loc, end))
             position = where(keep, from_start, from_end)
-            set_step(tile, m, position)
+            set_step(tile, m + 1, position)
 
 
 @stage

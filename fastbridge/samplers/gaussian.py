@@ -11,56 +11,57 @@ import numpy as np
 
 from fastbridge.compiler.jit import stage
 from fastbridge.compiler.simd import fma, splat
-from fastbridge.numerics.streams import load_stream, next_word, store_stream
 from fastbridge.numerics.tiles import Array, Frame, Stage, Work, get_step, set_step
-from fastbridge.numerics.variates import gaussian_pair
+from fastbridge.numerics.variates import fill_gaussian
+
+_BLOCK = 128  # Steps whose numbers are drawn at once, and stay in the nearest cache.
 
 
 class GaussianBridge(NamedTuple):
-    gains: Array  # What multiplies the Gaussian number of step m; 0 at both ends.
+    """Each array has an element for each inner point. Time is counted in ordinary steps."""
+
+    elapsed: Array
+    left: Array
+    gains: Array  # What multiplies its Gaussian number.
+    duration: float
 
 
-def bridge(scale: float, n: int) -> Stage:
-    left = np.arange(n, 1, -1, dtype=np.float64)
-    gains = np.zeros(n + 1)
-    gains[1:n] = scale / np.sqrt(left * (left - 1))
-    return Stage(_draw_bridges, GaussianBridge(gains))
+def bridge(frame: Frame, n: int, last: float = 1.0) -> Stage:
+    """Bridges of `n` steps, of which the last takes `last` times as long as the others."""
+    elapsed, duration = np.arange(1.0, n), n - 1 + last
+    left = duration - elapsed
+    gains = frame.scale / np.sqrt(left * (left + 1))
+    return Stage(_draw_bridges, GaussianBridge(elapsed, left, gains, duration), _BLOCK)
 
 
 @stage
 def _draw_bridges(setup: GaussianBridge, work: Work) -> None:
-    gains = setup.gains
-    n = len(gains) - 1
+    inner = len(setup.gains)
     for index in range(len(work.tiles)):
         tile = work.tiles[index]
-        stream = load_stream(work.streams[index])
-        # Short loops let the processor overlap the long chains of different steps.
-        for m in range(1, n, 2):
-            stream, radial = next_word(stream)
-            stream, angular = next_word(stream)
-            one, other = gaussian_pair(radial, angular)
-            set_step(tile, m, one)
-            if m + 1 < n:
-                set_step(tile, m + 1, other)
         start = get_step(tile, 0)
-        slope = (get_step(tile, n) - start) / n
+        slope = (get_step(tile, inner + 1) - start) / setup.duration
         total = splat(0.0)
-        for m in range(1, n):
-            total = fma(get_step(tile, m), gains[m], total)
-            set_step(tile, m, fma(total, n - m, fma(slope, m, start)))
+        for block in range(0, inner, _BLOCK):
+            count = min(_BLOCK, inner - block)
+            fill_gaussian(work.scratch, count, work.streams[index])
+            for m in range(block, block + count):
+                total = fma(get_step(work.scratch, m - block), setup.gains[m], total)
+                line = fma(slope, setup.elapsed[m], start)
+                set_step(tile, m + 1, fma(total, setup.left[m], line))
+
+
+def jumps(frame: Frame) -> Stage:
+    """Write a free jump to each step but the first."""
+    return Stage(_draw_jumps, frame, _BLOCK)
 
 
 @stage
-def draw_jumps(frame: Frame, work: Work) -> None:
-    """Write a free jump to each step but the first."""
+def _draw_jumps(frame: Frame, work: Work) -> None:
     for index in range(len(work.tiles)):
         tile = work.tiles[index]
-        stream = load_stream(work.streams[index])
-        for m in range(1, len(tile), 2):
-            stream, radial = next_word(stream)
-            stream, angular = next_word(stream)
-            one, other = gaussian_pair(radial, angular)
-            set_step(tile, m, fma(one, frame.scale, frame.loc))
-            if m + 1 < len(tile):
-                set_step(tile, m + 1, fma(other, frame.scale, frame.loc))
-        store_stream(work.streams[index], stream)
+        for block in range(1, len(tile), _BLOCK):
+            count = min(_BLOCK, len(tile) - block)
+            fill_gaussian(work.scratch, count, work.streams[index])
+            for m in range(count):
+                set_step(tile, block + m, fma(get_step(work.scratch, m), frame.scale, frame.loc))

@@ -4,22 +4,38 @@ A walk stays above its start when every face of its convex minorant slopes upwar
 faces have the lengths of a stick-breaking: with `r` steps uncut, `i < r` of them are left after the
 next cut with probability proportional to `C(2i, i) / 4^i`. Each piece is filled with free jumps,
 negated if they sum below 0, and rotated to stay above its chord. The pieces join by rising slope.
+
+All lanes move a step at a time, and a mark in a row tells a lane that its next piece begins there.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from fastbridge.compiler.jit import ZERO, inline, stage
-from fastbridge.compiler.memory import BLOCK, load, load_block, store_block
-from fastbridge.compiler.simd import lane_sum, splat
-from fastbridge.compiler.vector import LANES
-from fastbridge.compiler.views import flat
-from fastbridge.numerics.search import first_above
-from fastbridge.numerics.streams import Streams, lane_unit
-from fastbridge.numerics.tiles import Array, Stage, Work
+from fastbridge.compiler.jit import inline, stage
+from fastbridge.compiler.memory import gather, scatter
+from fastbridge.compiler.simd import (
+    absolute,
+    bits,
+    from_bits,
+    lane_bits,
+    lane_numbers,
+    maximum,
+    minimum,
+    rint,
+    splat,
+    where,
+)
+from fastbridge.compiler.vector import LANES, Floats, Ints
+from fastbridge.numerics.elementary import to_ints
+from fastbridge.numerics.streams import load_stream, next_word, split_word, store_stream, unit
+from fastbridge.numerics.tiles import OVERFLOW, STUCK, Array, Stage, Work, get_step, set_step
 
-_SLOPE, _SIGN, _FIRST, _LOWEST, _STOP, _COLUMNS = range(6)
+# Each piece has these rows. A lane that is cut up already gets empty pieces.
+_FIRST, _STOP, _SLOPE, _LOWEST, _ROWS = range(5)
+_MOST_PIECES = 160  # Even 10⁷ steps make 9 on average, and this many once in 10¹⁰⁰ walkers.
+_SIGN_BIT = -(1 << 63)
 
 
 class Pieces(NamedTuple):
@@ -30,72 +46,108 @@ class Pieces(NamedTuple):
 def rearrange(n: int, side: float) -> Stage:
     i = np.arange(1.0, n)
     cumulative = np.cumprod(np.append(1.0, (2 * i + 1) / (2 * i)))
-    return Stage(_rearrange, Pieces(cumulative, side), 2 * n + BLOCK)
+    return Stage(_rearrange, Pieces(cumulative, side), n + 1 + _ROWS * _MOST_PIECES)
 
 
 @inline
-def _total(jumps: Array) -> float:
-    whole = len(jumps) - len(jumps) % LANES
-    sums = splat(0.0)
-    for m in range(0, whole, LANES):
-        sums += load(jumps, m)
-    total = lane_sum(sums)
-    for m in range(whole, len(jumps)):
-        total += jumps[m]
-    return total
+def _offsets(rows: Floats) -> Ints:
+    return to_ints(rows) * LANES + lane_numbers()
 
 
 @inline
-def _lowest_point(jumps: Array, sign: float, slope: float) -> int:
-    """After how many of the signed jumps the path is furthest below its chord."""
-    height, lowest, place = 0.0, 0.0, 0
-    for m in range(len(jumps) - 1):
-        height += sign * jumps[m] - slope
-        if height < lowest:
-            lowest, place = height, m + 1
-    return place
+def _steps_left(cumulative: Array, last: Floats, uniform: Floats) -> Floats:
+    """Draw `i <= last`. The running sum is close to `2 √((i + ¾) / π)`, so one look-up decides."""
+    level = uniform * gather(cumulative, to_ints(last))
+    guess = maximum(rint(level * level * (math.pi / 4) - 0.75), 0.0)
+    return minimum(where(gather(cumulative, to_ints(guess)) <= level, guess + 1.0, guess), last)
 
 
 @inline
-def _cut(setup: Pieces, jumps: Array, pieces: Array, streams: Streams, lane: int) -> int:
-    """List the pieces of one walker by rising slope, and return how many there are."""
-    stop, count = len(jumps), 0
-    while stop > 0:
-        level = lane_unit(streams, lane) * setup.cumulative[stop - 1]
-        first = first_above(setup.cumulative, ZERO, stop, level)
-        total = _total(jumps[first:stop])
-        sign, slope = -1.0 if total < 0 else 1.0, abs(total) / (stop - first)
-        place = count
-        while place > 0 and pieces[place - 1, _SLOPE] > slope:
-            for column in range(_COLUMNS):
-                pieces[place, column] = pieces[place - 1, column]
-            place -= 1
-        piece = pieces[place]
-        piece[_SLOPE], piece[_SIGN], piece[_FIRST], piece[_STOP] = slope, sign, first, stop
-        piece[_LOWEST] = first + _lowest_point(jumps[first:stop], sign, slope)
-        stop, count = first, count + 1
-    return count
+def _cut(setup: Pieces, seed: Ints, marks: Array, pieces: Array) -> int:
+    """List the pieces, and mark the first step of each with 1 / its length. Returns their rows."""
+    n = len(setup.cumulative)
+    for m in range(n):
+        set_step(marks, m, splat(np.nan))
+    stop = splat(float(n))
+    for piece in range(0, len(pieces), _ROWS):
+        if not lane_bits(stop > 0.0):
+            return piece
+        uniform = unit(split_word(seed, piece))
+        first = _steps_left(setup.cumulative, maximum(stop - 1.0, 0.0), uniform)
+        scatter(marks, _offsets(where(stop > 0.0, first, float(n))), 1.0 / (stop - first))
+        set_step(pieces, piece + _FIRST, first)
+        set_step(pieces, piece + _STOP, stop)
+        stop = first
+    return 0
+
+
+@inline
+def _find_slopes(jumps: Array, marks: Array, pieces: Array) -> bool:
+    """Turn each mark into its piece's slope, and say whether all are finite."""
+    total, overflows = splat(0.0), 0
+    for m in range(len(jumps) - 1, -1, -1):
+        mark = get_step(marks, m)
+        total += get_step(jumps, m)
+        set_step(marks, m, total * mark)
+        total = where(mark > 0.0, 0.0, total)
+    for piece in range(0, len(pieces), _ROWS):
+        slope = absolute(gather(marks, _offsets(get_step(pieces, piece + _FIRST))))
+        overflows |= lane_bits(~(slope < np.inf))
+        set_step(pieces, piece + _SLOPE, where(get_step(pieces, piece + _STOP) > 0.0, slope, -1.0))
+    return overflows == 0
+
+
+@inline
+def _find_lowest(side: float, jumps: Array, marks: Array, pieces: Array) -> None:
+    """Find where each rising piece is furthest below its chord. Its jumps replace the marks."""
+    slope = height = lowest = place = step = splat(0.0)
+    for m in range(len(jumps)):
+        mark, jump = get_step(marks, m), get_step(jumps, m)
+        fresh = mark == mark
+        slope, height = where(fresh, mark, slope), where(fresh, 0.0, height)
+        place = where(fresh | (height < lowest), step, place)
+        lowest = where(fresh, 0.0, minimum(height, lowest))
+        sign = bits(slope) & _SIGN_BIT
+        height += from_bits(bits(jump - slope) ^ sign)
+        step += 1.0
+        set_step(marks, m, from_bits(bits(jump * side) ^ sign))
+        set_step(jumps, m, place)
+    for piece in range(0, len(pieces), _ROWS):
+        last = maximum(get_step(pieces, piece + _STOP) - 1.0, 0.0)
+        set_step(pieces, piece + _LOWEST, gather(jumps, _offsets(last)))
+
+
+@inline
+def _join(jumps: Array, signed: Array, pieces: Array) -> None:
+    """Fill `jumps`, whose sign bits are clear. One that is set marks where to read on from."""
+    for piece in range(len(pieces) - _ROWS, -1, -_ROWS):  # Empty pieces' marks are overwritten.
+        slope, begin = get_step(pieces, piece + _SLOPE), splat(0.0)
+        for other in range(0, len(pieces), _ROWS):
+            rival = get_step(pieces, other + _SLOPE)
+            length = get_step(pieces, other + _STOP) - get_step(pieces, other + _FIRST)
+            begin += where(rival <= slope if other < piece else rival < slope, length, 0.0)
+        first, stop = get_step(pieces, piece + _FIRST), get_step(pieces, piece + _STOP)
+        lowest = get_step(pieces, piece + _LOWEST)
+        turn = where(lowest > first, begin + (stop - lowest), begin)
+        scatter(jumps, _offsets(turn), from_bits(_offsets(first) | _SIGN_BIT))
+        scatter(jumps, _offsets(begin), from_bits(_offsets(lowest) | _SIGN_BIT))
+    source = lane_numbers()
+    for m in range(len(jumps)):
+        mark = bits(get_step(jumps, m))
+        source = where(mark < 0, mark ^ _SIGN_BIT, source + LANES)
+        set_step(jumps, m, gather(signed, source))
 
 
 @stage
 def _rearrange(setup: Pieces, work: Work) -> None:
-    n = work.tiles.shape[1] - 1
-    length = n + BLOCK
-    by_walker, pieces = flat(work.scratch[:length]), work.scratch[length:]
+    marks, room = work.scratch, work.scratch[len(setup.cumulative) + 1 :][: _ROWS * _MOST_PIECES]
     for index in range(len(work.tiles)):
-        tile = work.tiles[index]
-        whole = n - n % BLOCK
-        for m in range(0, whole, BLOCK):
-            store_block(by_walker, m, length, load_block(tile, (m + 1) * LANES))
-        for lane in range(LANES):
-            jumps = by_walker[lane * length : lane * length + n]
-            for m in range(whole, n):
-                jumps[m] = tile[m + 1, lane]
-            step = 1
-            for number in range(_cut(setup, jumps, pieces, work.streams[index], lane)):
-                piece = pieces[number]
-                sign, lowest = piece[_SIGN] * setup.side, int(piece[_LOWEST])
-                for first, stop in ((lowest, int(piece[_STOP])), (int(piece[_FIRST]), lowest)):
-                    for m in range(first, stop):
-                        tile[step, lane] = sign * jumps[m]
-                        step += 1
+        jumps = work.tiles[index][1:]
+        stream, seed = next_word(load_stream(work.streams[index]))
+        store_stream(work.streams[index], stream)
+        pieces = room[: _cut(setup, seed, marks, room)]
+        if len(pieces) == 0 or not _find_slopes(jumps, marks, pieces):
+            work.failed[0] = OVERFLOW if len(pieces) else STUCK
+            return
+        _find_lowest(setup.side, jumps, marks, pieces)
+        _join(jumps, marks, pieces)

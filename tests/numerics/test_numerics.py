@@ -55,7 +55,7 @@ def test_cauchy_numbers_are_right_out_to_the_last_word():
     words = np.append(RNG.integers(0, 2**63, 2000) >> RNG.integers(0, 60, 2000), [0, 1, 2, 3])
     with mpmath.workdps(40):
         tangents = [
-            mpmath.tan((int(w) // 4 * 4 + 2.5) / mpmath.mpf(2) ** 64 * mpmath.pi / 4) for w in words
+            mpmath.tan((int(w) // 4 * 4 + 2) / mpmath.mpf(2) ** 64 * mpmath.pi / 4) for w in words
         ]
     expected = np.array(tangents, float) ** np.where(words & 2, -1, 1) * np.where(words & 1, -1, 1)
     assert ulps(apply(variates.cauchy, words), expected) <= 8
@@ -63,13 +63,17 @@ def test_cauchy_numbers_are_right_out_to_the_last_word():
 
 
 def test_gaussian_radius_reaches_nine_deviations():
-    @numba.njit(error_model="numpy")
-    def radius(word):
-        one, other = variates.gaussian_pair(word, word * 77)
-        return one * one + other * other
+    words = np.array([0, 1, 2**10, 2**40, 2**62, 2**63 + 5], np.uint64)
+    found = apply(variates.squared_radius, words.view(np.int64))
+    np.testing.assert_allclose(found, -2 * np.log((words + 0.5) / 2.0**64), 1e-14)
 
-    words = np.array([0, 1, 2**10, 2**40, 2**62])
-    np.testing.assert_allclose(apply(radius, words), -2 * np.log((words + 0.5) / 2.0**64), 1e-14)
+
+def test_points_cover_the_circle_evenly():
+    words = RNG.integers(-(2**63), 2**63, 10**5)
+    x = apply(numba.njit(lambda word: variates.on_circle(1.0, word)[0]), words)
+    y = apply(numba.njit(lambda word: variates.on_circle(1.0, word)[1]), words)
+    assert ulps(np.hypot(x, y), 1.0) <= 2
+    assert_follows(np.arctan2(y, x), stats.uniform(-np.pi, 2 * np.pi).cdf)
 
 
 def test_uniform_numbers_are_never_0_or_1():

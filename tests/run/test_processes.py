@@ -81,11 +81,16 @@ import fastbridge as fb
 from concurrent.futures import ThreadPoolExecutor
 walk = fb.Bridge(fb.Gaussian(), 50)
 middle = numba.njit(lambda path: total(path))
-def observable(path):
+def compiled(path):
     return middle(path)
+def through_python(path):
+    with numba.objmode(value="float64"):
+        value = total(path)
+    return value
 def agrees(seed):
     squares = (walk.sample(600, rng=seed) ** 2).sum(axis=1)
-    return np.allclose(walk.measure(observable, 600, rng=seed), squares)
+    functions = compiled, through_python
+    return np.allclose([walk.measure(each, 600, rng=seed) for each in functions], squares)
 with ThreadPoolExecutor(3) as pool:
     found, expected = [agrees(0), *pool.map(agrees, range(3))], [True] * 4
 """
