@@ -1,5 +1,7 @@
 """What the plots draw."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
@@ -7,6 +9,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import fastbridge as fb
 from fastbridge import plot
+
+
+def flipped(path):
+    return -path.max()
 
 
 @pytest.fixture
@@ -61,3 +67,79 @@ def test_the_tail_view_and_given_bins(ax):
     assert above.min() < 1e-4
     other = plot.distribution(summary, "max", ax=Figure().subplots())
     assert_array_equal(other.patches[0].get_data()[1], [0, 1, 5])
+
+
+def assert_ticks_apart(ax):
+    ax.figure.draw_without_rendering()
+    low, high = ax.get_xlim()
+    labels = [label for label in ax.get_xticklabels() if low <= label.get_position()[0] <= high]
+    boxes = [label.get_window_extent() for label in labels]
+    assert len(boxes) >= 3 and all(left.x1 < right.x0 for left, right in pairwise(boxes))
+
+
+@pytest.mark.parametrize("start", [0, 1e4, -1e8])
+@pytest.mark.parametrize("law", [fb.Stable(0.3), fb.Cauchy(), fb.Gaussian(), fb.Lattice()], ids=str)
+def test_ticks_are_apart_and_the_bulk_has_many_bars(law, start):
+    summary = fb.Walk(law, 100, start=start).summarize(["end", "min"], 20_000, rng=1)
+    panels = Figure(figsize=(10, 7), layout="constrained").subplots(2, 2)
+    for name, (bulk, tail) in zip(summary, panels, strict=True):
+        heights, edges, _ = plot.distribution(summary, name, ax=bulk).patches[0].get_data()
+        plot.distribution(summary, name, tail=True, ax=tail)
+        assert np.max(heights * np.diff(edges)) < 0.7
+    for panel in panels.flat:
+        assert_ticks_apart(panel)
+
+
+def test_a_heavy_marginal_far_from_0_has_its_shape(ax):
+    plot.marginal(fb.Walk(fb.Cauchy(), 100, start=1e4), 50, rng=1, ax=ax)
+    heights, edges, _ = ax.patches[0].get_data()
+    assert np.max(heights * np.diff(edges)) < 0.15
+    assert heights.max() == pytest.approx(1 / (50 * np.pi), 0.06)
+    assert ax.get_xlabel().endswith("− 10000")
+
+
+@pytest.mark.parametrize(
+    ("name", "tail", "side"),
+    [
+        ("min", True, "below"),
+        ("flipped", True, "below"),
+        ("end", True, "above"),
+        ("max", True, "above"),
+        ("min", "upper", "above"),
+        ("end", "lower", "below"),
+    ],
+)
+def test_the_tail_is_on_the_side_of_the_extremes(ax, name, tail, side):
+    walk = fb.Walk(fb.Cauchy(), 10)
+    wanted = {"min": "min", "max": "max", "end": "end", "flipped": flipped}
+    summary = walk.summarize(wanted, 20_000, rng=1)
+    x, shown = plot.distribution(summary, name, tail=tail, ax=ax).lines[0].get_data()
+    values = walk.measure(wanted, 20_000, rng=1)[name][:, None]
+    beyond = values < x.astype(float) if side == "below" else values > x.astype(float)
+    assert ax.get_ylabel().endswith(side)
+    assert_allclose(shown.astype(float), beyond.mean(axis=0), 0.01, 1.1 / 20_000)
+
+
+def test_first_passages_leave_out_the_walkers_that_never_pass(ax):
+    wanted = {"up": fb.FirstPassage(10), "out": fb.FirstPassage(999)}
+    summary = fb.Bridge(fb.Gaussian(), 100).summarize(wanted, 20_000, rng=1)
+    heights, edges, _ = plot.distribution(summary, "up", ax=ax).patches[0].get_data()
+    share = summary["up"].sf(-1)
+    assert edges[0] > 0 and heights @ np.diff(edges) == pytest.approx(share, 0.002)
+    assert f"never reached by {round(20_000 * (1 - share)):,} walkers" in ax.get_title()
+    assert "100 %" in plot.distribution(summary, "out", tail=True, ax=ax).get_title()
+
+
+@pytest.mark.parametrize("tail", [False, True])
+def test_a_name_is_not_mathematics(ax, tail):
+    name = "gain in $ over $\\bad{\n"
+    summary = fb.Walk(fb.Cauchy(), 10, start=1e4).summarize({name: "max"}, 5000, rng=1)
+    plot.distribution(summary, name, tail=tail, ax=ax).figure.draw_without_rendering()
+    assert ax.get_xlabel() == "gain in $ over $\\bad{\\n − 10000"
+
+
+def test_bins_without_end_are_left_out(ax):
+    bins = {"end": [-np.inf, 0, 1, np.inf]}
+    summary = fb.Walk(fb.Gaussian(), 1).summarize("end", 5000, rng=1, bins=bins)
+    heights, edges, _ = plot.distribution(summary, "end", ax=ax).patches[0].get_data()
+    assert list(edges) == [0, 1] and heights == pytest.approx(0.341, abs=0.02)

@@ -15,7 +15,7 @@ from fastbridge.numerics.streams import resolve_seed
 from fastbridge.run.driver import Run
 from fastbridge.run.measures import Meter
 from fastbridge.statistics.observables import Observable, is_single, resolve
-from fastbridge.statistics.statistic import Moments
+from fastbridge.statistics.tally import Moments
 from fastbridge.statistics.text import align, to_error
 from fastbridge.tables.lookup import Array
 from fastbridge.walks import Bridge

@@ -4,17 +4,14 @@ import os
 import time
 from collections.abc import Iterable
 
-import numpy as np
-
 from fastbridge.common.files import PathLike
-from fastbridge.run.driver import Run
-from fastbridge.run.measures import Meter
+from fastbridge.run import replay
 from fastbridge.run.study import Study
 from fastbridge.statistics import storage
 from fastbridge.statistics.contents import Contents
-from fastbridge.version import __version__
 
 _SAVING_SHARE = 0.02  # Of the time, at most.
+_COMPARED = 1 << 20  # Walkers, at most, that test a function whose fingerprint leaves a doubt.
 
 
 def find(path: PathLike | None) -> Contents | None:
@@ -31,10 +28,7 @@ def check(saved: Contents, path: PathLike, study: Study, first: int, size: int) 
         why = f"different seeds: {spans[0].seed} and {study.seed}"
     if why is None and (spans[0].first, spans[-1].stop) != (first, first + saved.size):
         why = f"different walkers: {spans[0].first:,} to {spans[-1].stop - 1:,}, not from {first:,}"
-    if why is None and not _repeats(saved, study):
-        why = (
-            "different values for the same walkers: the law, a function or the platform has changed"
-        )
+    why = why or _remeasure(saved, study)
     if why is not None:
         raise ValueError(
             f"checkpoint={os.fspath(path)!r} is of another run, with {why}; give another path"
@@ -46,20 +40,16 @@ def check(saved: Contents, path: PathLike, study: Study, first: int, size: int) 
         )
 
 
-def _repeats(saved: Contents, study: Study) -> bool:
-    """Whether the extreme walkers come out as recorded. Other versions may draw them anew."""
-    if saved.walk.method != study.walk.method or any(
-        span.version != __version__ for span in saved.spans
-    ):
-        return True
-    meter = Meter(Run(study.sampler, study.seed, serial=True), study.observables)
-    values = np.empty((len(study.observables), 1))
-    for found, name in zip(values, study.specifications, strict=True):
-        for walker in saved.tallies[name].largest[:1] + saved.tallies[name].smallest[:1]:
-            meter.measure(values, walker.index, 1, lambda count: None)
-            if not np.isclose(found[0], walker.value, rtol=1e-6, atol=0):
-                return False
-    return True
+def _remeasure(saved: Contents, study: Study) -> str | None:
+    """Draw some of the saved walkers again, and say how they differ if they must not."""
+    if not replay.is_faithful(saved, study):
+        return "different values for the same walkers: the law or a function has changed"
+    both = saved.merge(study.nothing(0))
+    if all(tally.specification.is_certain for tally in both.tallies.values()):
+        return None
+    first = saved.spans[0].first
+    parts = study.parts(first, first + min(saved.size, _COMPARED), lambda count: None)
+    return saved.difference(next(parts, saved))
 
 
 def collect(total: Contents, parts: Iterable[Contents], path: PathLike | None) -> Contents:

@@ -15,7 +15,7 @@ from fastbridge.run.pace import Pace
 from fastbridge.statistics.accumulator import Accumulator
 from fastbridge.statistics.contents import Contents, Span, WalkRecord
 from fastbridge.statistics.observables import Observable
-from fastbridge.statistics.statistic import Specification
+from fastbridge.statistics.tally import Specification
 from fastbridge.version import __version__
 
 _BLOCK_VALUES = 1 << 20
@@ -31,6 +31,7 @@ class Study(NamedTuple):
     observables: tuple[Observable, ...]
     specifications: dict[str, Specification]
     seed: int
+    source: dict[str, str]  # See `Span`.
 
     def nothing(self, first: int) -> Contents:
         return self._contents(first, first, self._accumulators())
@@ -40,7 +41,8 @@ class Study(NamedTuple):
 
     def _contents(self, first: int, stop: int, accumulators: list[Accumulator]) -> Contents:
         tallies = dict(zip(self.specifications, map(Accumulator.tally, accumulators), strict=True))
-        return Contents(self.walk, (Span(self.seed, first, stop, __version__),), tallies)
+        span = Span(self.seed, first, stop, __version__, self.source)
+        return Contents(self.walk, (span,), tallies)
 
     def parts(
         self, first: int, stop: int, report: Callable[[int], Any], *, serial: bool = False

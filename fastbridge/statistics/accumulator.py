@@ -12,14 +12,16 @@ from fastbridge.compiler.records import Record
 from fastbridge.compiler.simd import fma, lane_max, lane_min, lane_sum, maximum, minimum, splat
 from fastbridge.compiler.vector import LANES
 from fastbridge.numerics.search import first_above
-from fastbridge.statistics.buckets import key_of, largest_key
-from fastbridge.statistics.statistic import Moments, Specification, Tally, Walker, most_extreme
+from fastbridge.statistics.buckets import Counts, cells_of, key_of, largest_key
+from fastbridge.statistics.tally import Moments, Specification, Tally, Walker, most_extreme
 from fastbridge.tables.lookup import Array
 
 
 class _Block(NamedTuple):
     values: Array
     buckets: NDArray[np.int64]  # Key 0 is in the middle.
+    shifted: NDArray[np.int64]  # Likewise, for `value − origin`; empty if the origin is 0.
+    origin: float
     exact: int
     edges: Array
     binned: NDArray[np.int64]
@@ -58,6 +60,8 @@ def _count(block: _Block) -> tuple[float, float, float, float, int]:
     values, edges, middle = block.values, block.edges, len(block.buckets) // 2
     for i in range(len(values)):
         block.buckets[middle + key_of(values[i], block.exact)] += 1
+    for i in range(len(values) if len(block.shifted) else 0):
+        block.shifted[middle + key_of(values[i] - block.origin, block.exact)] += 1
     for i in range(len(values) if len(edges) else 0):
         if edges[0] <= values[i] <= edges[len(edges) - 1]:
             block.binned[first_above(edges, np.int64(1), len(edges), values[i]) - 1] += 1
@@ -66,7 +70,8 @@ def _count(block: _Block) -> tuple[float, float, float, float, int]:
     mean = values[0] + scale * _powers(values, values[0], 1.0 / scale)[0]
     first, second = _powers(values, mean, 1.0 / scale)
     spread = scale * math.sqrt(maximum(second - first * first, 0.0))
-    return low, high, mean + scale * first, spread, key_of(maximum(high, -low), block.exact) + 1
+    reach = key_of(maximum(high, -low) + abs(block.origin), block.exact) + 1
+    return low, high, mean + scale * first, spread, reach
 
 
 class Accumulator:
@@ -75,6 +80,7 @@ class Accumulator:
     def __init__(self, specification: Specification, seed: int) -> None:
         self._specification, self._seed = specification, seed
         self._buckets = np.zeros(2 * largest_key(specification.exact) + 1, np.int64)
+        self._shifted = np.zeros(len(self._buckets) if specification.origin else 0, np.int64)
         self._edges = np.array(specification.edges, np.float64)
         self._binned = np.zeros(max(len(self._edges) - 1, 0), np.int64)
         self._moments = Moments()
@@ -82,7 +88,10 @@ class Accumulator:
         self._extremes: dict[int, tuple[Walker, ...]] = {1: (), -1: ()}
 
     def add(self, values: Array, first: int) -> None:
-        block = _Block(values, self._buckets, self._specification.exact, self._edges, self._binned)
+        origin, exact = self._specification.origin, self._specification.exact
+        block = _Block(
+            values, self._buckets, self._shifted, origin, exact, self._edges, self._binned
+        )
         low, high, mean, spread, reach = _count(Record(block))
         self._reach = max(self._reach, reach)
         self._moments = self._moments.merge(Moments(len(values), mean, spread))
@@ -107,11 +116,15 @@ class Accumulator:
         walkers = (Walker(float(values[i]), self._seed, first + int(i)) for i in found)
         self._extremes[sign] = most_extreme((*known, *walkers), sign, keep)
 
-    def tally(self) -> Tally:
-        used = self._buckets[len(self._buckets) // 2 - self._reach :][: 2 * self._reach + 1]
+    def _filled(self, buckets: NDArray[np.int64]) -> Counts:
+        used = buckets[len(buckets) // 2 - self._reach :][: 2 * self._reach + 1]
         places = np.flatnonzero(used)
-        keys, counts = places - self._reach, used[places]
+        return Counts(places - self._reach, used[places])
+
+    def tally(self) -> Tally:
+        specification, buckets, cells = self._specification, self._filled(self._buckets), {}
+        if (origin := specification.origin) and self._moments.size:
+            shifted = self._filled(self._shifted)
+            cells[origin] = cells_of(buckets, shifted, specification.exact, origin)
         extremes = self._extremes[1], self._extremes[-1]
-        return Tally(
-            self._specification, self._moments, keys, counts, self._binned.copy(), *extremes
-        )
+        return Tally(specification, self._moments, *buckets, self._binned.copy(), *extremes, cells)

@@ -4,7 +4,12 @@ A real value's bucket is given by its sign, exponent and top 8 mantissa bits, so
 wide. Buckets hold their upper edge and not their lower, and 0 has one to itself. An integer
 observable has a bucket for each value smaller in size than its `exact` limit, a power of two. Keys
 rise with the value, and are part of the file format.
+
+Values that lie close together far from 0 are also counted by their distance from an *origin* among
+them. A bucket about 0 and one about the origin overlap in a *cell*, whose key holds both of theirs.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +20,22 @@ from fastbridge.tables.lookup import Array
 
 _SHIFT = 52 - 8
 _LEAST_EXACT = 1 << 16
+_PAIR = 1 << 32  # The key of a cell is this times the key about 0, plus the key about the origin.
+
+
+class Counts(NamedTuple):
+    keys: NDArray[np.int64]  # Of the buckets or cells that are not empty, in order,
+    counts: NDArray[np.int64]  # and how many values each has.
+
+    def merge(self, other: "Counts") -> "Counts":
+        return _total(np.append(self.keys, other.keys), np.append(self.counts, other.counts))
+
+
+def _total(keys: NDArray[np.int64], counts: NDArray[np.int64]) -> Counts:
+    distinct, place = np.unique(keys, return_inverse=True)
+    totals = np.zeros(len(distinct), np.int64)
+    np.add.at(totals, place, counts)
+    return Counts(distinct, totals)
 
 
 def exact_limit(*, integer: bool, steps: int) -> int:
@@ -51,3 +72,29 @@ def edges_of(keys: NDArray[np.int64], exact: int) -> tuple[Array, Array]:
     ends = np.minimum(ends, np.finfo(np.float64).max)
     ends = np.where(keys[:, None] < 0, 0.0 - ends[:, ::-1], ends)
     return ends[:, 0], ends[:, 1]
+
+
+def _is_near(keys: NDArray[np.int64], exact: int, origin: float) -> NDArray[np.bool_]:
+    """Whether buckets are within a factor 2 of the origin, where `value − origin` is exact."""
+    low = edges_of(keys, exact)[0] * np.sign(origin)
+    return np.asarray((0.6 * abs(origin) < low) & (low < 1.8 * abs(origin)))
+
+
+def cells_of(buckets: Counts, shifted: Counts, exact: int, origin: float) -> Counts:
+    """Pair the counts of some values with those of `value − origin`. Both keep their order."""
+    mine, theirs = np.cumsum(buckets.counts), np.cumsum(shifted.counts)
+    ranks = np.union1d(mine, theirs)
+    outer = buckets.keys[np.searchsorted(mine, ranks)]
+    inner = shifted.keys[np.searchsorted(theirs, ranks)] * _is_near(outer, exact, origin)
+    return _total(outer * _PAIR + inner, np.diff(ranks, prepend=0))
+
+
+def cell_edges(keys: NDArray[np.int64], exact: int, origin: float) -> tuple[Array, Array]:
+    """The lower and upper edges of cells."""
+    outer = (keys + _PAIR // 2) // _PAIR
+    low, high = edges_of(outer, exact)
+    inner_low, inner_high = edges_of(keys - outer * _PAIR, exact)
+    near = _is_near(outer, exact, origin)
+    low[near] = np.maximum(low[near], origin + inner_low[near])
+    high[near] = np.minimum(high[near], origin + inner_high[near])
+    return low, high

@@ -1,11 +1,16 @@
-"""What a summary holds, and the rules for merging two."""
+"""What a summary holds, and the rules for merging two.
 
+Users' pickles hold these tuples by position, so a new field goes last and has a default.
+"""
+
+import json
+from collections.abc import Mapping
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastbridge.statistics.statistic import Tally
+from fastbridge.statistics.tally import Tally, Walker
 
 
 class WalkRecord(NamedTuple):
@@ -19,10 +24,18 @@ class WalkRecord(NamedTuple):
     end: float | None
     lower: float | None
     upper: float | None
-    method: str  # Not compared either: every method draws the same law.
+    method: str  # That of the description. It is not compared: all methods draw the same law.
+    # Whatever else defines the walk, as JSON values by name. A walk leaves out what it does not
+    # use, so that it still matches the records made before that name existed.
+    more: Mapping[str, Any] = {}
+
+    def _constraints(self) -> Any:
+        """As they come back from a file."""
+        fixed = self.n, self.start, self.end, self.lower, self.upper
+        return json.loads(json.dumps([*fixed, self.more]))
 
     def matches(self, other: "WalkRecord") -> bool:
-        if self.jumps != other.jumps or self[3:-1] != other[3:-1]:
+        if self.jumps != other.jumps or self._constraints() != other._constraints():
             return False
         mine, theirs = np.array(self.quantiles), np.array(other.quantiles)
         size = np.median(np.abs(np.diff(mine))) if len(mine) else 0.0
@@ -30,12 +43,18 @@ class WalkRecord(NamedTuple):
 
 
 class Span(NamedTuple):
-    """Walkers `first` to `stop − 1` of a seed, and the version of the library that drew them."""
+    """Walkers `first` to `stop − 1` of a seed, and what drew them."""
 
     seed: int
     first: int
     stop: int
-    version: str
+    version: str  # Of the library.
+    source: Mapping[str, str] = {}  # The method, and all else that decides the last bits.
+
+    @property
+    def bits(self) -> dict[str, str]:
+        """Where all of this is the same, so is each walker."""
+        return {"fastbridge": self.version, **self.source}
 
 
 class Contents(NamedTuple):
@@ -47,16 +66,29 @@ class Contents(NamedTuple):
     def size(self) -> int:
         return sum(span.stop - span.first for span in self.spans)
 
+    def span_of(self, walker: Walker) -> Span:
+        return next(
+            span
+            for span in self.spans
+            if span.seed == walker.seed and span.first <= walker.index < span.stop
+        )
+
+    def upgraded(self) -> "Contents":
+        """Summaries of version 0.1.0 have one method, and give it only in the walk."""
+        method = {"method": self.walk.method}
+        spans = tuple(span._replace(source=span.source or method) for span in self.spans)
+        return self._replace(spans=spans)
+
     def difference(self, other: "Contents") -> str | None:
         """Why these two are not of one experiment, if they are not."""
         if not self.walk.matches(other.walk):
             mine, theirs = self.walk.description, other.walk.description
-            which = f"{mine} and {theirs}" if mine != theirs else f"two laws in {mine}"
+            which = f"{mine} and {theirs}" if mine != theirs else f"two that both print as {mine}"
             return f"different walks: {which}"
         if self.tallies.keys() != other.tallies.keys():
             return f"different observables: {list(self.tallies)} and {list(other.tallies)}"
         for name, tally in self.tallies.items():
-            if what := tally.specification.difference(other.tallies[name].specification):
+            if what := tally.difference(other.tallies[name]):
                 return f"different {what} for {name!r}"
         return None
 
@@ -68,7 +100,8 @@ class Contents(NamedTuple):
 
 
 def _join(spans: tuple[Span, ...]) -> tuple[Span, ...]:
-    ordered = sorted(span for span in spans if span.stop > span.first) or [spans[0]]
+    filled = (span for span in spans if span.stop > span.first)
+    ordered = sorted(filled, key=lambda span: span[:3]) or [spans[0]]
     joined = ordered[:1]
     for before, span in pairwise(ordered):
         if span.seed == before.seed and span.first < before.stop:
@@ -76,7 +109,7 @@ def _join(spans: tuple[Span, ...]) -> tuple[Span, ...]:
                 f"cannot merge summaries that overlap: both have walkers {span.first:,} to "
                 f"{min(span.stop, before.stop) - 1:,} of seed {span.seed}; give each its own first"
             )
-        if (span.seed, span.first, span.version) == (before.seed, before.stop, before.version):
+        if (span.seed, span.first, span.bits) == (before.seed, before.stop, before.bits):
             joined[-1] = joined[-1]._replace(stop=span.stop)
         else:
             joined.append(span)

@@ -8,9 +8,10 @@ import numpy as np
 from fastbridge.common import checks
 from fastbridge.laws.base import JumpLaw, standard_form
 from fastbridge.statistics.buckets import exact_limit
+from fastbridge.statistics.fingerprints import fingerprint
 from fastbridge.statistics.functions import compile_function
 from fastbridge.statistics.observables import Observable
-from fastbridge.statistics.statistic import Specification
+from fastbridge.statistics.tally import Specification
 from fastbridge.tables.propagators import propagators
 from fastbridge.tables.quadrature import log_mass
 
@@ -56,6 +57,7 @@ def specify(
             exact_limit(integer=each.integer, steps=n * each.counts_steps),
             keep,
             _edges(each.name, bins[each.name]) if each.name in bins else (),
+            *_identity(each),
         )
         for each in observables
     }
@@ -66,6 +68,14 @@ def _edges(name: str, given: Any) -> tuple[float, ...]:
     if edges.ndim != 1 or len(edges) < 2 or not np.all(edges[1:] > edges[:-1]):
         raise ValueError(f"bins[{name!r}] must be two or more rising edges, not {given!r}")
     return tuple(edges.tolist())
+
+
+def _identity(observable: Observable) -> tuple[dict[str, str], bool]:
+    """The digests of a user's function, and whether they cover all that it does."""
+    if observable.function is None:
+        return {}, True
+    digests, unread = fingerprint(observable.function)
+    return digests, not unread
 
 
 def _probes(observable: Observable, n: int, integer: bool) -> tuple[float | None, ...]:

@@ -1,18 +1,17 @@
 """Compiling users' functions of a path."""
 
 import inspect
-import pickle
 from collections.abc import Callable
 from typing import Any
 
-import cloudpickle
 import numba
 from numba import types
 
 from fastbridge.compiler.jit import Kernel
 from fastbridge.compiler.pointers import address
+from fastbridge.statistics.fingerprints import fingerprint
 
-_compiled: dict[Any, tuple[Kernel, int]] = {}
+_compiled: dict[Any, tuple[Kernel, int, tuple[Any, ...]]] = {}
 
 
 def _path_type(integer: bool) -> Any:
@@ -24,22 +23,22 @@ def compile_function(
     function: Callable[..., Any], name: str, *, integer: bool
 ) -> tuple[Kernel, int]:
     """`function`, compiled to take a path and return a float, and its address."""
-    key = (
-        function.__code__ if inspect.isfunction(function) else function,
-        _captured(function),
-        integer,
-    )
+    # Numba freezes what a function reads, so it is compiled anew when any of that has changed.
+    digests, unread = fingerprint(function)
+    code = function.__code__ if inspect.isfunction(function) else function
+    key = code, *digests.values(), *map(id, unread), integer
     if key not in _compiled:
         try:
             compiled = _jitted(function)
-            _compiled[key] = compiled, address(compiled, (_path_type(integer),), types.float64)
+            entry = address(compiled, (_path_type(integer),), types.float64)
+            _compiled[key] = compiled, entry, unread  # Kept alive, so that no id is used again.
         except Exception as error:  # Numba raises many kinds, not all of them its own.
             reason = "\n".join(str(error).strip().splitlines()[:6])
             raise TypeError(
                 f"Numba cannot compile the observable {name!r} as a function from a path to a "
                 f"float; use only what numba.njit supports. It said:\n{reason}"
             ) from error
-    return _compiled[key]
+    return _compiled[key][:2]
 
 
 def _jitted(function: Callable[..., Any]) -> Kernel:
@@ -49,14 +48,3 @@ def _jitted(function: Callable[..., Any]) -> Kernel:
     callee = function if inner is None else numba.njit(**options)(inner)
     # Calling it from here fills in default arguments, and admits NumPy's own functions.
     return numba.njit(**options)(lambda path: callee(path))
-
-
-def _captured(function: Callable[..., Any]) -> bytes | object:
-    """The values that Numba would freeze into the function. If they change, it is compiled anew."""
-    if not inspect.isfunction(function):
-        return b""
-    try:
-        found = inspect.getclosurevars(function)
-        return cloudpickle.dumps((function, found.nonlocals, found.globals, function.__defaults__))
-    except (pickle.PicklingError, TypeError, ValueError):
-        return object()

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from fastbridge.common.files import PathLike, replacing
+from fastbridge.statistics.buckets import Counts
 from fastbridge.statistics.contents import Contents, Span, WalkRecord
-from fastbridge.statistics.statistic import Moments, Specification, Tally, Walker
+from fastbridge.statistics.tally import Moments, Specification, Tally, Walker
 
 FORMAT = "fastbridge-summary"
-VERSION = 1
+VERSION = 2
 
 _ARRAYS = ("keys", "counts", "binned")
 # What zipfile, NumPy and the parsing below raise for bytes that are not a summary.
@@ -35,10 +36,12 @@ def write(contents: Contents, path: PathLike) -> None:
     observables = []
     for number, (name, tally) in enumerate(contents.tallies.items()):
         arrays |= {f"{part}_{number}": getattr(tally, part) for part in _ARRAYS}
+        for layer, cells in enumerate(tally.cells.values()):
+            arrays[f"cells_{number}_{layer}"] = np.array(cells)
         described = tally.specification._asdict() | tally.moments._asdict()
-        observables.append(
-            {"name": name, **described, "largest": tally.largest, "smallest": tally.smallest}
-        )
+        del described["origin"]
+        extremes = {"largest": tally.largest, "smallest": tally.smallest}
+        observables.append({"name": name, **described, **extremes, "origins": list(tally.cells)})
     header = {
         "walk": contents.walk._asdict(),
         "walkers": [span._asdict() for span in contents.spans],
@@ -56,7 +59,7 @@ def read(path: PathLike) -> Contents:
         try:
             archive = np.lib.npyio.NpzFile(file, allow_pickle=False)
             version = int(archive["version"]) if str(archive.get("format")) == FORMAT else None
-            if version == VERSION:
+            if version is not None and 1 <= version <= VERSION:
                 return _parse(archive)
         except _UNREADABLE as error:
             raise ValueError(
@@ -71,7 +74,8 @@ def read(path: PathLike) -> Contents:
 
 
 def _record(kind: Any, fields: dict[str, Any]) -> Any:
-    values = (fields[name] for name in kind._fields)
+    """A field that an earlier format lacks gets its default."""
+    values = ((kind._field_defaults | fields)[name] for name in kind._fields)
     return kind(*(tuple(value) if isinstance(value, list) else value for value in values))
 
 
@@ -83,8 +87,12 @@ def _parse(archive: Any) -> Contents:
         largest, smallest = (
             tuple(Walker(*row) for row in fields[end]) for end in ("largest", "smallest")
         )
+        cells = {
+            float(origin): Counts(*archive[f"cells_{number}_{layer}"].astype(np.int64))
+            for layer, origin in enumerate(fields.get("origins", ()))
+        }
         described = _record(Specification, fields), _record(Moments, fields)
-        tallies[fields["name"]] = Tally(*described, keys, counts, binned, largest, smallest)
+        tallies[fields["name"]] = Tally(*described, keys, counts, binned, largest, smallest, cells)
     spans = tuple(_record(Span, span) for span in header["walkers"])
     contents = Contents(_record(WalkRecord, header["walk"]), spans, tallies)
     for tally in tallies.values():
@@ -92,4 +100,4 @@ def _parse(archive: Any) -> Contents:
             contents.size
         }:
             raise ValueError("its counts do not add up")
-    return contents
+    return contents.upgraded()

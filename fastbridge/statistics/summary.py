@@ -5,12 +5,10 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from fastbridge.common.files import PathLike
-from fastbridge.statistics import storage
+from fastbridge.statistics import report, storage
 from fastbridge.statistics.contents import Contents
-from fastbridge.statistics.statistic import Statistic, has_heavy_tail
-from fastbridge.statistics.text import align, to_error
-
-_HEADINGS = "", "mean", "stderr", "std", "min", "median", "99 %", "max", "walker at max"
+from fastbridge.statistics.statistic import Statistic
+from fastbridge.statistics.text import printable
 
 
 class Summary(Mapping[str, Statistic]):
@@ -25,6 +23,9 @@ class Summary(Mapping[str, Statistic]):
 
     def __init__(self, _contents: Contents) -> None:
         self._contents = _contents
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._contents = state["_contents"].upgraded()
 
     def __getitem__(self, name: Any) -> Statistic:
         key = name if isinstance(name, str) else getattr(name, "__name__", repr(name))
@@ -100,43 +101,17 @@ class Summary(Mapping[str, Statistic]):
 
     def __repr__(self) -> str:
         seeds = "several seeds" if self.seed is None else f"seed {self.seed}"
-        title = f"{self._contents.walk.description}\n{self.size:,} walkers, {seeds}"
-        if not self.size:
-            return title
-        rows = [_HEADINGS, *(_row(name, statistic) for name, statistic in self.items())]
-        lines = align(rows)
-        if any(map(has_heavy_tail, self.values())):
-            lines.append("* The tail is so heavy that mean and stderr mean little; use quantiles.")
-        return "\n".join([title, "", *lines])
-
-
-def _row(name: str, statistic: Statistic) -> tuple[str, ...]:
-    others = statistic.std, statistic.min, *statistic.quantile([0.5, 0.99]), statistic.max
-    return (
-        name + " *" * has_heavy_tail(statistic),
-        to_error(statistic.mean, statistic.stderr),
-        f"{statistic.stderr:.2g}",
-        *(f"{value:.4g}" for value in others),
-        str(statistic.largest[0]) if len(statistic.largest) else "",
-    )
+        walk = printable(self._contents.walk.description)
+        title = f"{walk}\n{self.size:,} walkers, {seeds}"
+        return "\n".join([title, *(report.lines(self._contents) if self.size else ())])
 
 
 def as_json(summary: Summary) -> dict[str, Any]:
     """The figures of a summary as plain values."""
-    levels = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
-    observables = {
-        name: {
-            **{figure: getattr(statistic, figure) for figure in ("mean", "std", "min", "max")},
-            "stderr": statistic.stderr if summary.size > 1 else None,
-            "heavy_tail": has_heavy_tail(statistic),
-            "quantiles": dict(
-                zip(map(str, levels), statistic.quantile(levels).tolist(), strict=True)
-            ),
-            "largest": statistic.largest.tolist(),
-            "smallest": statistic.smallest.tolist(),
-        }
-        for name, statistic in summary.items()
-        if summary.size
+    return {
+        "walk": summary._contents.walk.description,
+        "size": summary.size,
+        "seed": summary.seed,
+        "observables": {name: report.figures(summary[name]) for name in summary if summary.size},
+        "walkers": [span._asdict() for span in summary._contents.spans],
     }
-    walk = summary._contents.walk.description
-    return {"walk": walk, "size": summary.size, "seed": summary.seed, "observables": observables}

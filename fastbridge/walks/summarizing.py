@@ -1,23 +1,29 @@
 """Summaries of many walkers, and the record that tells their walk from others."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
+from fastbridge.common import checks
 from fastbridge.common.files import PathLike
 from fastbridge.numerics.streams import resolve_seed
+from fastbridge.run import replay
+from fastbridge.run.pilot import with_origins
 from fastbridge.run.study import Study
 from fastbridge.run.summarize import summarize
 from fastbridge.statistics.contents import WalkRecord
 from fastbridge.statistics.describe import jump_quantiles, specify
 from fastbridge.statistics.observables import resolve
+from fastbridge.statistics.source import platform_record
 from fastbridge.statistics.summary import Summary
 from fastbridge.walks.definition import Definition
 
 
 class Summarizing(Definition):
+    sample: Callable[..., NDArray[Any]]  # That of `Drawing`.
+
     def summarize(
         self,
         observables: Any,
@@ -51,20 +57,60 @@ class Summarizing(Definition):
         -------
         Summary
         """
-        problem = self._problem
-        if problem.start.ndim:
-            raise ValueError("summarize needs a single start and end; for arrays use measure")
-        wanted = resolve(observables, self.n, integer=problem.integer)
         first, size = self._rows(size, first)
-        specifications = specify(wanted, bins, keep, self.n, integer=problem.integer)
+        study = self._study(observables, bins, keep, rng)
         return summarize(
-            Study(self._sampler, self._record, wanted, specifications, resolve_seed(rng)),
+            with_origins(study) if size else study,
             range(first, first + size),
             any_seed=rng is None,
             checkpoint=checkpoint,
             client=client,
             progress=progress,
         )
+
+    def redraw(
+        self, summary: Summary, observable: Any, rank: int = 0, *, smallest: bool = False
+    ) -> NDArray[Any]:
+        """Draw an extreme walker of a summary again, and check that it is the recorded one.
+
+        Another version, method or machine can give another path for the same seed and index.
+        `sample` then returns that path; this raises `RuntimeError`, and names what has changed.
+
+        Parameters
+        ----------
+        summary : Summary
+            Of this walk.
+        observable : str, Position, FirstPassage, callable, or a dict of one
+            As it was given to `summarize`.
+        rank : int, default 0
+            The walker's place in `largest`, or in `smallest`.
+        smallest : bool, default False
+            Whether to count from the least value.
+
+        Returns
+        -------
+        ndarray
+            The path.
+        """
+        if not isinstance(summary, Summary):
+            raise TypeError(f"summary must be a Summary, not {type(summary).__name__}")
+        study = self._study(observable, None, 0, 0)
+        if len(study.observables) > 1:
+            raise ValueError(f"observable must be a single one, not {list(study.specifications)}")
+        tally = summary[study.observables[0].name]._need(1)
+        walkers = tally.smallest if smallest else tally.largest
+        walker = walkers[checks.whole("rank", rank, 0, len(walkers) - 1)]
+        replay.confirm(summary._contents, study, walker)
+        return self.sample(rng=walker.seed, first=walker.index)
+
+    def _study(self, observables: Any, bins: Any, keep: Any, rng: Any) -> Study:
+        problem = self._problem
+        if problem.start.ndim:
+            raise ValueError("summarize needs a single start and end; for arrays use measure")
+        wanted = resolve(observables, self.n, integer=problem.integer)
+        specifications = specify(wanted, bins, keep, self.n, integer=problem.integer)
+        source = {"method": self.method, **platform_record()}
+        return Study(self._sampler, self._record, wanted, specifications, resolve_seed(rng), source)
 
     @functools.cached_property
     def _record(self) -> WalkRecord:

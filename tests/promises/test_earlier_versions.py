@@ -16,6 +16,8 @@ from summaries import assert_same
 import fastbridge as fb
 from fastbridge.common.moved import MOVED
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*were counted in bins")
+
 FOLDERS = sorted(path.parent for path in Path(made.__file__).parent.glob("*/facts.json"))
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from data import make_summary
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from summaries import WALK, WANTED, assert_same, power
@@ -211,6 +212,21 @@ def test_format_version_1_still_opens():
         wanted, 5, rng=1, keep=3, bins={"area": [-20, 0, 20]}
     )
     assert fb.Summary.merge([summary, more]).size == 505
+
+
+def test_format_version_2_still_opens():
+    summary = fb.Summary.load(DATA / "summary-v2.npz")
+    values = dict(np.load(DATA / "summary-v2-values.npz"))
+    assert (summary.size, summary.seed, list(summary)) == (500, 2**70, ["max", "argmax", "hit"])
+    for name, found in summary.items():
+        assert_allclose([found.mean, found.std], [values[name].mean(), values[name].std()])
+        quantiles = np.quantile(values[name], LEVELS, method="inverted_cdf")
+        assert_allclose(found.quantile(LEVELS), quantiles, 0, 0.03)
+    assert "drawn by ars in 0.2.0 and direct in 0.2.0" in str(summary)
+    more = make_summary.summarize("auto", 500, 5)
+    assert fb.Summary.merge([summary, more]).size == 505
+    with pytest.raises(ValueError, match="different definitions"):
+        fb.Summary.merge([summary, make_summary.summarize("auto", 500, 5, level=10_002.001)])
 
 
 def test_files_that_are_not_summaries(tmp_path):

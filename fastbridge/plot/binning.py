@@ -1,0 +1,57 @@
+"""Choosing the bins of a picture, and the axes that suit them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastbridge.plot.axes import HEAVY, Stretch, spell_out
+
+BINS = 60
+LEVELS = np.array([0.0005, 0.25, 0.5, 0.75, 0.9995])
+
+
+class Binning(NamedTuple):
+    edges: NDArray[np.float64]
+    period: int = 0  # The spacing of the values of an integer quantity, and 0 for a real one.
+    stretch: Stretch | None = None  # For a heavy tail.
+
+    @property
+    def middles(self) -> NDArray[np.float64]:
+        return (self.edges[1:] + self.edges[:-1]) / 2
+
+    @property
+    def sizes(self) -> NDArray[np.float64]:
+        """The widths of the bins, or how many possible values each holds."""
+        return np.diff(self.edges) / (self.period or 1)
+
+    def dress(self, ax: Any) -> None:
+        ax.set_ylabel("probability" if self.period else "density")
+        if self.stretch:
+            self.stretch.apply(ax.xaxis, self.edges[0], self.edges[-1])
+            ax.set_yscale("log")
+        else:
+            spell_out(ax.xaxis)
+            ax.set_ylim(bottom=0)
+
+
+def binning(quantiles: NDArray[Any], integers: NDArray[Any] | None, size: int) -> Binning:
+    """Bins for a quantity with these quantiles at `LEVELS`. `integers` are values that it took."""
+    low, lower, centre, upper, high = quantiles.astype(np.float64)
+    period = 0 if integers is None else int(np.gcd.reduce(np.diff(integers).astype(np.int64))) or 1
+    count = int(np.clip(np.sqrt(size), 8, BINS))
+    width = max(upper - lower, period) or (high - low)
+    stretch = Stretch.about(centre, width) if high - low > HEAVY * width else None
+    if stretch:
+        edges = stretch.inverse(np.linspace(stretch.forward(low), stretch.forward(high), count + 1))
+        edges[[0, -1]] = low, high + period  # Rounding must not leave out a tie at either end.
+    elif period:
+        step = period * np.ceil(((high - low) / period + 1) / (2 * count))
+        edges = np.arange(low, high + step + 1, step)
+    else:
+        pad = 0.0 if high > low else max(abs(low), 1.0) / 2
+        edges = np.linspace(low - pad, high + pad, count + 1)
+    # Every bin holds a whole number of possible values, or parity would show as stripes.
+    if period:
+        edges = low + period * (np.ceil((edges - low) / period) - 0.5)
+    return Binning(np.unique(edges), period, stretch)

@@ -1,0 +1,119 @@
+"""Pictures of the distributions in a summary."""
+
+from typing import Any
+
+import numpy as np
+
+from fastbridge.plot.axes import AS_TEXT, given_or_new, spell_out
+from fastbridge.plot.binning import BINS, LEVELS, Binning, binning
+from fastbridge.statistics.histogram import Histogram
+from fastbridge.statistics.report import never_passing
+from fastbridge.statistics.statistic import Statistic, passages
+from fastbridge.statistics.summary import Summary
+from fastbridge.statistics.text import printable
+
+_SIDES = "upper", "lower"
+
+
+def distribution(summary: Summary, name: str, *, tail: bool | str = False, ax: Any = None) -> Any:
+    """Draw the distribution of an observable, with error bars of one standard deviation.
+
+    Walkers that never reach the level of a `FirstPassage` are not drawn; the title gives their
+    share. Heights and fractions are still of all walkers.
+
+    Parameters
+    ----------
+    summary : Summary
+        The result of `summarize`. If it was given bins for the observable, they are used.
+    name : str
+        The observable.
+    tail : bool, "upper" or "lower", default False
+        Instead of the histogram, show the fraction of walkers beyond each value, on a logarithmic
+        axis and out to the most extreme. True takes the lower tail for "min" and where that is
+        clearly the longer one, and otherwise the upper.
+    ax : optional
+        As for `paths`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    if not isinstance(summary, Summary):
+        raise TypeError(f"summary must be the result of summarize, not {type(summary).__name__}")
+    if isinstance(tail, str) and tail not in _SIDES:
+        raise ValueError(f"tail must be True, False, 'upper' or 'lower', not {tail!r}")
+    statistic, size = summary[name], summary.size
+    note = "blurred by coarse bins: see the table" if statistic._histogram.caveat else ""
+    if (passed := passages(statistic)) is not None:
+        statistic, note = passed, never_passing(passed, size)
+    ax = given_or_new(ax)
+    ax.set_xlabel(printable(str(getattr(name, "__name__", name))), **AS_TEXT)
+    if note:
+        ax.set_title(note, fontsize="medium", **AS_TEXT)
+    if not statistic._tally.moments.size:
+        return ax
+    if not tail:
+        _draw_bulk(ax, statistic, size)
+    elif tail == "lower" or (tail != "upper" and passed is None and _leans_down(statistic)):
+        _draw_tail(ax, statistic._histogram, size, "below")
+    else:
+        _draw_tail(ax, statistic._histogram, size, "above")
+    return ax
+
+
+def _binning(histogram: Histogram) -> Binning:
+    integers = None
+    if histogram.integer:  # A few values with buckets of their own say nothing of the spacing.
+        single = histogram.high - histogram.low == 1
+        integers = histogram.low[single & (single.all() or single.sum() > 20)] + 0.5
+    return binning(histogram.quantile(LEVELS), integers, histogram.size)
+
+
+def _below(histogram: Histogram, x: Any) -> Any:
+    """The fraction of the walkers with a value less than `x`."""
+    return 1 - histogram.sf(np.nextafter(x, -np.inf))
+
+
+def _leans_down(statistic: Statistic) -> bool:
+    definition, histogram = statistic._tally.specification.definition, statistic._histogram
+    if definition in ("min", "max"):
+        return definition == "min"
+    # Far from the median, a lower tail that is no longer than the upper has few more walkers.
+    low, median = histogram.quantile([0.01, 0.5])
+    below, above = _below(histogram, low), histogram.sf(2 * median - low)
+    return bool(below * histogram.size > 3 * above * histogram.size + 8)
+
+
+def _draw_bulk(ax: Any, statistic: Statistic, size: int) -> None:
+    histogram = statistic._histogram
+    if statistic._tally.specification.edges:
+        counts, edges = statistic.histogram()
+        finite = np.isfinite(edges)  # A bin without end has no density.
+        if finite.sum() < 2:
+            return
+        counts, bins = counts[finite[1:] & finite[:-1]], Binning(edges[finite])
+    else:
+        bins = _binning(histogram)
+        above = histogram.sf(np.append(np.nextafter(bins.edges[0], -np.inf), bins.edges[1:]))
+        counts = np.maximum(-np.diff(above), 0) * histogram.size
+    heights, errors = counts / (size * bins.sizes), np.sqrt(counts) / (size * bins.sizes)
+    steps = ax.stairs(heights, bins.edges, fill=True, alpha=0.35)
+    ax.errorbar(
+        bins.middles, heights, errors, fmt=".", markersize=4, color=steps.get_facecolor()[:3]
+    )
+    bins.dress(ax)
+
+
+def _draw_tail(ax: Any, histogram: Histogram, size: int, side: str) -> None:
+    shares = np.geomspace(0.5, min(2 / histogram.size, 0.5), BINS)
+    x = np.unique(histogram.quantile(1 - shares if side == "above" else shares))
+    beyond = (histogram.sf(x) if side == "above" else _below(histogram, x)) * (
+        histogram.size / size
+    )
+    x, beyond = x[beyond > 0], beyond[beyond > 0]
+    ax.errorbar(x, beyond, np.sqrt(beyond * (1 - beyond) / size), fmt="o", markersize=3)
+    ax.set(ylabel=f"fraction of walkers {side}", yscale="log", ylim=(0.3 / size, 1))
+    if len(x) and (stretch := _binning(histogram).stretch):
+        stretch.apply(ax.xaxis, x[0], x[-1])
+    else:
+        spell_out(ax.xaxis)

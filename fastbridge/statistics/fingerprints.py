@@ -1,0 +1,202 @@
+"""Telling users' functions apart by their code and by all that they read.
+
+Files, lines, docstrings and the names of variables do not count. Digests are saved in files, so a
+change to what goes into one needs a new name for it.
+"""
+
+import contextlib
+import dis
+import enum
+import hashlib
+import inspect
+import sys
+from collections.abc import Mapping
+from types import CodeType, ModuleType
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+
+_PYTHON = f"{sys.implementation.name}-{sys.version_info.major}.{sys.version_info.minor}"
+# What these hold is known by its name alone, so that an upgrade leaves fingerprints as they are.
+_LIBRARIES = {"numpy", "scipy", "numba", "builtins", "math", "cmath", "operator", "random", "heapq"}
+# These depend on the layout of the source, and on whether a name is a global, a cell or an import.
+_IGNORED = {"NOP", "EXTENDED_ARG", "RESUME", "COPY_FREE_VARS", "PUSH_NULL", "NOT_TAKEN"}
+_ATTRIBUTES = {"LOAD_ATTR", "LOAD_METHOD"}
+
+
+class Fingerprint(NamedTuple):
+    """`digests` has one under "values" that any Python repeats, and one for this Python alone."""
+
+    digests: dict[str, str]
+    unread: tuple[Any, ...]  # What the function uses that may do more than the digests show.
+
+
+def fingerprint(function: Any) -> Fingerprint:
+    reader = _Reader()
+    values = reader.read(getattr(function, "py_func", function)), reader.read_modules()
+    digests = {"values": _digest(values), _PYTHON: _digest((values, reader.instructions))}
+    return Fingerprint(digests, tuple(reader.unread))
+
+
+def conflict(digests: Mapping[str, str], others: Mapping[str, str]) -> bool:
+    """Whether two functions are known to differ."""
+    return any(digests[name] != others[name] for name in digests.keys() & others.keys())
+
+
+def _digest(description: Any) -> str:
+    return hashlib.sha256(ascii(description).encode()).hexdigest()[:32]
+
+
+def _library(value: Any) -> str | None:
+    """The well-known package that a module, function or other object belongs to, if any."""
+    if inspect.isfunction(value):  # A wrapper can claim the `__module__` of what it wraps.
+        name = value.__globals__.get("__name__")
+    else:
+        name = getattr(value, "__name__" if isinstance(value, ModuleType) else "__module__", None)
+    package = str(name).partition(".")[0].lstrip("_")
+    return package if package in _LIBRARIES else None
+
+
+def _numbers(constant: Any) -> set[str]:
+    """Those in a constant, which each Python packs in its own way."""
+    if isinstance(constant, slice):
+        constant = constant.start, constant.stop, constant.step
+    if isinstance(constant, tuple | frozenset):
+        return set().union(*map(_numbers, constant))
+    return {repr(constant)} if type(constant) in (int, float, complex) else set()
+
+
+class _Reader:
+    """Describes values in plain terms, and sets aside the instructions of the functions in them."""
+
+    def __init__(self) -> None:
+        self.instructions: list[Any] = []
+        self.unread: list[Any] = []
+        self._seen: list[Any] = []  # Functions and users' modules, which may refer to themselves.
+        self._attributes: set[str] = set()
+
+    def read(self, value: Any) -> Any:
+        if isinstance(value, enum.Enum):
+            return "member", value.name, self.read(value.value)
+        if isinstance(value, np.float64 | np.int64 | np.bool_):  # Numba sees Python's own in them.
+            return repr(value.item())
+        if isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:
+            return str(value.dtype), value.shape, hashlib.sha256(value.tobytes()).hexdigest()
+        if value is None or isinstance(value, int | float | complex | str | bytes | slice | range):
+            return repr(value)
+        if isinstance(value, tuple | list):
+            return getattr(value, "_fields", ()), [self.read(item) for item in value]
+        if isinstance(value, frozenset):
+            return sorted(ascii(self.read(item)) for item in value)
+        if isinstance(value, np.dtype | numba.types.Type):
+            return "type", str(value)
+        if isinstance(value, ModuleType) or inspect.isfunction(value):
+            return self._read_once(value)
+        return self._read_class(value) if isinstance(value, type) else self._read_object(value)
+
+    def read_modules(self) -> list[Any]:
+        """Of users' modules, each attribute that any of the code names. They can lead to more."""
+        found: dict[tuple[int, str], Any] = {}
+        while wanted := [
+            (number, name)
+            for number, module in enumerate(self._seen)
+            if isinstance(module, ModuleType)
+            for name in sorted(self._attributes & vars(module).keys())
+            if (number, name) not in found
+        ]:
+            for number, name in wanted:
+                found[number, name] = self.read(getattr(self._seen[number], name))
+        return list(found.items())
+
+    def _read_once(self, value: Any) -> Any:
+        if library := _library(value):
+            return library, value.__name__
+        if value in self._seen:
+            return "again", self._seen.index(value)
+        if self._seen and inspect.isfunction(value):
+            # Numba may run an overload of a helper, or what it compiled before a global changed.
+            self.unread.append(value)
+        self._seen.append(value)
+        return "module" if isinstance(value, ModuleType) else self._read_function(value)
+
+    def _read_class(self, kind: Any) -> Any:
+        if issubclass(kind, enum.Enum):
+            return [self.read(member) for member in kind]
+        if hasattr(kind, "class_type"):  # A jitclass.
+            made = kind.class_type
+            members = made.jit_methods | made.jit_static_methods
+            members |= {name: tuple(parts.values()) for name, parts in made.jit_props.items()}
+            return self.read((tuple(made.struct.items()), sorted(members.items())))
+        if hasattr(kind, "_fields"):
+            return kind._fields, self.read(sorted(kind._field_defaults.items()))
+        return self._read_object(kind)
+
+    def _read_object(self, value: Any) -> Any:
+        name = getattr(value, "__name__", None)
+        if hasattr(value, "kernel_ir"):  # A stencil.
+            return self.read((value.kernel_ir.func_id.func, sorted(value.options.items())))
+        if _library(type(value)) == "numba" and hasattr(value, "__wrapped__"):
+            declared = [] if getattr(value, "_can_compile", True) else value.nopython_signatures
+            fast = bool(getattr(value, "targetoptions", {}).get("fastmath"))
+            return self._read_once(value.__wrapped__), list(map(str, declared)), fast
+        if isinstance(value, np.ufunc):
+            return "ufunc", name
+        if name and (library := _library(value)):
+            return library, name
+        self.unread.append(value)
+        return "unread", name
+
+    def _read_function(self, function: Any) -> Any:
+        cells = zip(function.__code__.co_freevars, function.__closure__ or (), strict=True)
+        closure = {}
+        for name, cell in cells:
+            with contextlib.suppress(ValueError):  # It is empty, and Numba will say so.
+                closure[name] = cell.cell_contents
+        numbers: set[str] = set()
+        outside: list[Any] = []
+        self._read_code(function.__code__, function, closure, numbers, outside)
+        defaults = function.__defaults__, sorted((function.__kwdefaults__ or {}).items())
+        return sorted(numbers), sorted(set(map(ascii, outside))), self.read(defaults)
+
+    def _read_code(
+        self,
+        code: CodeType,
+        function: Any,
+        closure: dict[str, Any],
+        numbers: set[str],
+        outside: list[Any],
+    ) -> None:
+        """Add its constants to `numbers`, and the globals and cells that it reads to `outside`."""
+        kept = [each for each in dis.get_instructions(code) if each.opname not in _IGNORED]
+        offsets = [each.offset for each in kept]
+        variables: dict[str, int] = {}
+        for each in kept:
+            action, operand = each.opname, each.argval
+            scope = closure if action == "LOAD_DEREF" and operand in code.co_freevars else {}
+            scope = function.__globals__ if action == "LOAD_GLOBAL" else scope
+            if scope and operand in scope:
+                action, operand = "outside", self.read(scope[operand])
+                outside.append(operand)
+            elif isinstance(operand, CodeType):
+                inherited = closure.keys() & set(code.co_freevars)
+                inner = {name: closure[name] for name in inherited}
+                self._read_code(operand, function, inner, numbers, outside)
+                operand = None
+            elif each.opcode in dis.hasconst or action == "LOAD_SMALL_INT":
+                operand = code.co_consts[each.arg or 0] if action == "KW_NAMES" else operand
+                numbers |= _numbers(operand)
+                operand = self.read(operand)
+            elif action in _ATTRIBUTES:
+                action = "attribute"
+                self._attributes.add(operand)
+            elif each.opcode in dis.hasjrel:
+                operand = int(np.searchsorted(offsets, operand))
+            elif each.opcode in dis.haslocal or each.opcode in dis.hasfree:
+                names = operand if isinstance(operand, tuple) else (operand,)
+                operand = [variables.setdefault(name, len(variables)) for name in names]
+            self.instructions.append((action, operand))
+        # How variables are bound from outside. Arguments after the first may be passed by name.
+        arguments = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
+        bound = *arguments, *(name for name in code.co_freevars if name not in closure)
+        self.instructions.append(([variables.get(name) for name in bound], arguments[1:]))
