@@ -71,10 +71,10 @@ class Stretch(NamedTuple):
 
 
 def spell_out(axis: Any) -> None:
-    """Label a linear axis with whole values and no offset, while a few of them fit."""
+    """Label a linear axis far from 0 with whole values and no offset, while a few of them fit."""
     low, high = axis.get_view_interval()
     size = max(abs(low), abs(high))
     plain = hasattr(axis.get_major_formatter(), "set_useOffset")  # The user may have set another.
-    if plain and 1e3 <= size < 1e9 and high - low > 1e-8 * size:
+    if plain and 1e3 <= size < 1e9 and 1e-8 < (high - low) / size < 0.1:
         axis.axes.ticklabel_format(axis=axis.axis_name, style="plain", useOffset=False)
         axis.axes.locator_params(axis=axis.axis_name, nbins=5)

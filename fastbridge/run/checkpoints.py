@@ -1,8 +1,10 @@
 """Resuming a study. A checkpoint is a saved summary of its first walkers."""
 
+import functools
 import os
 import time
 from collections.abc import Iterable
+from itertools import islice
 
 from fastbridge.common.files import PathLike
 from fastbridge.run import replay
@@ -11,7 +13,8 @@ from fastbridge.statistics import storage
 from fastbridge.statistics.contents import Contents
 
 _SAVING_SHARE = 0.02  # Of the time, at most.
-_COMPARED = 1 << 20  # Walkers, at most, that test a function whose fingerprint leaves a doubt.
+# At most so many walkers and parts are drawn to test a function whose fingerprint leaves a doubt.
+_COMPARED, _COMPARED_PARTS = 1 << 20, 3
 
 
 def find(path: PathLike | None) -> Contents | None:
@@ -49,7 +52,8 @@ def _remeasure(saved: Contents, study: Study) -> str | None:
         return None
     first = saved.spans[0].first
     parts = study.parts(first, first + min(saved.size, _COMPARED), lambda count: None)
-    return saved.difference(next(parts, saved))
+    again = functools.reduce(Contents.merge, islice(parts, _COMPARED_PARTS), study.nothing(first))
+    return saved.difference(again)
 
 
 def collect(total: Contents, parts: Iterable[Contents], path: PathLike | None) -> Contents:

@@ -118,7 +118,7 @@ class Accumulator:
 
     def _filled(self, buckets: NDArray[np.int64]) -> Counts:
         used = buckets[len(buckets) // 2 - self._reach :][: 2 * self._reach + 1]
-        places = np.flatnonzero(used)
+        places = np.flatnonzero(used != 0)  # NumPy scans booleans much faster.
         return Counts(places - self._reach, used[places])
 
     def tally(self) -> Tally:

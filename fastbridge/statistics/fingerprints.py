@@ -7,6 +7,7 @@ change to what goes into one needs a new name for it.
 import contextlib
 import dis
 import enum
+import functools
 import hashlib
 import inspect
 import sys
@@ -56,6 +57,11 @@ def _library(value: Any) -> str | None:
         name = getattr(value, "__name__" if isinstance(value, ModuleType) else "__module__", None)
     package = str(name).partition(".")[0].lstrip("_")
     return package if package in _LIBRARIES else None
+
+
+@functools.lru_cache(maxsize=256)
+def _instructions(code: CodeType) -> list[dis.Instruction]:
+    return [each for each in dis.get_instructions(code) if each.opname not in _IGNORED]
 
 
 def _numbers(constant: Any) -> set[str]:
@@ -168,7 +174,7 @@ class _Reader:
         outside: list[Any],
     ) -> None:
         """Add its constants to `numbers`, and the globals and cells that it reads to `outside`."""
-        kept = [each for each in dis.get_instructions(code) if each.opname not in _IGNORED]
+        kept = _instructions(code)
         offsets = [each.offset for each in kept]
         variables: dict[str, int] = {}
         for each in kept:

@@ -12,7 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 from fastbridge.common import checks
 from fastbridge.statistics.histogram import Histogram, default_bins
 from fastbridge.statistics.tally import Moments, Tally, Walker
-from fastbridge.statistics.tally import Specification as Specification  # Pickles look for it here.
+from fastbridge.statistics.tally import (
+    Specification as Specification,
+)  # Pickles of 0.1.0 look here.
 from fastbridge.statistics.text import to_error
 from fastbridge.tables.lookup import Array
 

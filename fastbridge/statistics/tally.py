@@ -112,8 +112,9 @@ def most_extreme(walkers: tuple[Walker, ...], sign: int, keep: int) -> tuple[Wal
 def _could_share_a_law(one: Tally, other: Tally) -> bool:
     """Compare the shares of two samples up to each bucket, which is sensitive in the tails too.
 
-    If a share `p` of both lies there, the chance that `m` of their walkers have a share as far off
-    as `q` is below `exp(−m D)`, with `D` the relative entropy of `q` to `p` (Hoeffding's bound).
+    Let `D` be the relative entropy of the two shares to the pooled one, summed over all `N`
+    walkers. Given the pooled share, one law goes as far to either side with a chance below
+    `√(2N) exp(−D)`: Chernoff's bound for each sample, over the chance of that pooled share.
     """
     from scipy.special import rel_entr
 
@@ -130,4 +131,5 @@ def _could_share_a_law(one: Tally, other: Tally) -> bool:
     surprise = sum(
         rel_entr(side, sizes * (side.sum(axis=0) / sizes.sum())) for side in (below, sizes - below)
     )
-    return bool(np.max(surprise) < math.log(4 * len(keys) / _FALSE_ALARM))
+    chances = 2 * len(keys) * math.sqrt(2 * sizes.sum())
+    return bool(np.sum(surprise, axis=0).max() < math.log(chances / _FALSE_ALARM))

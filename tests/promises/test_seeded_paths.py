@@ -19,7 +19,8 @@ def agree(paths, recorded):
 def test_paths_are_those_recorded_for_this_version(name):
     assert RECORD.exists(), "this version has no record: run tests/data/record_paths.py"
     with np.load(RECORD) as record:
-        assert agree(draw(WALKS[name]()), record[name]), f"seeded paths have changed: {ADVICE}"
+        same = agree(draw(WALKS[name]()), record[name])
+    assert same, f"seeded paths have changed: {ADVICE}"
 
 
 def test_every_method_is_recorded():
