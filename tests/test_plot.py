@@ -115,9 +115,12 @@ def test_the_tail_is_on_the_side_of_the_extremes(ax, name, tail, side):
     summary = walk.summarize(wanted, 20_000, rng=1)
     x, shown = plot.distribution(summary, name, tail=tail, ax=ax).lines[0].get_data()
     values = walk.measure(wanted, 20_000, rng=1)[name][:, None]
-    beyond = values < x.astype(float) if side == "below" else values > x.astype(float)
     assert ax.get_ylabel().endswith(side)
-    assert_allclose(shown.astype(float), beyond.mean(axis=0), 0.01, 1.1 / 20_000)
+    # As for `sf`, the fraction is that of a point within 0.4 % of `x`.
+    sign, x = (-1 if side == "below" else 1), x.astype(float)
+    least, most = (np.mean(sign * values > sign * x + s * abs(x), axis=0) for s in (0.004, -0.004))
+    assert np.all((least - 1e-12 <= shown) & (shown <= most + 1e-12))
+    assert len(x) > 5  # The upper tail of "min" soon ends, in the tie at the start.
 
 
 def test_first_passages_leave_out_the_walkers_that_never_pass(ax):
