@@ -1,6 +1,7 @@
 """Student's jumps. Their sums have no closed form, and are tabulated."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
@@ -8,27 +9,35 @@ import numpy as np
 from fastbridge.common import checks
 from fastbridge.laws.base import RealLaw, StandardForm
 from fastbridge.laws.cauchy import CauchyShape
+from fastbridge.laws.student_tables import has_gap, log_peak, student_tables
 from fastbridge.tables.density import Density
 from fastbridge.tables.lookup import Array
 from fastbridge.tables.propagators import Shape
+from fastbridge.tables.table import Table
 
 
 @dataclass(frozen=True)
 class StudentShape(Shape):
     df: float
+    batch = 32
 
     def density(self) -> Density:
         return Density(self._log_density, self.support, 0.0, 1.5, smooth=True)
 
+    def needs_halves(self, jumps: int) -> bool:
+        return has_gap(self.df, jumps)
+
+    def build(
+        self, counts: Sequence[int], depth: float, known: Callable[[int], Table]
+    ) -> list[Table]:
+        with np.errstate(all="ignore"):
+            return student_tables(self, self.df, counts, depth, known)
+
     def _log_density(self, z: Array) -> Array:
         df = self.df
-        if df < 1000:
-            peak = math.lgamma((df + 1) / 2) - math.lgamma(df / 2) - math.log(math.pi * df) / 2
-        else:  # The two log-gammas would cancel.
-            peak = -math.log(2 * math.pi) / 2 - (1 - 1 / (6 * df * df)) / (4 * df)
         ratio = np.abs(z) / math.sqrt(df)
         near = np.log1p(np.minimum(ratio, 1e100) ** 2)
-        return peak - (df + 1) / 2 * (near + 2 * np.log(np.maximum(ratio / 1e100, 1)))
+        return log_peak(df) - (df + 1) / 2 * (near + 2 * np.log(np.maximum(ratio / 1e100, 1)))
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,12 @@ FRACTIONS = (1 - np.cos(np.linspace(0, np.pi, SAMPLES))) / 2
 _TO_POWERS = np.array(
     [np.pad(chebyshev.cheb2poly(np.eye(NODES)[k]), (0, NODES - 1 - k)) for k in range(NODES)]
 )
-_DERIVATIVE = np.pad(chebyshev.chebder(np.eye(NODES)).T, ((0, 0), (0, 1)))
+_DERIVATIVE = np.pad(chebyshev.chebder(np.eye(NODES)).T, ((0, 0), (0, 1))).astype(np.float64)
+
+
+def _times(rows: Array, matrix: Array) -> Array:
+    """The product row by row, so that the rounding of one does not depend on how many there are."""
+    return np.asarray(rows[:, None] @ matrix)[:, 0]
 
 
 def _extent(series: Array) -> Array:
@@ -56,8 +61,9 @@ def polynomial_panels(
     terms = terms[:, :NODES]
     terms[:, 0] += level
 
-    bend = terms @ _DERIVATIVE @ _DERIVATIVE
-    bend_in_x = stretch[:, None] * (stretch[:, None] * bend - terms @ _DERIVATIVE)
+    slope = _times(terms, _DERIVATIVE)
+    bend = _times(slope, _DERIVATIVE)
+    bend_in_x = stretch[:, None] * (stretch[:, None] * bend - slope)
     panels = np.zeros((len(low), COLUMNS))
     panels[:, LOW], panels[:, HIGH] = low, high
     panels[:, KIND] = np.where(linear, LINEAR, LOGARITHMIC)
@@ -67,7 +73,7 @@ def polynomial_panels(
     panels[:, [DROOP, LIFT]] = np.where(linear[:, None], 0.0, _extent(bend_in_x))
     sag = np.abs(np.diff(t)).max(axis=1) ** 2 / 8
     panels[:, TOP] = values.max(axis=1) + panels[:, CONCAVITY] * sag + errors
-    panels[:, VALUES:] = terms @ _TO_POWERS
+    panels[:, VALUES:] = _times(terms, _TO_POWERS)
     return panels, errors
 
 

@@ -1,18 +1,19 @@
 """The tables of a law's sums of any number of jumps, built on demand and kept.
 
-`P_k` is the convolution of `P_a` and `P_(k−a)`, with `a` the largest power of two below `k`, so it
-takes at most `2 log₂ k` tables. Tables leave out what is more than `exp(depth)` times rarer than
-the bulk; a far end or a far argument gets deeper ones.
+Unless its shape knows better, `P_k` is the convolution of `P_a` and `P_(k−a)`, with `a` the largest
+power of two below `k`, so it takes at most `2 log₂ k` tables. Tables leave out what is more than
+`exp(depth)` times rarer than the bulk; a far end or a far argument gets deeper ones.
 """
 
 import functools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
 from fastbridge.common.progress import progress_bar
+from fastbridge.compiler.threads import for_each
 from fastbridge.tables.convolution import convolve
 from fastbridge.tables.density import Density, tabulate
 from fastbridge.tables.fit import Layout, TabulationError
@@ -26,6 +27,7 @@ MARGIN = 70.0  # How far above its floor a table must be where a walk starts fro
 _RISE = 4.0  # Each convolution's floor is this much higher, clear of where its parts were cut.
 _UNDERFLOW = -750.0
 _MAX_KEPT = 3000
+_MANY_PANELS = 200
 
 
 class Shape(ABC):
@@ -35,6 +37,7 @@ class Shape(ABC):
     named = True  # Whether the `repr` of its law determines it.
     tolerance = 1e-7  # What propagators promise,
     aim = 2e-11  # and what each panel is fitted to.
+    batch = 1  # How many tables it builds best at once.
 
     @property
     def support(self) -> tuple[float, float]:
@@ -50,6 +53,26 @@ class Shape(ABC):
     def rescaling(self, jumps: int) -> tuple[float, float] | None:
         """For a stable law, the shift and scale that turn one jump into a sum of `jumps`."""
         return None
+
+    def needs_halves(self, jumps: int) -> bool:
+        """Whether a table is likely to be built from those of its `halves`, and so after them."""
+        return True
+
+    def build(
+        self, counts: Sequence[int], depth: float, known: Callable[[int], Table]
+    ) -> list[Table]:
+        """The tables of each of `counts` jumps. `known` gives those of fewer."""
+
+        def table(jumps: int) -> Table:
+            if jumps == 1:
+                return self.tabulate(depth)
+            rescaling = self.rescaling(jumps)
+            if rescaling:
+                return known(1).moved(*rescaling)
+            first, second = map(known, halves(jumps))
+            return _convolved(first, second, jumps, depth, self.aim)
+
+        return list(map(table, counts))
 
     def log_propagator(self, z: Array, jumps: int) -> Array:
         """The log-density of a sum of `jumps`; accurate wherever its exponential is not 0."""
@@ -67,48 +90,94 @@ class Propagators:
         self._tables: dict[int, Table] = {}
 
     def __getitem__(self, jumps: int) -> Table:
-        table = self._tables.get(jumps)
-        if table is None:
-            table = self._build(jumps)
-            if not table.error <= self.shape.tolerance:
-                raise TabulationError(
-                    f"the table of {jumps:,} jump{'s' * (jumps > 1)} has a relative error of "
-                    f"{table.error:.2g}, above the {self.shape.tolerance:g} allowed"
-                )
-            if len(self._tables) < _MAX_KEPT or jumps.bit_count() == 1:
-                self._tables[jumps] = table
-        return table
+        return self._tables.get(jumps) or self.many([jumps])[0]
 
     def many(self, counts: Iterable[int]) -> list[Table]:
-        """The tables of each of `counts` jumps."""
-        counts = list(counts)
-        tables = {}
-        with progress_bar(None, len(set(counts)), unit="tables") as report:
-            for jumps in sorted(set(counts)):
-                tables[jumps] = self[jumps]
-                report(1)
-        return [tables[jumps] for jumps in counts]
+        """The tables of each of `counts` jumps; those that are new are built in parallel.
 
-    def _build(self, jumps: int) -> Table:
-        if jumps == 1:
-            return self.shape.tabulate(self.depth)
-        rescaling = self.shape.rescaling(jumps)
-        if rescaling:
-            return self[1].moved(*rescaling)
-        first, second = (self[part] for part in halves(jumps))
-        centre, width = first.centre + second.centre, math.hypot(first.width, second.width)
-        core = math.exp(-first.peak) + math.exp(-second.peak)
-        if core < width / 30:  # In a very heavy tail, the quartiles are far outside the peak.
-            centre, width = first.mode + second.mode, float(coarse(core))
-        floor = -math.log(width) - self.depth + _RISE * (jumps - 1).bit_length()
-        nothing = np.empty((0, 3))
-        layout = Layout(nothing, centre, width, floor, first.integer, nothing)
-        table = convolve(first, second, layout, self.shape.aim)
-        if table is None:
-            raise TabulationError(f"sums of {jumps:,} jumps do not fit in a float")
-        # Both parts integrate to 1, so what the sum misses that by is a measured error.
-        mass = float(log_mass(table))
-        return table.raised(-mass, error=math.hypot(table.error, mass))
+        A table is the same whichever others are built with it, or were before.
+        """
+        counts = list(map(int, counts))
+        built: dict[int, Table] = {}
+
+        def known(jumps: int) -> Table:
+            return built.get(jumps) or self[jumps]
+
+        def build(batch: list[int]) -> None:
+            for jumps, table in zip(batch, self.shape.build(batch, self.depth, known), strict=True):
+                built[jumps] = self._keep(jumps, table)
+            report(len(batch))
+
+        generations, size = self._generations(counts), self.shape.batch
+        with progress_bar(None, sum(map(len, generations)), unit="tables") as report:
+            for generation in generations:
+                batches = [generation[i : i + size] for i in range(0, len(generation), size)]
+                if len(batches) > 1 and self._threads_help():
+                    for_each(build, batches)
+                else:
+                    for batch in batches:
+                        build(batch)
+        return list(map(known, counts))
+
+    def _threads_help(self) -> bool:
+        """Whether to give each thread a table, and have Ctrl-C wait for those under way.
+
+        Rescaling is all Python, and a sum of large tables keeps every thread busy by itself.
+        """
+        sizes = (len(table.panels) for table in list(self._tables.values()))
+        return not self.shape.rescaling(1) and max(sizes, default=0) < _MANY_PANELS
+
+    def _generations(self, counts: list[int]) -> list[list[int]]:
+        """The missing tables of `counts` and their parts, in groups that need only earlier ones."""
+        ranks: dict[int, int] = {}
+
+        def rank(jumps: int) -> int:
+            if jumps not in self._tables and jumps not in ranks:
+                if jumps == 1:
+                    ranks[jumps] = 0
+                elif self.shape.rescaling(jumps):
+                    ranks[jumps] = 1 + rank(1)
+                else:
+                    after = 1 + max(map(rank, halves(jumps)))
+                    ranks[jumps] = after if self.shape.needs_halves(jumps) else 0
+            return ranks.get(jumps, -1)
+
+        for jumps in counts:
+            rank(jumps)
+        generations: list[list[int]] = [[] for _ in range(1 + max(ranks.values(), default=-1))]
+        for jumps in sorted(ranks):
+            generations[ranks[jumps]].append(jumps)
+        return generations
+
+    def _keep(self, jumps: int, table: Table) -> Table:
+        if not table.error <= self.shape.tolerance:
+            raise TabulationError(
+                f"the table of {jumps:,} jump{'s' * (jumps > 1)} has a relative error of "
+                f"{table.error:.2g}, above the {self.shape.tolerance:g} allowed"
+            )
+        if len(self._tables) < _MAX_KEPT or jumps.bit_count() == 1:
+            return self._tables.setdefault(jumps, table)
+        return table
+
+
+def floor_of(jumps: int, width: float, depth: float) -> float:
+    """The log-density below which the table of a sum leaves values out."""
+    return -math.log(width) - depth + _RISE * (jumps - 1).bit_length()
+
+
+def _convolved(first: Table, second: Table, jumps: int, depth: float, aim: float) -> Table:
+    centre, width = first.centre + second.centre, math.hypot(first.width, second.width)
+    core = math.exp(-first.peak) + math.exp(-second.peak)
+    if core < width / 30:  # In a very heavy tail, the quartiles are far outside the peak.
+        centre, width = first.mode + second.mode, float(coarse(core))
+    nothing = np.empty((0, 3))
+    layout = Layout(nothing, centre, width, floor_of(jumps, width, depth), first.integer, nothing)
+    table = convolve(first, second, layout, aim)
+    if table is None:
+        raise TabulationError(f"sums of {jumps:,} jumps do not fit in a float")
+    # Both parts integrate to 1, so what the sum misses that by is a measured error.
+    mass = float(log_mass(table))
+    return table.raised(-mass, error=math.hypot(table.error, mass))
 
 
 def halves(jumps: int) -> tuple[int, int]:
