@@ -24,12 +24,13 @@ from fastbridge.numerics.streams import Streams
 
 Array: TypeAlias = NDArray[np.float64]
 
-STUCK, OVERFLOW = 1, 2
+STUCK, OVERFLOW, NO_MEMORY = 1, 2, 3
 FAILURES = {
     STUCK: "a walker reached a place where its next step cannot be drawn exactly; jumps is too "
     "irregular for these ends or walls",
     OVERFLOW: "a walker went beyond the range of positions (1e308, or 2**50 for integer jumps); "
     "use lighter tails or fewer steps",
+    NO_MEMORY: "there is no memory left for the envelopes of this walk",
 }
 
 

@@ -15,6 +15,7 @@ from fastbridge.laws.gaussian import GaussianShape
 from fastbridge.laws.lattice import LatticeShape
 from fastbridge.numerics.tiles import Frame, Sampler, Stage
 from fastbridge.planning import guards
+from fastbridge.rejection import splitting
 from fastbridge.rejection.tilting import best_tilt
 from fastbridge.samplers import ars, cauchy, free, gaussian, halving, lattice, pieces, rotation
 from fastbridge.tables.propagators import propagators
@@ -90,8 +91,10 @@ def _halving(problem: Problem) -> Sampler | None:
     if problem.n == 1:
         return _sampler(problem)
     guards.check_resolved(problem)
-    stage = halving.bridge(tables, _frame(problem), problem.n, problem.ways.ravel())
-    return guards.within_frontier(problem, tables[1], _sampler(problem, stage, tiles=halving.TILES))
+    stage = halving.bridge(tables, _frame(problem), problem.n)
+    return guards.within_frontier(
+        problem, tables[1], _sampler(problem, stage, tiles=splitting.TILES)
+    )
 
 
 def _rotation(problem: Problem) -> Sampler | None:

@@ -7,10 +7,8 @@ whereas giving up would bias exactly the rare paths.
 
 import numpy as np
 
-from fastbridge.compiler.jit import kernel, routine
+from fastbridge.compiler.jit import routine
 from fastbridge.compiler.simd import maximum, minimum, rint
-from fastbridge.compiler.vector import LANES
-from fastbridge.compiler.views import view
 from fastbridge.numerics.elementary import log
 from fastbridge.numerics.streams import Streams, lane_unit
 from fastbridge.rejection.cells import (
@@ -69,13 +67,3 @@ def _nearest_part(tables: Tables, pair: Pair, s: float) -> float:
     low, high = window(tables, pair.first)
     part = minimum(maximum(pair.share * s, low + 0.5 * tables.integer), high - 0.5 * tables.integer)
     return rint(part) if tables.integer else part
-
-
-@kernel
-def draw_parts(tables: Tables, pair: Pair, sums: Array, cells: Array, streams: Streams) -> None:
-    """Fill in each row `(s, x, s − x)` of `sums`."""
-    for row in range(len(sums)):
-        part, second = draw_part(
-            tables, pair, sums[row, 0], view(cells), view(streams), row % LANES
-        )
-        sums[row, 1 + second], sums[row, 2 - second] = part, sums[row, 0] - part

@@ -5,6 +5,10 @@ says what `t` measures: `x` itself, `s − x`, or how far `x` is from its fair s
 two follow the peaks that stay put when one big jump makes the sum, and divide the line between them
 at a fence; the third follows the peak that moves with `s` when many small ones do.
 
+Constant bounds would need many cells to follow a slope. So a prepared cell is warped: its point is
+the fraction `u + a u (1 − u)` of the way across, for a uniform `u`, and the right `a` makes the
+density of `u` flat to first order.
+
 For integer laws `x` is a real number that is rounded afterwards, so cells need not know the grid.
 """
 
@@ -30,12 +34,18 @@ from fastbridge.tables.lookup import (
 from fastbridge.tables.lookup import KIND as PANEL_KIND
 
 # The columns of a cell. TOP and BOTTOM bound the logarithm of the density, SLACK is that of the
-# area between them, and WEIGHT is the area under the top. Cells with room for it also note a slant:
-# both bounds hold for planes that touch them at a corner, rise by ALONG from the middle of the cell
-# to its high end, and rise by ACROSS for each unit of `s`.
-LOW, HIGH, KIND, TOP, BOTTOM, SLACK, WEIGHT, ALONG, ACROSS, SLANTED_COLUMNS = range(10)
+# area that splitting the cell could save, and WEIGHT is the area under the top. Cells with room for
+# it also note a slant: the logarithm lies between two planes of heights CEILING and FLOOR, which
+# rise by ALONG from the middle of the cell to its high end, and by ACROSS for each unit of `s`.
+# Those cells have a WARP, and their TOP and BOTTOM are for the density of `u`.
+LOW, HIGH, KIND, TOP, BOTTOM, SLACK, WEIGHT = range(7)
+CEILING, FLOOR, ALONG, ACROSS, WARP, SLANTED_COLUMNS = range(7, 13)
+WARP_BITS = 11  # A warp is a multiple of 2⁻¹⁰.
 FIRST, SECOND, SHARED = 0.0, 1.0, 2.0
 
+# Logarithms closer than this count as equal, so that the tables' last bits decide no choice.
+TIE = 1e-7
+_STEEPEST = 1.1  # A warp does no good for a larger ALONG.
 _LOOSE = 0.5  # If chords leave this much doubt, other bounds are tried too.
 
 
@@ -102,6 +112,24 @@ def _chord(tables: Tables, table: int, low: float, high: float) -> float:
     return slope if abs(slope) < np.inf else 0.0
 
 
+@inline
+def _slant(cell: Array, along: float, across: float, radius: float) -> None:
+    """Note the planes that touch a cell's bounds at its corners, and warp it to their slope."""
+    corner = abs(along) + abs(across) * radius
+    cell[CEILING], cell[FLOOR] = cell[TOP] - corner, cell[BOTTOM] + corner
+    cell[ALONG], cell[ACROSS], cell[WARP] = along, across, 0.0
+    if abs(along) < _STEEPEST:
+        steps = float(1 << (WARP_BITS - 1))
+        warp = rint(steps * along / (1.0 + along * along / 3.0)) / steps  # About tanh(along).
+        # With x = 2u − 1, the slope and the Jacobian add a concave function of x to the logarithm:
+        # along (x + warp (1 − x²) / 2) + log(1 − warp x). Its tangent at 0 and its chord bound it.
+        most = 0.5 * along * warp + abs(along - warp)
+        least = minimum(along + log(1.0 - warp), log(1.0 + warp) - along)
+        cell[TOP] += most - abs(along)
+        cell[BOTTOM] += least + abs(along)
+        cell[WARP] = warp
+
+
 @routine
 def _set_cell(
     tables: Tables, pair: Pair, sums: Sums, cell: Array, kind: float, low: float, high: float
@@ -132,15 +160,18 @@ def _set_cell(
             break
         p = q = -tilt if attempt == 1 else 0.0
         along = across = 0.0
-    if len(cell) == SLANTED_COLUMNS:
-        cell[ALONG], cell[ACROSS] = 0.0 if rounded else along, across
 
     offset, below = _fence(tables, pair, kind, s)
     crosses = high > offset + 0.5 * (s - radius) if below else low < offset + 0.5 * (s + radius)
     if kind != SHARED and crosses:
         bottom = -np.inf
     cell[LOW], cell[HIGH], cell[KIND], cell[TOP], cell[BOTTOM] = low, high, kind, top, bottom
-    cell[SLACK] = top + log(high - low + 1e-307) + log(1.0 + 1e-12 - exp(bottom - top))
+    unavoidable = 0.0
+    if len(cell) == SLANTED_COLUMNS:
+        _slant(cell, 0.0 if rounded else along, across, radius)
+        unavoidable = 1.9 * abs(across) * radius
+    share = 1.0 + 1e-12 - exp(minimum(cell[BOTTOM] - cell[TOP] + unavoidable, 0.0))
+    cell[SLACK] = cell[TOP] + log((high - low) * share + 1e-307)
 
 
 @routine
@@ -187,7 +218,7 @@ def _split_point(tables: Tables, pair: Pair, sums: Sums, cell: Array) -> float:
     point = 0.5 * (low + high)
     first, last = find_panel(tables, own, low), find_panel(tables, own, high)
     last -= last > first and tables.highs[last - 1] >= high
-    if cell[TOP] - cell[BOTTOM] < 1.0:
+    if cell[TOP] - cell[BOTTOM] < 0.3:
         # A panel edge near the middle may be a step in the density.
         edge = tables.highs[find_panel(tables, own, 0.75 * low + 0.25 * high)]
         point = edge if abs(edge - point) < 0.25 * (high - low) else point
@@ -215,7 +246,7 @@ def refine_cells(
             break
         worst, most = 0, -np.inf
         for index in range(count):
-            if cells[index, SLACK] > most:
+            if cells[index, SLACK] > most + TIE:
                 worst, most = index, cells[index, SLACK]
         if most == -np.inf:
             break

@@ -1,4 +1,4 @@
-"""Prepared envelopes: one row of cells for each bin of `s`.
+"""Prepared envelopes: a *row* of cells that serves a range of `s`.
 
 Under each cell's lower bound lies a rectangle whose points need no test. An alias table picks one
 of those rectangles or, a few times in a hundred, the *rest*: the area between the rectangles and
@@ -6,6 +6,15 @@ the envelope, where a second alias table picks a cell and a point is tested: aga
 slanted bounds, and only between those against the tables. The first table's probabilities are
 multiples of a quantum, so each rectangle's height is rounded down to suit, and the rest takes up
 the difference exactly.
+
+A row of `size` cells, a power of two, is a block of the heap that holds in turn:
+
+- its `Sums`;
+- the slots of the first alias table, each a threshold and above it an alias, in half a word;
+- the rectangles, each a low end and a width. The width is 0 for the rest, negative for a SECOND
+  cell, and odd in its last bit for a SHARED one; the bits above that hold the warp;
+- the slots of the second alias table, each a threshold and an alias;
+- the cells.
 """
 
 from typing import NamedTuple
@@ -13,21 +22,27 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastbridge.compiler.jit import ZERO, inline, kernel, routine
-from fastbridge.compiler.records import Record
-from fastbridge.compiler.simd import bits, floor, from_bits
-from fastbridge.numerics.elementary import exp, log
+from fastbridge.compiler.heap import heap, heap_halves, heap_ints, matrix_at
+from fastbridge.compiler.jit import ZERO, inline, routine
+from fastbridge.compiler.simd import bits, floor, fma, from_bits
+from fastbridge.compiler.vector import Floats
+from fastbridge.numerics.elementary import ONE_BITS, exp, log
 from fastbridge.rejection.cells import (
     ACROSS,
     ALONG,
     BOTTOM,
+    CEILING,
+    FLOOR,
     HIGH,
     KIND,
     LOW,
     SECOND,
     SHARED,
     SLANTED_COLUMNS,
+    TIE,
     TOP,
+    WARP,
+    WARP_BITS,
     WEIGHT,
     Pair,
     Sums,
@@ -39,130 +54,135 @@ from fastbridge.tables.lookup import Array, Tables
 
 THRESHOLD_BITS = 8
 QUANTA = 1 << THRESHOLD_BITS  # In one slot of the first alias table.
-# A finished cell keeps LOW, HIGH, KIND and TOP. Then come the rectangle's share of its height, how
-# far its BOTTOM is below its TOP, and its ALONG and ACROSS.
-SURE, DEPTH, SLANT, CELL_COLUMNS = 4, 5, 6, 8
+# A finished cell starts with its rectangle. Then come its TOP, the rectangle's share of its height,
+# how far its CEILING and FLOOR are above its TOP, and its ALONG and ACROSS.
+HEIGHT, SURE, PLANES, SLANT, CELL_COLUMNS = 2, 3, 4, 6, 8
 THRESHOLD, ALIAS = range(2)
-MIDDLE, RADIUS, TILT, LOG_REST, SUMS_COLUMNS = range(5)  # LOG_REST: the logarithm of its area.
+MIDDLE, TILT, RADIUS, SLOTS = 0, 1, 2, 4
+WORKSHOP_COLUMNS = 2 * SLANTED_COLUMNS + 4  # The words that building a row takes for each cell.
 
-_TRIAL_CELLS = 20  # Cells with which the two ways of covering a density are compared.
-_TIGHT = 0.6  # If less of the winner's area is sure in the end, the other way is finished too.
-
-
-class Envelopes(NamedTuple):
-    slots: NDArray[np.uint32]  # (rows, cells): a threshold, and above it an alias.
-    # (rows, cells, 2): a low end and a width. The width is 0 for the rest, negative for a SECOND
-    # cell, and odd in its last bit for a SHARED one.
-    rectangles: Array
-    rest_slots: Array  # (rows, cells, 2): the second alias table's THRESHOLD and ALIAS.
-    cells: Array  # (rows, cells, CELL_COLUMNS)
-    sums: Array  # (rows, SUMS_COLUMNS)
+_TRIAL_CELLS = 12  # Cells with which the two ways of covering a density are compared.
+_TIGHT = 0.7  # If the winner is looser than this in the end, the other way is finished too.
 
 
-def allocate(rows: int, cells: int) -> Envelopes:
-    """Rows of a power of two of cells, in which every trial falls to the rest and fails there."""
-    empty = Envelopes(
-        np.zeros((rows, cells), np.uint32),
-        np.zeros((rows, cells, 2)),
-        np.zeros((rows, cells, 2)),
-        np.zeros((rows, cells, CELL_COLUMNS)),
-        np.zeros((rows, SUMS_COLUMNS)),
-    )
-    empty.cells[:, 0, [TOP, DEPTH]] = np.inf
-    return empty
+@inline
+def rectangles_start(size: int) -> int:
+    return SLOTS + (size >> 1)
 
 
-def join(parts: list[Envelopes]) -> Envelopes:
-    return Envelopes(*map(np.concatenate, zip(*parts, strict=True)))
+@inline
+def rest_start(size: int) -> int:
+    return rectangles_start(size) + 2 * size
 
 
-class _Job(NamedTuple):
-    envelopes: Envelopes
-    tables: Tables
-    scratch: Array
-    weights: Array
-    links: NDArray[np.int64]
+@inline
+def cells_start(size: int) -> int:
+    return rest_start(size) + 2 * size
 
 
-def build(tables: Tables, pair: Pair, sums: Array, cells: int) -> Envelopes:
-    """A row for each row of `Sums`."""
-    envelopes = allocate(len(sums), cells)
-    envelopes.sums[:, [MIDDLE, RADIUS, TILT]] = sums
-    scratch = np.empty((2, cells, SLANTED_COLUMNS))
-    space = scratch, np.empty((2, cells)), np.empty((2, cells), np.int64)
-    _build_rows(Record(_Job(envelopes, tables, *space)), pair)
-    return envelopes
+@inline
+def row_words(size: int) -> int:
+    return cells_start(size) + CELL_COLUMNS * size
+
+
+class Cover(NamedTuple):
+    """Cells in the making."""
+
+    place: int
+    count: int  # type: ignore[assignment]
+    log_area: float
+    looseness: float  # The area that needs a test, over that which does not.
 
 
 @routine
-def _cover(job: _Job, pair: Pair, sums: Sums, way: int, wanted: int) -> tuple[int, float, bool]:
-    """Cells on either side of a fence, or for way 1 SHARED ones.
-
-    Returns their number, the logarithm of their area, and whether they are tight.
-    """
-    cells = job.scratch[way]
-    count = start_cells(job.tables, pair, sums, cells, way == 1)
-    count = refine_cells(job.tables, pair, sums, cells, count, wanted)
+def _refined(tables: Tables, pair: Pair, sums: Sums, place: int, count: int, wanted: int) -> Cover:
+    cells = matrix_at(place, wanted + 1, SLANTED_COLUMNS)
+    count = refine_cells(tables, pair, sums, cells, count, wanted)
     scale, total = weigh_cells(cells, count)
     sure = 0.0
     for index in range(count):
         sure += cells[index, WEIGHT] * exp(cells[index, BOTTOM] - cells[index, TOP])
-    return count, scale + log(total) if count else np.inf, sure >= _TIGHT * total
+    if count == 0:
+        return Cover(place, count, np.inf, np.inf)
+    return Cover(place, count, scale + log(total), total / sure - 1.0)
 
 
-@kernel
-def _build_rows(job: _Job, pair: Pair) -> None:
-    few, most = np.int64(_TRIAL_CELLS), job.scratch.shape[1] - 1
-    for row in range(len(job.envelopes.sums)):
-        given = job.envelopes.sums[row]
-        sums, way = Sums(given[MIDDLE], given[RADIUS], given[TILT]), ZERO
-        if sums.radius > 0.0:
-            way += _cover(job, pair, sums, way + 1, few)[1] < _cover(job, pair, sums, way, few)[1]
-        count, area, tight = _cover(job, pair, sums, way, most)
-        if sums.radius > 0.0 and not tight:
-            others, other_area, _ = _cover(job, pair, sums, 1 - way, most)
-            if other_area < area:
-                way, count = 1 - way, others
-        if count > 0:
-            _fill_row(job, row, job.scratch[way][:count])
+@routine
+def _sketched(tables: Tables, pair: Pair, sums: Sums, place: int, shared: bool) -> Cover:
+    count = start_cells(tables, pair, sums, matrix_at(place, 4, SLANTED_COLUMNS), shared)
+    return _refined(tables, pair, sums, place, count, np.int64(_TRIAL_CELLS))
+
+
+@routine
+def cover(tables: Tables, pair: Pair, sums: Sums, workshop: int, size: int) -> Cover:
+    """`size − 1` cells on either side of a fence, or SHARED ones, whichever have less area."""
+    one = other = _sketched(tables, pair, sums, workshop, np.bool_(False))
+    if sums.radius > 0.0:
+        other = _sketched(tables, pair, sums, workshop + size * SLANTED_COLUMNS, np.bool_(True))
+        if other.log_area < one.log_area - TIE:
+            one, other = other, one
+    one = _refined(tables, pair, sums, one.place, one.count, size - 1)
+    if sums.radius > 0.0 and one.looseness > _TIGHT:
+        other = _refined(tables, pair, sums, other.place, other.count, size - 1)
+        if other.log_area < one.log_area - TIE:
+            return other
+    return one
 
 
 @inline
-def _fill_row(job: _Job, row: int, cells: Array) -> None:
-    envelopes, size = job.envelopes, job.weights.shape[1]
-    quanta, rests, aliases = job.weights[0], job.weights[1], job.links[0]
-    scale, total = weigh_cells(cells, len(cells))
-    quantum = total / (size * QUANTA)
+def _tagged(width: float, cell: Array) -> float:
+    """The width, a few parts in 10¹² less, with the cell's kind and warp in its bits."""
+    warp = int((cell[WARP] + 1.0) * (1 << (WARP_BITS - 1)))
+    tags = (warp << 1) | (cell[KIND] == SHARED)
+    tagged = from_bits((bits(width) & -(2 << WARP_BITS)) - (2 << WARP_BITS) + tags)
+    return -tagged if cell[KIND] == SECOND else tagged
+
+
+@inline
+def warp_of(width: Floats) -> Floats:
+    return fma(from_bits((bits(width) >> 1 << (64 - WARP_BITS) >> 12) | ONE_BITS), 2.0, -3.0)
+
+
+@inline
+def fill_row(row: int, found: Cover, sums: Sums, workshop: int, size: int, integer: int) -> None:
+    """Lay out a cover in a block of zeros."""
+    cells, words = matrix_at(found.place, found.count, SLANTED_COLUMNS), heap()[row:]
+    stored = matrix_at(row + cells_start(size), size, CELL_COLUMNS)
+    rectangles = matrix_at(row + rectangles_start(size), size, 2)
+    spare = workshop + 2 * size * SLANTED_COLUMNS
+    quanta, rests = heap()[spare : spare + size], heap()[spare + size : spare + 2 * size]
+    aliases, stack = heap_ints()[spare + 2 * size :], heap_ints()[spare + 3 * size :]
+    words[MIDDLE], words[RADIUS], words[TILT] = sums
+
+    quantum = weigh_cells(cells, len(cells))[1] / (size * QUANTA)
     left = float(size * QUANTA)
     for index in range(size):
         quanta[index], rests[index] = 0.0, 0.0
-        if index < len(cells):
-            cell, stored = cells[index], envelopes.cells[row, index]
-            whole = cell[WEIGHT] / quantum
-            quanta[index] = floor(whole * exp(cell[BOTTOM] - cell[TOP]) * (1 - 1e-12))
-            rests[index] = whole - quanta[index]
-            left -= quanta[index]
-            for column in range(SURE):
-                stored[column] = cell[column]
-            stored[SURE], stored[DEPTH] = quanta[index] / whole, cell[TOP] - cell[BOTTOM]
-            stored[SLANT], stored[SLANT + 1] = cell[ALONG], cell[ACROSS]
-            # Rounding must not carry a point onto a half-integer edge, and so to the wrong integer.
-            inset = job.tables.integer * 1e-15 * (abs(cell[LOW]) + abs(cell[HIGH]))
-            width = cell[HIGH] - cell[LOW] - 2 * inset
-            width = from_bits(bits(width) & -2 | (cell[KIND] == SHARED))
-            envelopes.rectangles[row, index, 0] = cell[LOW] + inset
-            envelopes.rectangles[row, index, 1] = -width if cell[KIND] == SECOND else width
+    for index in range(len(cells)):
+        cell = cells[index]
+        whole = cell[WEIGHT] / quantum
+        quanta[index] = floor(whole * exp(cell[BOTTOM] - cell[TOP] - TIE))
+        rests[index] = whole - quanta[index]
+        left -= quanta[index]
+        # Rounding must not carry a point onto a half-integer edge, and so to the wrong integer.
+        inset = integer * 1e-15 * (abs(cell[LOW]) + abs(cell[HIGH]))
+        low, width = cell[LOW] + inset, _tagged(cell[HIGH] - cell[LOW] - 2 * inset, cell)
+        rectangles[index, 0], rectangles[index, 1] = low, width
+        kept = stored[index]
+        kept[0], kept[1], kept[HEIGHT], kept[SURE] = low, width, cell[TOP], quanta[index] / whole
+        kept[PLANES], kept[PLANES + 1] = cell[CEILING] - cell[TOP], cell[FLOOR] - cell[TOP]
+        kept[SLANT], kept[SLANT + 1] = cell[ALONG], cell[ACROSS]
     quanta[size - 1] = left
-    envelopes.sums[row, LOG_REST] = scale + log(left * quantum + 1e-300)
-    _pair_up(quanta, float(QUANTA), aliases, job.links[1])
+
+    _pair_up(quanta, float(QUANTA), aliases, stack)
     for index in range(size):
-        envelopes.slots[row, index] = (aliases[index] << THRESHOLD_BITS) | int(
-            quanta[index]
-        ) % QUANTA
-    _pair_up(rests, left / size, aliases, job.links[1])
+        entry = (aliases[index] << THRESHOLD_BITS) | int(quanta[index]) % QUANTA
+        heap_halves()[2 * (row + SLOTS) + index] = entry
+    _pair_up(rests, left / size, aliases, stack)
+    rest_slots = matrix_at(row + rest_start(size), size, 2)
     for index in range(size):
-        envelopes.rest_slots[row, index, THRESHOLD] = rests[index] / (left / size)
-        envelopes.rest_slots[row, index, ALIAS] = aliases[index]
+        rest_slots[index, THRESHOLD] = rests[index] / (left / size)
+        rest_slots[index, ALIAS] = aliases[index]
 
 
 @routine
@@ -170,7 +190,7 @@ def _pair_up(
     weights: Array, mean: float, aliases: NDArray[np.int64], stack: NDArray[np.int64]
 ) -> None:
     """Walker's alias method: leave in `weights` the part of each slot that is its own."""
-    light, heavy = 0, len(weights)  # Light items stack from the front, heavy from the back.
+    light, heavy = ZERO, len(weights)  # Light items stack from the front, heavy from the back.
     for item in range(len(weights)):
         aliases[item] = item
         if weights[item] < mean:

@@ -7,6 +7,7 @@ takes its further randomness from a seed of its own, so its result does not depe
 import numpy as np
 from numpy.typing import NDArray
 
+from fastbridge.compiler.heap import heap, heap_halves
 from fastbridge.compiler.jit import inline, routine
 from fastbridge.compiler.memory import gather, gather_pair, store
 from fastbridge.compiler.simd import (
@@ -15,7 +16,6 @@ from fastbridge.compiler.simd import (
     fma,
     lane_bits,
     lane_numbers,
-    lowest_bit,
     rint,
     where,
 )
@@ -23,52 +23,54 @@ from fastbridge.compiler.vector import LANES, Floats, Ints, Mask
 from fastbridge.numerics.elementary import log, to_ints
 from fastbridge.numerics.lists import chosen_lanes
 from fastbridge.numerics.streams import split_word, unit
-from fastbridge.rejection.cells import KIND, LOW, SECOND, SHARED, Pair
+from fastbridge.rejection.cells import Pair
 from fastbridge.rejection.envelopes import (
     CELL_COLUMNS,
+    HEIGHT,
     MIDDLE,
+    PLANES,
     QUANTA,
     SLANT,
-    SUMS_COLUMNS,
-    SURE,
+    SLOTS,
     THRESHOLD_BITS,
-    TILT,
-    Envelopes,
+    cells_start,
+    rectangles_start,
+    rest_start,
+    warp_of,
 )
 from fastbridge.tables.lookup import Tables, log_densities
 
-# A random word gives, from its lowest bit up: a swap, a threshold, a slot, and a place in the cell.
+# A random word gives, from its lowest bit up: a threshold, a swap, a slot, and a place in the cell.
 _SLOT_SHIFT = 1 + THRESHOLD_BITS
 QUICK, FULL, LAST = np.arange(3)  # Kinds of turn at `retry`.
 
 
 @inline
-def slot_of(envelopes: Envelopes, rows: Ints, word: Ints) -> Ints:
-    size = envelopes.slots.shape[1]
-    return (rows << lowest_bit(size)) + ((word >> _SLOT_SHIFT) & (size - 1))
+def rectangle_of(size: int, rows: Ints, word: Ints) -> Ints:
+    """The place of a slot's own rectangle, or of its alias's."""
+    slot = (word >> _SLOT_SHIFT) & (size - 1)
+    entry = gather(heap_halves(), rows + rows + slot + 2 * SLOTS)
+    own = (word & (QUANTA - 1)) < (entry & (QUANTA - 1))
+    item = where(own, slot, entry >> THRESHOLD_BITS)
+    return rows + item + item + rectangles_start(size)
 
 
 @inline
-def rectangle_of(envelopes: Envelopes, slot: Ints, word: Ints) -> Ints:
-    """The offset of the slot's own rectangle, or of its alias's."""
-    entry = gather(envelopes.slots, slot)
-    own = ((word >> 1) & (QUANTA - 1)) < (entry & (QUANTA - 1))
-    item = where(own, slot, (slot & -envelopes.slots.shape[1]) + (entry >> THRESHOLD_BITS))
-    return item + item
+def _warped(u: Floats, width: Floats) -> Floats:
+    return fma(warp_of(width), u - u * u, u)
 
 
 @inline
-def point_in(envelopes: Envelopes, rectangle: Ints, word: Ints) -> tuple[Floats, Floats]:
-    """A point `t`, and the rectangle's width with the flags in it. Width 0 means the rest."""
-    low, width = gather_pair(envelopes.rectangles, rectangle)
-    used = envelopes.slots.shape[1] << _SLOT_SHIFT
-    return fma(unit((word & -used) | (used >> 1)), absolute(width), low), width
+def point_in(size: int, low: Floats, width: Floats, word: Ints) -> Floats:
+    used = size << _SLOT_SHIFT
+    return fma(_warped(unit((word & -used) | (used >> 1)), width), absolute(width), low)
 
 
 @inline
-def pick(envelopes: Envelopes, rows: Ints, word: Ints) -> tuple[Floats, Floats]:
-    """A whole trial: the three steps above."""
-    return point_in(envelopes, rectangle_of(envelopes, slot_of(envelopes, rows, word), word), word)
+def pick(size: int, rows: Ints, word: Ints) -> tuple[Floats, Floats]:
+    """A point `t`, and its rectangle's width with the flags in it. Width 0 means the rest."""
+    low, width = gather_pair(heap(), rectangle_of(size, rows, word))
+    return point_in(size, low, width, word), width
 
 
 @inline
@@ -81,21 +83,21 @@ def picked_part(tables: Tables, pair: Pair, s: Floats, t: Floats, width: Floats)
 def is_second(pair: Pair, negative_if_second: Floats, word: Ints) -> Mask:
     """Whether a part is the second. A symmetric density has half an envelope, and swaps."""
     swaps = (pair.first == pair.second) << 63
-    return (bits(negative_if_second) ^ ((word << 63) & swaps)) < 0
+    return (bits(negative_if_second) ^ ((word << (63 - THRESHOLD_BITS)) & swaps)) < 0
 
 
 @inline
-def rest_slot_of(envelopes: Envelopes, rows: Ints, seed: Ints) -> tuple[Ints, Ints]:
-    """Begin a trial in the rest: a slot of its alias table, and a word to choose with."""
-    size, word = envelopes.slots.shape[1], split_word(seed, 1)
-    return (rows << lowest_bit(size)) + (word & (size - 1)), word
+def rest_slot_of(size: int, rows: Ints, word: Ints) -> Ints:
+    """Begin a trial in the rest: the place of a slot, given word 1 of the trial's seed."""
+    return rows + ((word & (size - 1)) << 1) + rest_start(size)
 
 
 @inline
-def cell_of(envelopes: Envelopes, slot: Ints, word: Ints) -> Ints:
-    """The slot's own cell or its alias's, counted through all rows."""
-    threshold, alias = gather_pair(envelopes.rest_slots, slot + slot)
-    return where(unit(word) < threshold, slot, (slot & -envelopes.slots.shape[1]) + to_ints(alias))
+def cell_of(size: int, rows: Ints, word: Ints) -> Ints:
+    """The place of that slot's own cell, or of its alias's."""
+    threshold, alias = gather_pair(heap(), rest_slot_of(size, rows, word))
+    cell = where(unit(word) < threshold, word & (size - 1), to_ints(alias))
+    return rows + cell * CELL_COLUMNS + cells_start(size)
 
 
 @inline
@@ -108,37 +110,30 @@ def _is_under(
 
 @inline
 def _try_rest(
-    envelopes: Envelopes,
-    tables: Tables,
-    pair: Pair,
-    trial: tuple[Ints, Floats, Ints],
-    thorough: bool,
+    tables: Tables, pair: Pair, trial: tuple[Ints, Ints, Floats, Ints], thorough: bool
 ) -> tuple[Floats, Mask, Mask, Mask]:
     """A part of `s`, whether its cell is SECOND, whether it passed, and if that is in doubt."""
-    cell, s, seed = trial
-    cells, sums = envelopes.cells, envelopes.sums
-    cell, row = cell * CELL_COLUMNS, (cell >> lowest_bit(cells.shape[1])) * SUMS_COLUMNS
-    low, high = gather_pair(cells, cell + LOW)
-    kind, top = gather_pair(cells, cell + KIND)
-    sure, depth = gather_pair(cells, cell + SURE)
-    along, across = gather_pair(cells, cell + SLANT)
-    middle, radius = gather_pair(sums, row + MIDDLE)
+    row, cell, s, seed = trial
+    low, width = gather_pair(heap(), cell)
+    top, sure = gather_pair(heap(), cell + HEIGHT)
+    ceiling, floor = gather_pair(heap(), cell + PLANES)
+    along, across = gather_pair(heap(), cell + SLANT)
+    middle, tilt = gather_pair(heap(), row + MIDDLE)
 
-    place = unit(split_word(seed, 2))
-    t = fma(place, high - low, low)
-    part = fma(where(kind == SHARED, s, 0.0), pair.share, t)
-    part, second = rint(part) if tables.integer else part, kind == SECOND
-    height = log(fma(unit(split_word(seed, 3)), 1.0 - sure, sure))
+    u = unit(split_word(seed, 2))
+    place, jacobian = _warped(u, width), fma(warp_of(width), 1.0 - (u + u), 1.0)
+    t = fma(place, absolute(width), low)
+    part, second = picked_part(tables, pair, s, t, width), width < 0.0
+    height = log(fma(unit(split_word(seed, 3)), 1.0 - sure, sure) / jacobian)
     level = height - fma(along, fma(place, 2.0, -1.0), across * (s - middle))
-    corner = fma(absolute(across), radius, absolute(along))
-    passed = level < corner - depth
-    doubtful = ~(passed | (level > -corner))
+    passed = level < floor
+    doubtful = ~(passed | (level > ceiling))
     if thorough and lane_bits(doubtful):
-        height += top - gather(sums, row + TILT) * (s - middle)
+        height += top - tilt * (s - middle)
         # The fence of `cells.log_target`.
         one, other = tables.pivots[pair.first], tables.pivots[pair.second]
         below = t < fma(s, 0.5, where(second, 0.5 * (other - one), 0.5 * (one - other)))
-        inside = (kind == SHARED) | (below ^ (middle < one + other))
+        inside = ((bits(width) << 63) < 0) | (below ^ (middle < one + other))
         passed |= doubtful & inside & _is_under(tables, pair, s, part, second, height)
         doubtful ^= doubtful
     return part, second, passed, doubtful
@@ -146,13 +141,9 @@ def _try_rest(
 
 @routine
 def retry(
-    envelopes: Envelopes,
-    tables: Tables,
-    pair: Pair,
-    trial: tuple[Ints, Floats, Ints],
-    turn: int,
+    tables: Tables, pair: Pair, size: int, trial: tuple[Ints, Ints, Floats, Ints], turn: int
 ) -> tuple[Floats, Mask, Mask, Ints]:
-    """Finish a trial in the rest, given its cell, `s` and seed; if it fails, make a fresh one.
+    """Finish a trial in the rest, given its row, cell, `s` and seed; if it fails, make a fresh one.
 
     Returns a part of `s`, whether it is the second, whether the lane is done, and the next seed for
     a lane that is not, whose fresh trial has fallen to the rest again.
@@ -160,10 +151,10 @@ def retry(
     On a QUICK turn, a lane that needs the tables keeps its seed, and so has the same trial next
     time. A LAST turn makes no fresh trial: one whose rest is never tried would favour rectangles.
     """
-    cell, s, seed = trial
-    tested, second, passed, doubtful = _try_rest(envelopes, tables, pair, trial, turn != QUICK)
+    row, _, s, seed = trial
+    tested, second, passed, doubtful = _try_rest(tables, pair, trial, turn != QUICK)
     word = split_word(seed, 4)
-    t, width = pick(envelopes, cell >> lowest_bit(envelopes.slots.shape[1]), word)
+    t, width = pick(size, row, word)
     part = where(passed, tested, picked_part(tables, pair, s, t, width))
     second = is_second(pair, where(passed, where(second, -1.0, 1.0), width), word)
     done = passed if turn == LAST else passed | ~(doubtful | (width == 0.0))

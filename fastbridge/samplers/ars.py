@@ -16,11 +16,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastbridge.compiler.jit import ZERO, inline, routine, stage
+from fastbridge.compiler.jit import inline, routine, stage
 from fastbridge.compiler.memory import gather, gather_pair, scatter
 from fastbridge.compiler.simd import (
+    bits,
     fma,
     lane_bits,
+    lane_max,
     lowest_bit,
     maximum,
     minimum,
@@ -36,17 +38,18 @@ from fastbridge.numerics.streams import (
     lane_unit,
     load_stream,
     next_word,
+    split_word,
     store_stream,
     unit,
 )
 from fastbridge.numerics.tiles import STUCK, Array, Frame, Stage, Work, get_step, set_step
 from fastbridge.rejection import adaptive
-from fastbridge.rejection.cells import HIGH, LOW, TOP, Pair
-from fastbridge.rejection.envelopes import ALIAS, SURE, THRESHOLD, Envelopes
-from fastbridge.rejection.trials import pick
-from fastbridge.samplers.free import proposal
+from fastbridge.rejection.cells import Pair
+from fastbridge.rejection.proposals import CELLS, PROPOSAL, proposal, proposal_row
+from fastbridge.rejection.shelves import Envelopes
+from fastbridge.rejection.trials import FULL, cell_of, pick, retry
 from fastbridge.tables.lookup import Tables, log_density
-from fastbridge.tables.table import EVERYWHERE, Table
+from fastbridge.tables.table import EVERYWHERE, Table, pack
 
 TILES = 16
 _PATIENCE = 400.0  # Failed trials that take about as long as one adaptive draw.
@@ -59,7 +62,7 @@ _WALKER, _OFFSET, _STEP, _POSITION, _WAY, _TARGET, _FAILURES, _JUMP, _UNIFORM, _
 
 
 class Stepwise(NamedTuple):
-    tables: Tables  # The jump, its tilt, and the guides in the order of the steps.
+    tables: Tables  # The jump, and the guides in the order of the steps.
     envelopes: Envelopes
     frame: Frame
     squeezes: NDArray[np.uint32]  # (guides, 2 × bins): a lower bound, and above it an upper.
@@ -81,7 +84,14 @@ def walk(
     squeezes, grids, tops = zip(*(_squeeze(guide, jump, tilt) for guide in distinct), strict=True)
     arrays = np.array(squeezes), np.array(grids), np.array(tops)
     setup = Stepwise(
-        *proposal(jump, tilt, distinct), frame, *arrays, shared, len(guides), tilt, *walls
+        pack([jump, *distinct]),
+        proposal(jump, tilt),
+        frame,
+        *arrays,
+        shared,
+        len(guides),
+        tilt,
+        *walls,
     )
     return Stage(_draw_walks, setup, _STATE + adaptive.SCRATCH_ROWS)
 
@@ -117,7 +127,9 @@ def _acceptance_bounds(setup: Stepwise, step: Floats, way: Floats) -> tuple[Ints
 
 
 @inline
-def _run_lanes(setup: Stepwise, tiles: Array, state: Array, streams: Streams) -> tuple[int, int]:
+def _run_lanes(
+    setup: Stepwise, row: Ints, tiles: Array, state: Array, streams: Streams
+) -> tuple[int, int]:
     """Make trials until some lanes need attention. Returns those, and the ones in doubt."""
     stream = load_stream(streams)
     busy, offset = get_step(state, _WALKER) >= 0.0, get_step(state, _OFFSET)
@@ -125,7 +137,7 @@ def _run_lanes(setup: Stepwise, tiles: Array, state: Array, streams: Streams) ->
     position, way = get_step(state, _POSITION), get_step(state, _WAY)
     while True:
         stream, word = next_word(stream)
-        jump, width = pick(setup.envelopes, splat(0), word)
+        jump, width = pick(CELLS, row, word)
         jump = rint(jump) if setup.tables.integer else jump
         lower, upper = _acceptance_bounds(setup, step, way - jump)
         stream, word = next_word(stream)
@@ -166,17 +178,15 @@ def _advance(setup: Stepwise, work: Work, lane: int, position: float, way: float
 
 
 @inline
-def _try_rest(setup: Stepwise, streams: Streams, lane: int) -> float:
-    """A proposal from the rest of its envelope, or NaN if the trial fails there."""
-    cells, slots = setup.envelopes.cells[0], setup.envelopes.rest_slots[0]
-    slot = int(lane_unit(streams, lane) * len(cells))
-    own = lane_unit(streams, lane) < slots[slot, THRESHOLD]
-    cell = cells[slot if own else int(slots[slot, ALIAS])]
-    jump = fma(lane_unit(streams, lane), cell[HIGH] - cell[LOW], cell[LOW])
-    jump = rint(jump) if setup.tables.integer else jump
-    height = cell[TOP] + log(fma(lane_unit(streams, lane), 1.0 - cell[SURE], cell[SURE]))
-    density = log_density(setup.tables, ZERO, jump) + setup.tilt * jump
-    return jump if height < density else np.nan
+def _try_rest(setup: Stepwise, work: Work, streams: Streams, lane: int) -> float:
+    """A whole proposal, given that its first trial fell to the rest."""
+    envelopes = setup.envelopes
+    row, seed = proposal_row(envelopes, work.failed), splat(bits(lane_unit(streams, lane)))
+    while True:
+        trial = row, cell_of(CELLS, row, split_word(seed, 1)), splat(0.0), seed
+        jump, _, done, seed = retry(envelopes.tables, PROPOSAL, CELLS, trial, FULL)
+        if lane_bits(done):
+            return lane_max(jump)
 
 
 @routine
@@ -188,14 +198,14 @@ def _settle(setup: Stepwise, work: Work, streams: Streams, lane: int, doubtful: 
     if doubtful:
         jump = state[_JUMP, lane]
         if np.isnan(jump):
-            jump = _try_rest(setup, streams, lane)
+            jump = _try_rest(setup, work, streams, lane)
         height = log(state[_UNIFORM, lane]) + setup.tops[guide] - setup.tilt * (way - jump)
-        if height < log_density(tables, 2 + guide, way - jump):
+        if height < log_density(tables, 1 + guide, way - jump):
             _advance(setup, work, lane, position + fma(jump, frame.scale, frame.loc), way - jump)
     if state[_FAILURES, lane] > _PATIENCE:
         cells = state[_STATE : _STATE + adaptive.SCRATCH_ROWS]
         part, second = adaptive.draw_part(
-            tables, Pair(0, 2 + guide, 0.0), way, cells, streams, lane
+            tables, Pair(0, 1 + guide, 0.0), way, cells, streams, lane
         )
         if np.isnan(part):
             work.failed[0] = STUCK
@@ -227,9 +237,9 @@ def _draw_walks(setup: Stepwise, work: Work) -> None:
     streams = work.streams[len(work.tiles)]
     for lane in range(LANES):
         _board(setup, work, streams, lane, lane)
-    finished = 0
+    finished, row = 0, proposal_row(setup.envelopes, work.failed)
     while finished < work.walkers and not work.failed[0]:
-        waiting, doubtful = _run_lanes(setup, work.tiles, work.scratch, streams)
+        waiting, doubtful = _run_lanes(setup, row, work.tiles, work.scratch, streams)
         while waiting:
             lane = lowest_bit(waiting)
             waiting &= waiting - 1

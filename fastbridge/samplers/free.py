@@ -1,5 +1,6 @@
 """Free jumps of any tabulated law, and the running sum that makes jumps a path."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -20,13 +21,12 @@ from fastbridge.compiler.simd import (
     splat,
     where,
 )
-from fastbridge.compiler.vector import LANES
+from fastbridge.compiler.vector import LANES, Ints
 from fastbridge.compiler.views import flat_ints
-from fastbridge.numerics.streams import load_stream, next_word, store_stream
+from fastbridge.numerics.streams import load_stream, next_word, split_word, store_stream
 from fastbridge.numerics.tiles import OVERFLOW, STUCK, Array, Frame, Stage, Work, get_step, set_step
-from fastbridge.rejection import envelopes
-from fastbridge.rejection.cells import Pair
-from fastbridge.rejection.envelopes import Envelopes
+from fastbridge.rejection.proposals import CELLS, PROPOSAL, proposal, proposal_row
+from fastbridge.rejection.shelves import Envelopes
 from fastbridge.rejection.trials import (
     FULL,
     cell_of,
@@ -34,60 +34,54 @@ from fastbridge.rejection.trials import (
     load_misses,
     note_misses,
     pick,
-    rest_slot_of,
     retry,
 )
-from fastbridge.tables.lookup import Tables
-from fastbridge.tables.table import EVERYWHERE, Table, pack, straight
+from fastbridge.tables.table import Table
 
-# A jump is drawn as the first part of the sum 0, under a second table that is only its tilt.
-PROPOSAL = Pair(0, 1, 0.0)
-_CELLS = 2048
 _BLOCK = 256
 _MAX_TRIALS = 100_000
 
-
-def proposal(jump: Table, tilt: float, others: list[Table]) -> tuple[Tables, Envelopes]:
-    """The envelope of `jump(x) exp(tilt x)`, and its two tables packed ahead of `others`."""
-    slope = straight(-jump.high, -jump.low, slope=-tilt, integer=jump.integer)
-    tables = pack([jump, slope, *others])
-    tables.pivots[1] = EVERYWHERE  # No fence: every cell measures the jump itself.
-    return tables, envelopes.build(tables, PROPOSAL, np.zeros((1, 3)), _CELLS)
+_proposal = functools.lru_cache(maxsize=32)(proposal)
 
 
 class FreeJumps(NamedTuple):
-    tables: Tables
     envelopes: Envelopes
     frame: Frame
 
 
 def jumps(jump: Table, frame: Frame) -> Stage:
     """Write a free jump to each step but the first."""
-    return Stage(_draw_jumps, FreeJumps(*proposal(jump, 0.0, []), frame), _BLOCK + 2)
+    return Stage(_draw_jumps, FreeJumps(_proposal(jump), frame), _BLOCK + 2)
 
 
 @stage
 def _draw_jumps(setup: FreeJumps, work: Work) -> None:
-    frame, misses = setup.frame, flat_ints(work.scratch)
+    frame, misses, envelopes = setup.frame, flat_ints(work.scratch), setup.envelopes
+    row = proposal_row(envelopes, work.failed)
+    if work.failed[0]:
+        return
     for index in range(len(work.tiles)):
         tile, stream = work.tiles[index], load_stream(work.streams[index])
         for block in range(1, len(tile), _BLOCK):
             count = ZERO
             for m in range(block, min(block + _BLOCK, len(tile))):
                 stream, word = next_word(stream)
-                jump, width = pick(setup.envelopes, splat(0), word)
-                jump = fma(rint(jump) if setup.tables.integer else jump, frame.scale, frame.loc)
+                jump, width = pick(CELLS, row, word)
+                jump = fma(rint(jump) if envelopes.tables.integer else jump, frame.scale, frame.loc)
                 set_step(tile, m, where(width == 0.0, from_bits(word), jump))
                 count = note_misses(misses, count, m * LANES, width == 0.0)
-            if not _finish_misses(setup, tile, misses, count):
+            if not _finish_misses(setup, row, tile, misses, count):
                 work.failed[0] = STUCK
                 return
         store_stream(work.streams[index], stream)
 
 
 @inline
-def _finish_misses(setup: FreeJumps, tile: Array, misses: NDArray[np.int64], count: int) -> bool:
+def _finish_misses(
+    setup: FreeJumps, row: Ints, tile: Array, misses: NDArray[np.int64], count: int
+) -> bool:
     """Replace the seeds that stand for the listed jumps, and say whether that worked."""
+    tables = setup.envelopes.tables
     for _ in range(_MAX_TRIALS):
         if count == 0:
             return True
@@ -95,9 +89,8 @@ def _finish_misses(setup: FreeJumps, tile: Array, misses: NDArray[np.int64], cou
         for start in range(0, count, LANES):
             offsets = load_misses(misses, start, count)
             seed = bits(gather(tile, offsets))
-            slot, word = rest_slot_of(setup.envelopes, splat(0), seed)
-            trial = cell_of(setup.envelopes, slot, word), splat(0.0), seed
-            jump, _, done, seed = retry(setup.envelopes, setup.tables, PROPOSAL, trial, FULL)
+            trial = row, cell_of(CELLS, row, split_word(seed, 1)), splat(0.0), seed
+            jump, _, done, seed = retry(tables, PROPOSAL, CELLS, trial, FULL)
             jump = fma(jump, setup.frame.scale, setup.frame.loc)
             scatter(tile, offsets, where(done, jump, from_bits(seed)))
             kept = keep_misses(misses, kept, start, count, ~done)

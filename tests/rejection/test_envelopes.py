@@ -1,22 +1,24 @@
-"""Every envelope and squeeze bounds its density on a dense grid, out to the ends of the tables."""
+"""Every envelope bounds its density on a dense grid, out to the ends of the tables."""
 
 import contextlib
+import functools
 
 import numpy as np
 import pytest
 from harness import assert_follows
+from rows import places_for, row_at
 from scipy import stats
 
 import fastbridge as fb
 from fastbridge.constraints.problem import free_propagators
-from fastbridge.constraints.stepwise import step_tables
-from fastbridge.numerics.grid import grid_index
-from fastbridge.rejection import bins
-from fastbridge.rejection.cells import HIGH, KIND, LOW, SECOND, SHARED, TOP
+from fastbridge.planning.methods import choose
+from fastbridge.rejection import splitting
+from fastbridge.rejection.cells import WARP_BITS
 from fastbridge.rejection.envelopes import (
     ALIAS,
-    DEPTH,
+    HEIGHT,
     MIDDLE,
+    PLANES,
     QUANTA,
     RADIUS,
     SLANT,
@@ -25,7 +27,8 @@ from fastbridge.rejection.envelopes import (
     THRESHOLD_BITS,
     TILT,
 )
-from fastbridge.samplers import ars, halving
+from fastbridge.rejection.shelves import Shelf
+from fastbridge.samplers import halving
 
 BRIDGES = {
     "student": (fb.StudentT(3), 0),
@@ -40,197 +43,194 @@ BRIDGES = {
 INSIDE = np.concatenate([[1e-7], np.linspace(0.02, 0.98, 11), [1 - 1e-7]])
 
 
-def levels(name):
-    """For each size of split: its rows, and the tables of the two parts."""
+@functools.cache
+def splits(name):
+    """For each size of split: sums near and far, the place of the row of each, and the tables."""
     jumps, end = BRIDGES[name]
     walk = fb.Bridge(jumps, 7, end=end)
     setup, tables = walk._sampler.stages[0].setup, free_propagators(walk._problem)
-    for (*_, first, size, offset, last), scales in zip(
-        setup.counts.tolist(), setup.scales, strict=True
-    ):
-        lookup = setup.lookup[offset : offset + 2 * last + 2]
-        yield setup.envelopes, lookup, scales, tables[first], tables[size - first], first / size
+    found = []
+    for shelf, first, size in np.unique(setup.runs[:, :3], axis=0).tolist():
+        total = tables[size]
+        s = np.append(total.sketch()[0][::5], total.mode + np.linspace(-2, 2, 21) * total.width)
+        s = np.rint(s) if total.integer else s
+        s = s[total(s) > total.floor + 20]
+        s = np.abs(s) if setup.mirror else s
+        cells = setup.envelopes.directory[shelf + 1, 2]
+        places = places_for(setup.envelopes, shelf, s)
+        found.append((walk, s, places, cells, tables[first], tables[size - first], first / size))
+    return found
 
 
-def rows_for(s, lookup, centre, stretch):
-    """The row to which the kernel sends each sum."""
-    steps = grid_index(np.abs(s - centre) * stretch, bins.GRID_BITS)
-    return lookup[2 * np.minimum(steps, len(lookup) // 2 - 1) + (s < centre)]
+def rows(name):
+    for _, _, places, cells, *parts in splits(name):
+        assert np.mean(places > 0) > 0.9
+        for place in np.unique(places[places > 0]):
+            yield row_at(place, cells), *parts
+
+
+def unpack(row):
+    """The cells in use, as columns; and their low ends, widths, warps and kinds."""
+    cells = row.cells[row.cells[:, 1] != 0].T[:, :, None]
+    tags = cells[1].view(np.int64)
+    warps = (tags >> 1) % 2**WARP_BITS / 2 ** (WARP_BITS - 1) - 1
+    return cells, cells[0], np.abs(cells[1]), warps, tags % 2 == 1, cells[1] < 0
 
 
 @contextlib.contextmanager
-def restored(array):
-    """Undo changes to a sampler's array, which later walks share."""
-    saved = array.copy()
+def restored(arrays):
+    """Undo changes to rows, which later walks share."""
+    saved = [array.copy() for array in arrays]
     try:
-        yield array
+        yield arrays
     finally:
-        array[:] = saved
+        for array, before in zip(arrays, saved, strict=True):
+            array[:] = before
 
 
-def sums_of(envelopes, row, integer):
-    middle, radius = envelopes.sums[row, [MIDDLE, RADIUS]]
-    s = middle + radius * np.array([-1 + 1e-7, -0.4, 0.3, 1 - 1e-7])
+def holds(masked):
+    return masked.filled(True).all()
+
+
+def sums_of(row, integer):
+    s = row.sums[MIDDLE] + row.sums[RADIUS] * np.array([-1 + 1e-7, -0.4, 0.3, 1 - 1e-7])
     return np.unique(np.rint(s)) if integer else s
 
 
-def target(envelopes, row, kind, s, t, first, second, share):
-    """The tilted log-density at a point of a cell, and `x` there."""
-    middle, tilt = envelopes.sums[row, [MIDDLE, TILT]]
-    part = np.where(kind == SHARED, share * s + t, t)
+def target(row, shared, is_second, s, t, first, second, share):
+    """The tilted log-density at a point of a cell."""
+    middle, tilt = row.sums[[MIDDLE, TILT]]
+    part = np.where(shared, share * s + t, t)
     part = np.rint(part) if first.integer else part
-    x, y = np.where(kind == SECOND, s - part, part), np.where(kind == SECOND, part, s - part)
-    fence = s / 2 + np.where(kind == SECOND, -0.5, 0.5) * (first.pivot - second.pivot)
-    allowed = (kind == SHARED) | ((t < fence) == (middle >= first.pivot + second.pivot))
+    x, y = np.where(is_second, s - part, part), np.where(is_second, part, s - part)
+    fence = s / 2 + np.where(is_second, -0.5, 0.5) * (first.pivot - second.pivot)
+    allowed = shared | ((t < fence) == (middle >= first.pivot + second.pivot))
     return np.where(allowed, first(x) + second(y) + tilt * (s - middle), -np.inf)
 
 
-def densities_in_cells(name):
-    """For each row and some of its sums: the cells, their density, `s − middle` and the radius."""
-    for envelopes, lookup, _, first, second, share in levels(name):
-        for row in np.unique(lookup[lookup > 0]):
-            cells = envelopes.cells[row]
-            cells = cells[cells[:, HIGH] > cells[:, LOW]].T[:, :, None]
-            t = cells[LOW] + (cells[HIGH] - cells[LOW]) * INSIDE
-            middle, radius = envelopes.sums[row, [MIDDLE, RADIUS]]
-            for s in sums_of(envelopes, row, first.integer):
-                values = target(envelopes, row, cells[KIND], s, t, first, second, share)
-                yield cells, values, s - middle, radius
-
-
 @pytest.mark.parametrize("name", BRIDGES)
-def test_cells_bound_the_density_for_every_sum_of_their_row(name):
-    for cells, values, *_ in densities_in_cells(name):
-        assert np.all(values <= cells[TOP] + 1e-9)
-        with np.errstate(divide="ignore"):
-            assert np.all(values >= cells[TOP] + np.log(cells[SURE]) - 1e-9)
-
-
-@pytest.mark.parametrize("name", BRIDGES)
-def test_slanted_bounds_hold_for_every_sum_of_their_row(name):
-    for cells, values, offset, radius in densities_in_cells(name):
-        along, across = cells[SLANT : SLANT + 2]
-        corner = np.abs(along) + np.abs(across) * radius
-        plane = cells[TOP] + along * (2 * INSIDE - 1) + across * offset
-        assert np.all(values <= plane - corner + 1e-9)
-        assert np.all(values >= plane + corner - cells[DEPTH] - 1e-9)
+def test_cells_and_their_planes_bound_the_density_for_every_sum_of_their_row(name):
+    for row, first, second, share in rows(name):
+        cells, low, width, warp, *kind = unpack(row)
+        place = INSIDE + warp * INSIDE * (1 - INSIDE)
+        for s in sums_of(row, first.integer):
+            values = target(row, *kind, s, low + width * place, first, second, share)
+            values -= cells[HEIGHT]
+            # In a sliver of a cell, a point may round onto the edge, and so into the next panel.
+            grain = 4 * np.spacing(np.abs(low) + abs(s))
+            values = np.ma.masked_where(width * np.minimum(place, 1 - place) < grain, values)
+            warped = values + np.log(1 + warp * (1 - 2 * INSIDE))
+            assert holds(warped <= 1e-9)
+            with np.errstate(divide="ignore"):
+                assert holds(warped >= np.log(cells[SURE]) - 1e-9)
+            plane = cells[SLANT] * (2 * place - 1) + cells[SLANT + 1] * (s - row.sums[MIDDLE])
+            assert holds(values <= plane + cells[PLANES] + 1e-9)
+            assert holds(values >= plane + cells[PLANES + 1] - 1e-9)
 
 
 @pytest.mark.parametrize("name", ["student", "student-far", "uniform", "geometric"])
 def test_slanted_bounds_decide_every_trial_as_the_tables_would(name):
     """A wrong slant moves mass only within a cell, which is too little for a histogram to show."""
-    jumps, end = BRIDGES[name]
-    walk = fb.Bridge(jumps, 7, end=end)
+    walk = splits(name)[0][0]
     expected = walk.sample(100_000, rng=1)
-    with restored(walk._sampler.stages[0].setup.envelopes.cells) as cells:
-        cells[:, :, DEPTH], cells[:, :, SLANT:] = np.inf, 0  # Every trial is then in doubt.
+    setup, used = walk._sampler.stages[0].setup, []
+    for shelf, _, size, start, _ in setup.runs:
+        s = (
+            expected[:, start + size] - expected[:, start] - size * setup.frame.loc
+        ) / setup.frame.scale
+        places = np.unique(places_for(setup.envelopes, shelf, np.abs(s) if setup.mirror else s))
+        cells = setup.envelopes.directory[shelf + 1, 2]
+        used += [row_at(place, cells).cells for place in places[places > 0]]
+    with restored(used):
+        for cells in used:
+            cells[:, PLANES], cells[:, PLANES + 1] = (
+                np.inf,
+                -np.inf,
+            )  # Every trial is then in doubt.
         paths = walk.sample(100_000, rng=1)
     assert np.array_equal(paths, expected)
 
 
 @pytest.mark.parametrize("name", BRIDGES)
 def test_cells_leave_no_part_of_the_density_uncovered_or_covered_twice(name):
-    for envelopes, lookup, _, first, second, share in levels(name):
-        for row in np.unique(lookup[lookup > 0]):
-            cells = envelopes.cells[row]
-            cells = cells[cells[:, HIGH] > cells[:, LOW]]
-            shared = len(cells) and cells[0, KIND] == SHARED
-            for kind in [SHARED] if shared else range(1 if first is second else 2):
-                mine = cells[cells[:, KIND] == kind]
-                low, high = np.sort(mine[:, LOW]), np.sort(mine[:, HIGH])
-                assert np.all(low[1:] >= high[:-1])
-                for s in sums_of(envelopes, row, first.integer):
-                    x = (second if kind == SECOND else first).sketch()[0]
-                    t = x[1:] * 0.61 + x[:-1] * 0.39 - shared * share * s
-                    t = t[t < 0] if shared and first is second else t
-                    covered = np.searchsorted(low, t, "right") > np.searchsorted(high, t)
-                    values = target(envelopes, row, kind, s, t, first, second, share)
-                    assert np.all(covered | (values == -np.inf))
+    for row, first, second, share in rows(name):
+        _, low, width, _, shared, is_second = unpack(row)
+        shared = shared.all()
+        for side in [False] if shared or first is second else [False, True]:
+            lows, highs = np.sort(low[is_second == side]), np.sort((low + width)[is_second == side])
+            assert np.all(lows[1:] >= highs[:-1])
+            for s in sums_of(row, first.integer):
+                x = (second if side else first).sketch()[0]
+                t = x[1:] * 0.61 + x[:-1] * 0.39 - shared * share * s
+                t = t[t < 0] if shared and first is second else t
+                # A width gives up its last 13 bits to flags.
+                ends = np.sort((low + width * (1 + 2.0**-38))[is_second == side])
+                covered = np.searchsorted(lows, t, "right") > np.searchsorted(ends, t)
+                values = target(row, shared, side, s, t, first, second, share)
+                assert np.all(covered | (values == -np.inf))
 
 
 @pytest.mark.parametrize("name", BRIDGES)
 def test_the_alias_tables_give_each_cell_its_area(name):
-    for envelopes, lookup, *_ in levels(name):
-        for row in np.unique(lookup[lookup > 0]):
-            cells, slots = envelopes.cells[row], envelopes.slots[row].astype(int)
-            size, widths = len(cells), cells[:, HIGH] - cells[:, LOW]
-            if not widths.any():
-                continue
-            with np.errstate(divide="ignore"):
-                log_areas = cells[:, TOP] + np.log(widths)
-            areas = np.exp(log_areas - log_areas.max())
-            own = slots % QUANTA
-            sure = (own + np.bincount(slots >> THRESHOLD_BITS, QUANTA - own, size)) / (
-                size * QUANTA
-            )
-            slots = envelopes.rest_slots[row]
-            own = np.minimum(slots[:, THRESHOLD], 1)
-            rest = (own + np.bincount(slots[:, ALIAS].astype(int), 1 - own, size)) / size
-            areas /= areas.sum()
-            np.testing.assert_allclose(sure[:-1], (areas * cells[:, SURE])[:-1], 1e-9)
-            np.testing.assert_allclose(sure[-1] * rest, areas * (1 - cells[:, SURE]), 1e-9, 1e-14)
+    for row, *_ in rows(name):
+        cells, slots, size = row.cells, row.slots.astype(int), len(row.cells)
+        assert np.array_equal(row.rectangles, cells[:, :2])
+        with np.errstate(divide="ignore"):
+            log_areas = cells[:, HEIGHT] + np.log(np.abs(cells[:, 1]))
+        areas = np.exp(log_areas - log_areas.max())
+        own = slots % QUANTA
+        sure = (own + np.bincount(slots >> THRESHOLD_BITS, QUANTA - own, size)) / (size * QUANTA)
+        own = np.minimum(row.rest_slots[:, THRESHOLD], 1)
+        rest = (own + np.bincount(row.rest_slots[:, ALIAS].astype(int), 1 - own, size)) / size
+        areas /= areas.sum()
+        np.testing.assert_allclose(sure[:-1], (areas * cells[:, SURE])[:-1], 1e-9)
+        np.testing.assert_allclose(sure[-1] * rest, areas * (1 - cells[:, SURE]), 1e-9, 1e-14)
 
 
 @pytest.mark.parametrize("name", BRIDGES)
 def test_a_sum_is_sent_to_a_row_that_holds_it(name):
-    distances = np.append(0, np.geomspace(1e-12, 1e9, 20_000))
-    for envelopes, lookup, (centre, stretch), first, *_ in levels(name):
-        s = centre + np.concatenate([distances, -distances])
-        s = np.rint(s) if first.integer else s
-        rows = rows_for(s, lookup, centre, stretch)
-        sums = envelopes.sums[rows]
-        assert np.all((np.abs(s - sums[:, MIDDLE]) <= sums[:, RADIUS] * (1 + 1e-12)) | (rows == 0))
+    for _, sums, places, cells, *_ in splits(name):
+        for s, place in zip(sums[places > 0], places[places > 0], strict=True):
+            middle, radius = row_at(place, cells).sums[[MIDDLE, RADIUS]]
+            assert abs(s - middle) <= radius * (1 + 1e-12)
+
+
+@pytest.fixture
+def shelves_like(monkeypatch):
+    """Give halving other shelves, for the length of a test."""
+
+    def forget():
+        halving._standard_bridge.cache_clear()
+        choose.cache_clear()
+
+    forget()
+    yield lambda *arguments: monkeypatch.setattr(halving, "_shelf", lambda *_: Shelf(*arguments))
+    forget()
 
 
 @pytest.mark.parametrize("size", [2, 3])
-def test_sums_with_no_envelope_are_still_drawn_exactly(size):
-    """Row 0 must reject every trial, and leave the draw to an adaptive envelope."""
+def test_sums_with_no_envelope_are_still_drawn_exactly(size, shelves_like):
+    """The empty row must reject every trial, and leave the draw to an adaptive envelope."""
+    shelves_like(32, -100.0, 1.0, 1.0)
     walk = fb.Bridge(stats.expon(), size, end=1.25)
-    with restored(walk._sampler.stages[0].setup.lookup) as lookup:
-        lookup[:] = 0
-        paths = walk.sample(30_000, rng=1)
-    assert_follows(paths[:, 1] / 1.25, stats.beta(1, size - 1).cdf)
+    assert not places_for(walk._sampler.stages[0].setup.envelopes, 0, [0.1, 1.25]).any()
+    assert_follows(walk.sample(30_000, rng=1)[:, 1] / 1.25, stats.beta(1, size - 1).cdf)
 
 
-@pytest.mark.parametrize("end", [0.7, -19.4, 1e5, [0.3, 0.7]])
-def test_the_whole_way_has_an_envelope_however_it_is_rounded(end):
-    """The kernel multiplies by `1 / scale`. Without an envelope, a path takes microseconds more."""
-    walk = fb.Bridge(fb.StudentT(3, scale=0.3), 7, end=end)
-    setup, ways = walk._sampler.stages[0].setup, np.ravel(end) / 0.3
-    *_, last = setup.counts[0]
-    s = ways + np.spacing(ways) * np.arange(-2, 3)[:, None]
-    assert np.all(rows_for(s, setup.lookup[: 2 * last + 2], *setup.scales[0]) > 0)
-
-
-@pytest.mark.parametrize("patience", [1, 2])
-def test_running_out_of_patience_leaves_the_law_alone(patience, monkeypatch):
-    """With rows so wide that half of the trials fail, many draws change envelope midway."""
-    monkeypatch.setattr(halving, "_PATIENCE", patience)
-    monkeypatch.setattr(bins, "_WORTHWHILE", np.inf)
-    monkeypatch.setattr(bins, "_FIRST_EDGES", np.array([0.0]))
-    ends = np.linspace(0.3, 1.5 + patience, 20)
+@pytest.mark.parametrize("patience", [1, 2, 40])
+def test_loose_rows_and_running_out_of_patience_leave_the_law_alone(
+    patience, shelves_like, monkeypatch
+):
+    """With few cells for a wide range, most trials take the rest, and many change envelope."""
+    monkeypatch.setattr(splitting, "_PATIENCE", patience)
+    shelves_like(16, 0.0, 1.0, 9.0, np.inf)
+    ends = np.linspace(0.3, 6.5, 20)
     paths = fb.Bridge(stats.gamma(3), 2, end=ends).sample(30_000, rng=1)
     assert_follows(paths[:, :, 1] / ends, stats.beta(3, 3).cdf)
 
 
-@pytest.mark.parametrize(
-    "walk",
-    [
-        lambda: fb.Meander(fb.Gaussian(loc=-0.5), 6),
-        lambda: fb.Bridge(fb.StudentT(3), 6, end=4, lower=-1),
-        lambda: fb.Walk(fb.Discrete([-3, 1, 2]), 6, lower=-2, upper=7),
-    ],
-)
-def test_squeezes_bound_the_acceptance_probability(walk):
-    walk = walk()
-    setup, tables = walk._sampler.stages[0].setup, step_tables(walk._problem)
-    for m, (squeeze, (centre, stretch), top) in enumerate(
-        zip(setup.squeezes, setup.grids, setup.tops, strict=True)
-    ):
-        y = centre + np.sinh(np.linspace(-40, 40, 40_000)) / stretch
-        y = np.rint(y) if tables.jump.integer else y
-        chance = np.exp(tables.backward[walk.n - 1 - m](y) + setup.tilt * y - top)
-        index = np.minimum(grid_index(np.abs(y - centre) * stretch, ars._BIN_BITS), ars._BINS - 1)
-        entry = squeeze[2 * index + (y < centre)]
-        assert 0.9 < chance.max() <= 1
-        assert np.all(((entry & 0xFFFF) <= chance * 2**15) & (chance * 2**15 <= entry >> 16))
+def test_steep_warped_cells_leave_the_law_alone(shelves_like):
+    """With so few cells, a flaw in the warp would move percents of the mass."""
+    shelves_like(16, 0.0, 1.0, 200.0, 0.01)
+    paths = fb.Bridge(stats.gamma(30), 3, end=90).sample(4 * 10**6, rng=1)
+    assert_follows(paths[:, 2] / 90, stats.beta(60, 30).cdf)
