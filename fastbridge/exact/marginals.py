@@ -11,8 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastbridge.common import checks
+from fastbridge.constraints.dense_guides import rough_law
 from fastbridge.constraints.problem import ImpossibleError, Problem, free_propagators
 from fastbridge.constraints.stepwise import MAX_STEPS, check_steps, step_tables
+from fastbridge.exact import rough
 from fastbridge.laws.gaussian import GaussianShape
 from fastbridge.laws.lattice import LatticeShape
 from fastbridge.planning.methods import choose
@@ -20,14 +22,15 @@ from fastbridge.tables.density import frontier
 from fastbridge.tables.lookup import Array
 from fastbridge.tables.propagators import UNDERFLOW_DEPTH, propagators
 from fastbridge.tables.quadrature import log_convolution
+from fastbridge.tables.sites import Sites, log_sum
 from fastbridge.tables.table import EVERYWHERE, Table, everywhere
 
 
 class Part(NamedTuple):
     """`origin + scale z`, where `z` has a density proportional to `first(z) second(total − z)`."""
 
-    first: Table
-    second: Table
+    first: Table | Sites
+    second: Table | Sites
     total: Array
     origin: Array
     scale: float
@@ -36,7 +39,14 @@ class Part(NamedTuple):
 class _ExactLaw:
     def __init__(self, part: Part) -> None:
         self._part = part
-        self._log_norm = log_convolution(part.first, part.second, part.total)
+        self._log_norm = self._log_mass()
+
+    def _log_mass(self, below: Array | None = None) -> Array:
+        first, second, total = self._part[:3]
+        if isinstance(first, Sites):
+            return log_sum(*first.positive, second, total, below)
+        assert isinstance(second, Table)
+        return log_convolution(first, second, total, below)
 
     def _standardise(self, x: ArrayLike) -> Array:
         with np.errstate(over="ignore"):
@@ -51,8 +61,7 @@ class _ExactLaw:
         """The probability of a value up to and including `x`."""
         part, z = self._part, self._standardise(x)
         below = np.floor(z) + 0.5 if part.first.integer else z
-        mass = log_convolution(part.first, part.second, part.total, below)
-        return np.minimum(np.exp(mass - self._log_norm), 1.0)[()]
+        return np.minimum(np.exp(self._log_mass(below) - self._log_norm), 1.0)[()]
 
 
 class ExactDensity(_ExactLaw):
@@ -97,12 +106,18 @@ def _law(part: Part) -> ExactDensity | ExactMasses:
 
 def _part(problem: Problem, m: int, origin: Array) -> Part:
     """The law of `origin` plus the first `m` jumps."""
+    shape, loc, scale = problem.form
+    if (law := rough_law(problem)) is not None:
+        if problem.is_walled or problem.end is not None:
+            factors = (rough.between_walls if problem.is_walled else rough.of_bridge)(problem, m)
+            return Part(*factors, origin + m * loc, scale)
+        sums = rough.of_free_walk(law, m)
+        return Part(sums, everywhere(True), np.array(EVERYWHERE), origin + m * loc, scale)
     if problem.is_walled:
         check_steps(problem, "an exact law between walls")
         tables = step_tables(problem, forward=True)
         first, second = tables.forward(m), tables.backward[problem.n - m]
         return Part(first, second, tables.ways, origin + m * tables.loc, tables.scale)
-    shape, loc, scale = problem.form
     if problem.end is None:
         first = propagators(shape, UNDERFLOW_DEPTH)[m]
         return Part(first, everywhere(shape.integer), np.array(EVERYWHERE), origin + m * loc, scale)
@@ -146,6 +161,8 @@ def effective_jump(problem: Problem, y: Array, m: int) -> Any:
         if np.any(problem.form.shape.log_propagator(rest.ways.ravel(), 1) == -np.inf):
             raise ImpossibleError("one jump cannot reach the end")
         return PointMass(end - y)
+    if rough_law(problem) is not None:
+        return _law(_part(rest, 1, np.array(0.0)))
     if not problem.form.shape.named and end is not None:
         _check_frontier(rest)
     if problem.is_walled and rest.is_walled and problem.n <= MAX_STEPS:

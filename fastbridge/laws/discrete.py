@@ -6,6 +6,7 @@ tables hold no position that the period rules out.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,10 +16,16 @@ from fastbridge.common import checks
 from fastbridge.laws.base import IntegerLaw, StandardForm
 from fastbridge.laws.lattice import LatticeShape
 from fastbridge.tables.density import Density
+from fastbridge.tables.finite import Finite
 from fastbridge.tables.lookup import Array
-from fastbridge.tables.propagators import Shape
+from fastbridge.tables.panels import listed_panels
+from fastbridge.tables.powers import UNDERFLOW, log_power
+from fastbridge.tables.propagators import DEPTHS, Shape
+from fastbridge.tables.table import Table
 
 _MAX_VALUE = 10**9
+_WIDEST_LISTED = 4096
+_RUN = 160  # Panels list shorter runs of values anyway.
 
 
 @dataclass(frozen=True)
@@ -32,15 +39,67 @@ class DiscreteShape(Shape):
     def support(self) -> tuple[float, float]:
         return float(self.values[0]), float(self.values[-1])
 
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.values, self.weights))
+
+    @cached_property
+    def finite(self) -> Finite:
+        return Finite(np.array(self.values, dtype=np.float64), np.log(self.weights))
+
+    def is_rough(self, jumps: int) -> bool:
+        """Whether dense tables serve sums of up to `jumps` better than panels do.
+
+        Panels must list every site until the sums have become smooth, and convolve such lists pair
+        by pair. Once past that they are small, so a longer walk can repay more of it.
+        """
+        widest, span = max(_WIDEST_LISTED, jumps / 8), self.values[-1]
+        if jumps * span <= widest or self._is_smooth:
+            return False
+        if span > widest:
+            return True
+        low, high = self.finite.extent(min(jumps, self._smoothing), DEPTHS[0])
+        return bool(high - low > widest)
+
+    @cached_property
+    def _is_smooth(self) -> bool:
+        """Whether the weights are those of a formula, on long runs of consecutive values."""
+        values, logs = self.finite.values, self.finite.logs
+        in_run = values[_RUN:] - values[:-_RUN] == _RUN
+        even = np.abs(np.diff(logs, 6)) < 1e-7
+        return bool(in_run.any() and in_run.mean() > 0.5 and even.mean() > 0.95)
+
+    @cached_property
+    def _smoothing(self) -> float:
+        """After about how many jumps the ripples of the sums are below what panels resolve."""
+        size = 1 << (16 * self.values[-1]).bit_length()
+        spectrum = np.abs(np.fft.rfft(np.bincount(self.values, self.weights), size))
+        beyond_peak = np.maximum.accumulate(np.diff(spectrum) > 1e-12)
+        ripple = spectrum[1:][beyond_peak].max(initial=self.aim)
+        return math.log(self.aim) / math.log(min(ripple, 1 - 1e-15))
+
+    def log_propagator(self, z: Array, jumps: int) -> Array:
+        if jumps > 1 and self.is_rough(jumps):
+            return log_power(self.finite, z, jumps, UNDERFLOW)
+        return super().log_propagator(z, jumps)
+
+    def tabulate(self, depth: float) -> Table:
+        if self._is_smooth:
+            return super().tabulate(depth)
+        floor = -math.log(max(self.finite.deviation, 1.0)) - depth
+        return Table(listed_panels(self.finite.values, self.finite.logs), True, floor)
+
     def density(self) -> Density:
-        values, log_weights = np.array(self.values, dtype=np.float64), np.log(self.weights)
+        values, log_weights = self.finite.values, self.finite.logs
 
         def log_mass(z: Array) -> Array:
             index = np.minimum(np.searchsorted(values, z), len(values) - 1)
             return np.where(values[index] == z, log_weights[index], -np.inf)
 
-        mean = float(values @ self.weights)
-        width = max(math.sqrt((values - mean) ** 2 @ self.weights), 1.0)
+        mean, width = self.finite.mean, max(self.finite.deviation, 1.0)
         landmarks = np.concatenate([values - 1, values, values + 1])
         return Density(log_mass, self.support, mean, width, integer=True, landmarks=landmarks)
 

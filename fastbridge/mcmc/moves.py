@@ -14,6 +14,7 @@ import numpy as np
 from fastbridge.compiler.jit import ZERO, inline, stage
 from fastbridge.compiler.simd import bits, floor, fma, from_bits, maximum, minimum, sqrt
 from fastbridge.compiler.vector import LANES
+from fastbridge.constraints.dense_guides import rough_law
 from fastbridge.constraints.problem import Problem, free_propagators
 from fastbridge.laws.cauchy import CauchyShape
 from fastbridge.laws.gaussian import GaussianShape
@@ -22,6 +23,7 @@ from fastbridge.numerics.elementary import exp, log
 from fastbridge.numerics.streams import Stream, next_word, unit
 from fastbridge.numerics.tiles import Array, Frame, Stage, Work
 from fastbridge.tables.lookup import Tables, log_density
+from fastbridge.tables.propagators import propagators
 from fastbridge.tables.table import pack
 
 STEP, ADAPTATIONS, TUNING = range(3)
@@ -38,6 +40,7 @@ class Chain(NamedTuple):
     upper: float
     exchange: int
     least_step: float  # Enough to cross any gap in the support.
+    values: Array  # Of a rough law. A move proposes one, because a step would seldom hit any.
     jumps: Array  # The state, in standard coordinates,
     weights: Array  # and for a tabulated law the log-density of each.
     control: Array  # The step size, how often it has been adapted, and whether it still is.
@@ -49,13 +52,15 @@ def chain(problem: Problem, path: Array, *, exchange: bool) -> Stage:
     family, df = (_GAUSSIAN if isinstance(shape, GaussianShape) else _TABULATED), 1.0
     if isinstance(shape, StudentShape | CauchyShape):
         family, df = _STUDENT, getattr(shape, "df", 1.0)
-    table = free_propagators(problem)[1]
+    rough = rough_law(problem)
+    table = (propagators(shape) if rough else free_propagators(problem))[1]
     jumps = (np.diff(path) - loc) / scale
     if not shape.integer:  # Rounding may have taken a jump just outside its support.
         jumps = np.clip(jumps, table.low, table.high)
     gaps = table.segments[1:, 0] - table.segments[:-1, 1]
     least = float(gaps.max(initial=0) * 1.25 + shape.integer)
-    state = jumps, table(jumps), np.array([2 * table.width + least, 0.0, 1.0])
+    values = rough.values if rough else np.empty(0)
+    state = values, jumps, table(jumps), np.array([2 * table.width + least, 0.0, 1.0])
     walls = problem.lower, problem.upper
     return Stage(
         _sweep_rows,
@@ -70,7 +75,9 @@ def _move(
     """Try to move `δ` from jump `j` to jump `i`, within `room`. Returns it, or 0 if rejected."""
     stream, word = next_word(stream)
     delta = (2.0 * unit(np.int64(word)) - 1.0) * setup.control[STEP]
-    if setup.tables.integer:
+    if len(setup.values):
+        delta = setup.values[int(unit(np.int64(word)) * len(setup.values))] - setup.jumps[i]
+    elif setup.tables.integer:
         delta = floor(delta) + (delta >= 0.0)
     stream, word = next_word(stream)
     a, b = setup.jumps[i], setup.jumps[j]

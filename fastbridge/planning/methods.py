@@ -8,16 +8,30 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastbridge.constraints.dense_guides import rough_law
+from fastbridge.constraints.overshoot import last_heights, overshoot
 from fastbridge.constraints.problem import Problem, free_propagators
 from fastbridge.constraints.stepwise import check_steps, step_tables
 from fastbridge.laws.cauchy import CauchyShape
+from fastbridge.laws.discrete import DiscreteShape
 from fastbridge.laws.gaussian import GaussianShape
 from fastbridge.laws.lattice import LatticeShape
 from fastbridge.numerics.tiles import Frame, Sampler, Stage
-from fastbridge.planning import guards
+from fastbridge.planning import dense_plans, guards
 from fastbridge.rejection import splitting
 from fastbridge.rejection.tilting import best_tilt
-from fastbridge.samplers import ars, cauchy, free, gaussian, halving, lattice, pieces, rotation
+from fastbridge.samplers import (
+    ars,
+    cauchy,
+    ends,
+    free,
+    gaussian,
+    halving,
+    lattice,
+    listed,
+    pieces,
+    rotation,
+)
 from fastbridge.tables.propagators import propagators
 
 
@@ -49,6 +63,8 @@ def _free_jumps(problem: Problem) -> Stage:
         return Stage(cauchy.draw_jumps, _frame(problem))
     if isinstance(shape, LatticeShape) and _is_lattice(problem):
         return Stage(lattice.draw_jumps, lattice.Coin(shape.p))
+    if isinstance(shape, DiscreteShape):
+        return listed.jumps(shape.finite, _frame(problem))
     return free.jumps(guards.whole_jump(problem, propagators(shape)[1]), _frame(problem))
 
 
@@ -78,7 +94,7 @@ def _direct_lattice(problem: Problem) -> Sampler | None:
         return None
     if problem.end is None:
         return (
-            _sampler(problem, lattice.meander(shape.p, problem.n)) if _side(problem) == 1 else None
+            _sampler(problem, *lattice.meander(shape.p, problem.n)) if _side(problem) == 1 else None
         )
     ends_on_floor = problem.walls == (problem.end.flat[0], math.inf)
     return _sampler(problem, Stage(lattice.draw_descents)) if ends_on_floor else None
@@ -98,11 +114,26 @@ def _halving(problem: Problem) -> Sampler | None:
 
 
 def _rotation(problem: Problem) -> Sampler | None:
-    if problem.integer or not _side(problem) or problem.end != problem.start:
+    if not _side(problem) or problem.end != problem.start:
         return None
-    _, bridge = choose(problem.without_walls(), "auto")
-    stages = *bridge.stages, rotation.rotate(problem.n, _side(problem))
-    return dataclasses.replace(bridge, stages=stages)
+    if not problem.integer:
+        _, bridge = choose(problem.without_walls(), "auto")
+        stages = *bridge.stages, rotation.rotate(problem.n, _side(problem))
+        return dataclasses.replace(bridge, stages=stages)
+    if not overshoot(problem):
+        return None
+    heights, log_weights = last_heights(problem)
+    starts = np.full(len(heights), problem.start)
+    _, bridge = choose(Problem(problem.form, problem.n, starts, starts + heights), "auto")
+    rotate = rotation.rotate(problem.n, _side(problem), overshoot(problem))
+    stages = ends.draw(heights, log_weights), *bridge.stages, rotate
+    return _sampler(problem, *stages, tiles=bridge.tiles)
+
+
+def _dense(problem: Problem) -> Sampler | None:
+    if not isinstance(problem.form.shape, DiscreteShape):
+        return None
+    return _free_walk(problem) or _sampler(problem, dense_plans.walk(problem))
 
 
 def _pieces(problem: Problem) -> Sampler | None:
@@ -152,10 +183,12 @@ METHODS = (
     Method("direct", _free_walk),
     Method("direct", _direct_bridge),
     Method("direct", _direct_lattice),
-    Method("halving", _halving),
     Method("rotation", _rotation),
+    Method("dense", lambda problem: _dense(problem) if rough_law(problem) else None),
+    Method("halving", _halving),
     Method("pieces", _pieces),
     Method("ars", _ars),
+    Method("dense", _dense),  # For any finite law, if it is asked for by name.
 )
 
 

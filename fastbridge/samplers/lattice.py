@@ -12,18 +12,17 @@ import numpy as np
 
 from fastbridge.compiler.jit import inline, stage
 from fastbridge.compiler.simd import where
-from fastbridge.compiler.vector import LANES, Floats
+from fastbridge.compiler.vector import Floats
 from fastbridge.laws.binomial import log_binomial
-from fastbridge.numerics.search import first_above
 from fastbridge.numerics.streams import (
     Streams,
-    lane_unit,
     load_stream,
     next_word,
     store_stream,
     unit,
 )
 from fastbridge.numerics.tiles import Array, Stage, Work, get_step, set_step
+from fastbridge.samplers import ends
 
 
 class Coin(NamedTuple):
@@ -81,26 +80,15 @@ def draw_descents(nothing: tuple[()], work: Work) -> None:
         _descend(tile, work.streams[index], get_step(tile, len(tile) - 1), 0, 1)
 
 
-class LatticeMeander(NamedTuple):
-    heights: Array  # Where a meander can end, the least likely first.
-    cumulative: Array
-
-
-def meander(p: float, n: int) -> Stage:
+def meander(p: float, n: int) -> tuple[Stage, Stage]:
     ups = np.arange((n + 1) // 2, n + 1, dtype=np.float64)
     heights = 2 * ups - n
     log_weights = log_binomial(ups, n, p) + np.log((heights + 1) / (ups + 1))
-    order = np.argsort(log_weights)
-    cumulative = np.cumsum(np.exp(log_weights[order] - log_weights.max()))
-    return Stage(_draw_meanders, LatticeMeander(heights[order], cumulative / cumulative[-1]))
+    return ends.draw(heights, log_weights), Stage(_descend_backwards)
 
 
 @stage
-def _draw_meanders(setup: LatticeMeander, work: Work) -> None:
+def _descend_backwards(nothing: tuple[()], work: Work) -> None:
     for index in range(len(work.tiles)):
-        tile, streams = work.tiles[index], work.streams[index]
-        n = len(tile) - 1
-        for lane in range(LANES):
-            choice = first_above(setup.cumulative, 0, len(setup.heights), lane_unit(streams, lane))
-            tile[n, lane] = tile[0, lane] + setup.heights[choice]
-        _descend(tile, streams, get_step(tile, 0), n, -1)
+        tile = work.tiles[index]
+        _descend(tile, work.streams[index], get_step(tile, 0), len(tile) - 1, -1)

@@ -94,7 +94,7 @@ VALUE_ERRORS = [
         lambda: fb.Bridge(GAUSSIAN, 100, end=100, method="ars"),
     ),
     ("method must be one of", lambda: fb.Bridge(GAUSSIAN, 4, method="fast")),
-    ("method='rotation' cannot", lambda: fb.Excursion(LATTICE, 4, method="rotation")),
+    ("method='rotation' cannot", lambda: fb.Meander(LATTICE, 4, method="rotation")),
     ("size must be a whole number", lambda: bridge().sample(1.5)),
     ("size must be a whole number", lambda: bridge().measure("max", -1)),
     ("first must be", lambda: bridge().sample(first=-1)),

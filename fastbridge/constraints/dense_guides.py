@@ -1,0 +1,115 @@
+"""The dense tables that guide a walk of a finite law, with or without walls.
+
+As between smooth tables, `y` is the way from a walker to its target in standard coordinates, and
+the backward table of `k` jumps holds the chance that they keep between the walls and, for a bridge,
+sum to `y`. All chances are those of a tilted law, under which the constraint is as likely as a tilt
+can make it. A free end undoes the tilt by its weight, which is at most 1.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastbridge.constraints.problem import ImpossibleError, Problem
+from fastbridge.laws.discrete import DiscreteShape
+from fastbridge.tables.dense import DEEPEST, Dense, recur, windows_to
+from fastbridge.tables.finite import Finite
+from fastbridge.tables.lookup import Array
+
+_USUAL_RARITY = 25.0  # Few constraints are less likely than exp(-this) under their tilt.
+
+
+def rough_law(problem: Problem) -> Finite | None:
+    """The law of the jumps, if dense tables serve it better than panels."""
+    shape = problem.form.shape
+    return shape.finite if isinstance(shape, DiscreteShape) and shape.is_rough(problem.n) else None
+
+
+class Guides:
+    def __init__(self, problem: Problem, depth: float) -> None:
+        """Windows leave out what the tilted walk does with a chance below `exp(-depth)`."""
+        shape, loc, _ = problem.form
+        assert isinstance(shape, DiscreteShape)
+        self.problem, self.depth, n = problem, depth, problem.n
+        self.target = problem.start + n * loc if problem.end is None else problem.end
+        if problem.end is None:
+            self.ways = np.array(0.0)
+            low, high = -self._walls(np.zeros(1))[0, ::-1]
+            goal = float(np.clip(n * shape.finite.mean, low, high))
+            binds = goal != n * shape.finite.mean
+        else:
+            self.ways = problem.ways
+            goal, binds = (self.ways.min() + self.ways.max()) / 2, True
+        self.tilt = shape.finite.tilt_to(goal, n) if binds else 0.0
+        self.jumps = shape.finite.tilted(self.tilt)
+
+    def _walls(self, k: Array) -> Array:
+        """The walls as limits on the way left, with each number `k` of jumps left."""
+        _, loc, scale = self.problem.form
+        distances = self.target.flat[0] - np.array(self.problem.walls)[::-1]
+        walls = (distances - k[:, None] * loc) / scale
+        return np.column_stack([np.ceil(walls[:, 0]), np.floor(walls[:, 1])])
+
+    def windows(self, last: int, depth: float | None = None) -> Array:
+        """The least and greatest way left that matters, with 0 to `last` jumps left."""
+        n, k = self.problem.n, np.arange(last + 1.0)
+        depth = depth or self.depth
+        if self.problem.end is None:
+            reach = -np.column_stack(self.jumps.extent(n - k, depth))[:, ::-1]
+        else:
+            reach = windows_to(self.jumps, self.ways, n, last, depth)
+        walls = self._walls(k)
+        return np.column_stack(
+            [np.maximum(reach[:, 0], walls[:, 0]), np.minimum(reach[:, 1], walls[:, 1])]
+        )
+
+    def backward(self, last: int, kept: Any) -> Dense:
+        """The tables up to `last` jumps; they are `complete` if they leave nothing out."""
+        windows = self.windows(last)
+        tables = recur(self.jumps, windows, kept, self.tilt)
+        uncut = np.array_equal(windows, self.windows(last, math.inf))
+        return tables._replace(complete=tables.complete and uncut)
+
+    def forward(self, jumps: int) -> Dense:
+        """The table of the sum of the first `jumps`."""
+        left = self.problem.n - jumps
+        windows, whole = (self.windows(self.problem.n, d)[left:] for d in (None, math.inf))
+        tables = recur(self.jumps, self.ways - windows[::-1, ::-1], jumps)
+        return tables._replace(complete=tables.complete and np.array_equal(windows, whole))
+
+
+class Attempt(NamedTuple):
+    """What was made from some guides, and what shows whether they were deep enough."""
+
+    result: Any
+    log_chances: Array  # That the tilted walk meets the constraint, for each end.
+    complete: bool
+
+
+def deep_enough(problem: Problem, margin: float, make: Callable[[Guides], Attempt]) -> Any:
+    """What `make` gives from guides that leave out under `exp(-margin)` of the walk's law."""
+    margin += math.log(4 * problem.n)  # Each step has four limits.
+    depth = margin + _USUAL_RARITY
+    while True:
+        result, log_chances, complete = make(Guides(problem, depth))
+        needed = margin - log_chances.min()
+        if needed <= depth or (complete and needed < math.inf):
+            return result
+        if complete or depth == DEEPEST:
+            raise impossible(problem, log_chances, certain=complete)
+        depth = min(needed + _USUAL_RARITY, DEEPEST)
+
+
+def impossible(problem: Problem, log_chances: Array, *, certain: bool) -> ImpossibleError:
+    worst = np.argmin(log_chances)
+    start, walls = problem.start.flat[worst], f"{problem.lower:g} and {problem.upper:g}"
+    goal = "" if problem.end is None else f"end={problem.end.flat[worst]:.0f}"
+    text = f"{goal} is out of reach of n={problem.n} jumps from start={start:.0f}"
+    if problem.is_walled:
+        text = (
+            f"no path of n={problem.n} jumps from start={start:.0f}{goal and ' to '}{goal} stays "
+            f"between the walls at {walls}"
+        )
+    return ImpossibleError(text + ("" if certain else ", or that is too unlikely to be tabulated"))

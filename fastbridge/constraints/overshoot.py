@@ -1,0 +1,47 @@
+"""The bridge of one more step that rotates into an excursion of an integer law.
+
+Let `g` divide all jumps. If none is below `−g`, that bridge ends at `−g`; if none is above `g`, at
+`g`. Its last position but one is drawn first, and leaves an ordinary bridge of `n` steps.
+"""
+
+import math
+
+import numpy as np
+
+from fastbridge.constraints.dense_guides import rough_law
+from fastbridge.constraints.problem import Problem, free_propagators
+from fastbridge.laws.lattice import LatticeShape
+from fastbridge.tables.lookup import Array
+from fastbridge.tables.powers import UNDERFLOW, log_power
+from fastbridge.tables.propagators import MARGIN
+
+
+def overshoot(problem: Problem) -> float:
+    """Where that bridge ends, from its start; 0 if the law has none."""
+    _, loc, scale = problem.form
+    unit = float(math.gcd(int(loc), int(scale)))
+    least, most = problem.jump_range
+    return -unit if least == -unit else unit if most == unit else 0.0
+
+
+def last_heights(problem: Problem) -> tuple[Array, Array]:
+    """Where it can be after `n` steps, from its start, and the log-weight of each place."""
+    (shape, loc, scale), n, beyond = problem.form, problem.n, overshoot(problem)
+    total = (beyond - (n + 1) * loc) / scale
+    law = rough_law(problem)
+    if law is not None:
+        law = law.tilted(law.tilt_to(total, n + 1))
+        z = law.values
+        logs = law.logs + log_power(law, total - z, n, UNDERFLOW)
+    elif isinstance(shape, LatticeShape):
+        z = np.arange(2.0)
+        logs = np.log([n + 1 - total, total])  # The last of its jumps is any of them.
+    else:
+        # One term is the jump `beyond` after a bridge to the start. None can be left out beside it.
+        rarity = -float(shape.log_propagator(np.array([(beyond - loc) / scale]), 1)[0])
+        tables = free_propagators(problem.without_walls(), rarity)
+        jump, rest = tables[1], tables[n]
+        z = np.arange(max(jump.low, total - rest.high) + 0.5, min(jump.high, total - rest.low))
+        logs = jump(z) + rest(total - z)
+    likely = logs > logs.max() - MARGIN - math.log(len(z))
+    return beyond - (loc + scale * z[likely]), logs[likely]
