@@ -11,7 +11,7 @@ import numpy as np
 from fastbridge.common import checks
 from fastbridge.laws.base import StandardForm
 from fastbridge.tables.lookup import Array
-from fastbridge.tables.propagators import MARGIN, Propagators, deepening
+from fastbridge.tables.propagators import DEPTHS, MARGIN, Propagators, deepening, least_depth
 
 MAX_STEPS = 10**7
 FREE = object()  # The end of a walk that has none.
@@ -172,8 +172,10 @@ def pose(form: StandardForm, n: Any, start: Any, end: Any, walls: tuple[Any, Any
 @functools.lru_cache(maxsize=8)
 def free_propagators(problem: Problem, extra_depth: float = 0.0) -> Propagators:
     """Tables deep enough for the problem's ends, with `extra_depth` to spare if that can be had."""
-    found = None
+    found, needed = None, 0.0
     for tables in deepening(problem.form.shape):
+        if tables.depth < min(needed, DEPTHS[-1]):
+            continue
         table = tables[problem.n]
         values = np.array(table.peak) if problem.end is None else table(problem.ways)
         room = values.min() - table.floor
@@ -181,6 +183,8 @@ def free_propagators(problem: Problem, extra_depth: float = 0.0) -> Propagators:
             found = tables
         if table.complete or room > MARGIN + extra_depth:
             break
+        if problem.end is not None:
+            needed = least_depth(tables, problem.n, problem.ways.flat[np.argmin(values)])
     if found is None:
         assert problem.end is not None
         worst = np.unravel_index(np.argmin(values), values.shape)

@@ -17,8 +17,9 @@ from fastbridge.tables.even import fit_even
 from fastbridge.tables.fit import TabulationError
 from fastbridge.tables.fourier import Rows, Spectrum, Sums
 from fastbridge.tables.lookup import Array
-from fastbridge.tables.propagators import Shape, floor_of, halves
+from fastbridge.tables.propagators import Shape
 from fastbridge.tables.quadrature import log_convolution
+from fastbridge.tables.sums import floor_of, halves
 from fastbridge.tables.table import Table
 
 _MOST_JUMPS = 2.0**32

@@ -14,18 +14,17 @@ import numpy as np
 
 from fastbridge.common.progress import progress_bar
 from fastbridge.compiler.threads import for_each
-from fastbridge.tables.convolution import convolve
 from fastbridge.tables.density import Density, tabulate
-from fastbridge.tables.fit import Layout, TabulationError
+from fastbridge.tables.fit import TabulationError
 from fastbridge.tables.lookup import Array
-from fastbridge.tables.quadrature import log_mass
-from fastbridge.tables.table import Table, coarse
+from fastbridge.tables.sums import halves, sum_of_halves
+from fastbridge.tables.table import Table
 
 UNDERFLOW_DEPTH = 1200.0  # Deep enough for every density that a float can hold.
 DEPTHS = (256.0, UNDERFLOW_DEPTH, 2.0**13, 2.0**16, 2.0**20, 2.0**25)
 MARGIN = 70.0  # How far above its floor a table must be where a walk starts from it.
-_RISE = 4.0  # Each convolution's floor is this much higher, clear of where its parts were cut.
 _UNDERFLOW = -750.0
+_UNDERSTATED = 0.9  # Tables that are too deep cost more than a try that is too shallow.
 _MAX_KEPT = 3000
 _MANY_PANELS = 200
 
@@ -69,8 +68,8 @@ class Shape(ABC):
             rescaling = self.rescaling(jumps)
             if rescaling:
                 return known(1).moved(*rescaling)
-            first, second = map(known, halves(jumps))
-            return _convolved(first, second, jumps, depth, self.aim)
+            parts = list(map(known, halves(jumps)))
+            return sum_of_halves(parts, jumps, self.support, depth, self.aim)
 
         return list(map(table, counts))
 
@@ -160,32 +159,6 @@ class Propagators:
         return table
 
 
-def floor_of(jumps: int, width: float, depth: float) -> float:
-    """The log-density below which the table of a sum leaves values out."""
-    return -math.log(width) - depth + _RISE * (jumps - 1).bit_length()
-
-
-def _convolved(first: Table, second: Table, jumps: int, depth: float, aim: float) -> Table:
-    centre, width = first.centre + second.centre, math.hypot(first.width, second.width)
-    core = math.exp(-first.peak) + math.exp(-second.peak)
-    if core < width / 30:  # In a very heavy tail, the quartiles are far outside the peak.
-        centre, width = first.mode + second.mode, float(coarse(core))
-    nothing = np.empty((0, 3))
-    layout = Layout(nothing, centre, width, floor_of(jumps, width, depth), first.integer, nothing)
-    table = convolve(first, second, layout, aim)
-    if table is None:
-        raise TabulationError(f"sums of {jumps:,} jumps do not fit in a float")
-    # Both parts integrate to 1, so what the sum misses that by is a measured error.
-    mass = float(log_mass(table))
-    return table.raised(-mass, error=math.hypot(table.error, mass))
-
-
-def halves(jumps: int) -> tuple[int, int]:
-    """The largest power of two below `jumps`, and the rest."""
-    first = 1 << ((jumps - 1).bit_length() - 1)
-    return first, jumps - first
-
-
 @functools.lru_cache(maxsize=32)
 def propagators(shape: Shape, depth: float = DEPTHS[0]) -> Propagators:
     return Propagators(shape, depth)
@@ -196,6 +169,25 @@ def deepening(shape: Shape) -> Iterator[Propagators]:
     return (propagators(shape, depth) for depth in DEPTHS)
 
 
+def least_depth(tables: Propagators, jumps: int, way: float) -> float:
+    """A depth that a sum of `jumps` lies below at `way`, if shorter sums show one; otherwise 0.
+
+    Towards an edge of the support no giant jump can help. All jumps share the way, and the
+    log-density of their sum falls in proportion to their number.
+    """
+    if math.isinf(tables.shape.support[bool(way > tables[jumps].centre)]):
+        return 0.0
+    before = fall = rate = 0.0
+    for power in range(jumps.bit_length()):
+        table, share = tables[1 << power], way * (1 << power) / jumps
+        value = float(table(np.rint(share) if table.integer else share))
+        if value < table.floor + MARGIN:
+            break
+        before, fall = fall, -math.log(table.width) - value
+        rate = fall / (1 << power)
+    return _UNDERSTATED * rate * jumps if 0 < 1.7 * before < fall < 2.3 * before else 0.0
+
+
 def tabulated_log_propagator(shape: Shape, z: Array, jumps: int) -> Array:
     """Look each `z` up in the shallowest table that is reliable there."""
     out = np.full(z.shape, -np.inf)
@@ -203,7 +195,8 @@ def tabulated_log_propagator(shape: Shape, z: Array, jumps: int) -> Array:
     for tables in deepening(shape):
         table = tables[jumps]
         values = table(z.flat[pending])
-        out.flat[pending] = values
+        # A formula that frays is cut well short of that, so a deeper table may end sooner.
+        out.flat[pending] = np.where(values > -np.inf, values, out.flat[pending])
         pending = pending[values <= table.floor + MARGIN]
         if table.complete or not len(pending) or table.floor + MARGIN < _UNDERFLOW:
             break
