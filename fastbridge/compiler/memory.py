@@ -135,16 +135,14 @@ def scatter(typing: Any, array: Any, offsets: Any, value: Any) -> Any:
 
 
 @intrinsic
-def store_block(typing: Any, array: Any, offset: Any, stride: Any, block: Any) -> Any:
-    """Transpose a block: write the steps of lane `i` from `offset + i * stride` on."""
+def store_block(typing: Any, array: Any, offsets: Any, shift: Any, block: Any) -> Any:
+    """Transpose a block: write the steps of each lane from its offset plus `shift` on."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        target, position, step, value = args
-        for lane in range(LANES):
+        for lane, pointer in enumerate(_lane_pointers(builder, args, block.llvm.element)):
             pick = lane_indices(range(lane, BLOCK * LANES, LANES))
-            steps = builder.shuffle_vector(value, value, pick)
-            pointer = _pointer(builder, target, position, steps.type)
-            builder.store(steps, pointer, align=8)
-            position = builder.add(position, step)
+            steps = builder.shuffle_vector(args[3], args[3], pick)
+            target = builder.bitcast(builder.gep(pointer, [args[2]]), steps.type.as_pointer())
+            builder.store(steps, target, align=8)
 
-    return types.void(array, types.int64, types.int64, block), emit
+    return types.void(array, offsets, types.int64, block), emit

@@ -73,6 +73,14 @@ def split_word(seed: Ints, number: int) -> Ints:
 
 
 @inline
+def branch_stream(trunk: Stream, numbers: Ints) -> Stream:
+    """A stream for each number, independent of the others and of the trunk."""
+    shift = numbers * _GOLDEN
+    a, b, c, d = trunk
+    return _mix(a + shift), _mix(b + shift), _mix(c + shift), _mix(d + shift)
+
+
+@inline
 def load_stream(streams: Streams) -> Stream:
     return (
         load(streams, 0),

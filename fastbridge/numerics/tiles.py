@@ -59,7 +59,8 @@ class Call(NamedTuple):
 class Stage(NamedTuple):
     """A kernel `run(setup, work)`, the named tuple that it takes, and its rows of scratch.
 
-    A set-up may hold other stages, which its kernel sees as `Call`s.
+    A set-up may hold other stages, which its kernel sees as `Call`s. That of a stage which
+    follows segments may have a method `on_path`, which gives one stored path the same bits.
     """
 
     run: Kernel

@@ -26,11 +26,13 @@ from fastbridge.samplers import (
     ends,
     free,
     gaussian,
-    halving,
     lattice,
     listed,
+    long_halving,
     pieces,
     rotation,
+    segments,
+    stored_rotation,
 )
 from fastbridge.tables.propagators import propagators
 
@@ -72,7 +74,7 @@ def _free_walk(problem: Problem) -> Sampler | None:
     if problem.end is not None or problem.is_walled:
         return None
     add_up = free.running_sum((problem.lower, problem.upper), integer=problem.integer)
-    return _sampler(problem, _free_jumps(problem), add_up)
+    return _sampler(problem, segments.jumps(problem.n, _free_jumps(problem)), add_up)
 
 
 def _direct_bridge(problem: Problem) -> Sampler | None:
@@ -85,7 +87,7 @@ def _direct_bridge(problem: Problem) -> Sampler | None:
         if np.abs(problem.ways).max() > cauchy.MAX_GAP:
             raise ValueError(f"end must be within {cauchy.MAX_GAP:g} times the scale of start")
         return _sampler(problem, cauchy.bridge(_frame(problem), problem.n))
-    return _sampler(problem, Stage(lattice.draw_bridges)) if _is_lattice(problem) else None
+    return _sampler(problem, lattice.bridge(problem.n)) if _is_lattice(problem) else None
 
 
 def _direct_lattice(problem: Problem) -> Sampler | None:
@@ -107,7 +109,7 @@ def _halving(problem: Problem) -> Sampler | None:
     if problem.n == 1:
         return _sampler(problem)
     guards.check_resolved(problem)
-    stage = halving.bridge(tables, _frame(problem), problem.n)
+    stage = long_halving.bridge(tables, _frame(problem), problem.n)
     return guards.within_frontier(
         problem, tables[1], _sampler(problem, stage, tiles=splitting.TILES)
     )
@@ -118,7 +120,7 @@ def _rotation(problem: Problem) -> Sampler | None:
         return None
     if not problem.integer:
         _, bridge = choose(problem.without_walls(), "auto")
-        stages = *bridge.stages, rotation.rotate(problem.n, _side(problem))
+        stages = *bridge.stages, stored_rotation.rotate(problem.n, _side(problem))
         return dataclasses.replace(bridge, stages=stages)
     if not overshoot(problem):
         return None

@@ -1,48 +1,19 @@
 """Storing whole paths, in a new array or in the caller's."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fastbridge.compiler.jit import stage
-from fastbridge.compiler.memory import BLOCK, load_block, store_block
-from fastbridge.compiler.simd import from_bits
 from fastbridge.compiler.vector import LANES
-from fastbridge.numerics.elementary import to_ints
-from fastbridge.numerics.tiles import Array, Stage, Work
+from fastbridge.numerics.tiles import Array
 from fastbridge.run.driver import Run
+from fastbridge.run.long_paths import by_segments, store_segments
+from fastbridge.run.rows import store_rows
 
 _STAGING_STEPS = 1 << 22
 _FLOAT, _INTEGER = np.dtype(np.float64), np.dtype(np.int64)
-
-
-class PathStore(NamedTuple):
-    paths: Array  # (rows, n + 1). For integer laws, a view of an int64 array.
-    integer: int
-
-
-@stage
-def _store_paths(setup: PathStore, work: Work) -> None:
-    paths = setup.paths
-    steps = paths.shape[1]
-    for index in range(len(work.tiles)):
-        tile = work.tiles[index]
-        row = work.row + index * LANES
-        lanes = min(LANES, work.walkers - index * LANES)
-        if lanes == LANES and steps >= BLOCK:
-            for block in range(0, steps, BLOCK):
-                m = min(block, steps - BLOCK)  # The last block overlaps the one before.
-                positions = load_block(tile, m * LANES)
-                if setup.integer:
-                    positions = from_bits(to_ints(positions))
-                store_block(paths, row * steps + m, steps, positions)
-        else:
-            for m in range(steps):
-                for lane in range(lanes):
-                    x = tile[m, lane]
-                    paths[row + lane, m] = from_bits(to_ints(x)) if setup.integer else x
 
 
 def native_dtype(integer: bool) -> np.dtype[Any]:
@@ -89,8 +60,8 @@ def store_paths(
     integer, steps, flags = run.sampler.integer, out.shape[-1], out.flags
     if out.dtype == native_dtype(integer) and flags.c_contiguous and flags.aligned:
         rows = out if out.ndim == 2 else np.asarray(out).reshape(-1, steps)
-        rows = rows.view(_FLOAT) if integer else rows
-        run.feed(Stage(_store_paths, PathStore(rows, int(integer))), first, len(rows), report)
+        store = store_segments if by_segments(run.sampler, len(rows)) else store_rows
+        store(run, rows.view(_FLOAT) if integer else rows, first, report)
         return
     gaps = run.sampler.ends.shape[1]
     walkers = max(4 * LANES // gaps, _STAGING_STEPS // (gaps * steps), 1)

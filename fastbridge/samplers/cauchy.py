@@ -6,6 +6,7 @@ free jump `η`, and let `t = η − μ`. Keeping `t` with probability `c² / (c�
 replacing it by `−c² / t`, swaps the two factors, and gives `μ + t` exactly the effective law.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from fastbridge.compiler.simd import fma, splat, where
 from fastbridge.numerics.streams import load_stream, next_word, store_stream, unit
 from fastbridge.numerics.tiles import Array, Frame, Stage, Work, get_step, set_step
 from fastbridge.numerics.variates import cauchy
+from fastbridge.samplers import segments
 
 MAX_GAP = 1e100  # In units of the scale; the kernel squares it.
 
@@ -28,11 +30,17 @@ class CauchyBridge(NamedTuple):
     duration: float
 
 
-def bridge(frame: Frame, n: int, last: float = 1.0) -> Stage:
+def bridge(frame: Frame, n: int) -> Stage:
+    def knots(count: int, length: int, last: int) -> Stage:
+        return _bridge(Frame(frame.loc * length, frame.scale * length), count, last / length)
+
+    return segments.bridge(n, functools.partial(_bridge, frame), knots)
+
+
+def _bridge(frame: Frame, n: int, last: float = 1.0) -> Stage:
     """Bridges of `n` steps, of which the last takes `last` times as long as the others."""
-    duration = n - 1 + last
-    left = duration - np.arange(1.0, n)
-    return Stage(_draw_bridges, CauchyBridge(left, 1 / (1 + left), frame, duration))
+    left = np.arange(n - 2.0, -1, -1) + last
+    return Stage(_draw_bridges, CauchyBridge(left, 1 / (1 + left), frame, n - 1 + last))
 
 
 @stage

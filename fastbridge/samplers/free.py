@@ -1,7 +1,7 @@
 """Free jumps of any tabulated law, and the running sum that makes jumps a path."""
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,7 +24,17 @@ from fastbridge.compiler.simd import (
 from fastbridge.compiler.vector import LANES, Ints
 from fastbridge.compiler.views import flat_ints
 from fastbridge.numerics.streams import load_stream, next_word, split_word, store_stream
-from fastbridge.numerics.tiles import OVERFLOW, STUCK, Array, Frame, Stage, Work, get_step, set_step
+from fastbridge.numerics.tiles import (
+    FAILURES,
+    OVERFLOW,
+    STUCK,
+    Array,
+    Frame,
+    Stage,
+    Work,
+    get_step,
+    set_step,
+)
 from fastbridge.rejection.proposals import CELLS, PROPOSAL, proposal, proposal_row
 from fastbridge.rejection.shelves import Envelopes
 from fastbridge.rejection.trials import (
@@ -98,10 +108,26 @@ def _finish_misses(
     return False
 
 
+_SUMMED_AT_ONCE = 1 << 15  # Steps of a stored path, which stay in cache.
+
+
 class RunningSum(NamedTuple):
     lower: float
     upper: float
     limit: float
+
+    def on_path(self, path: NDArray[Any]) -> None:
+        position = 0
+        for start in range(0, len(path), _SUMMED_AT_ONCE):
+            block = path[start : start + _SUMMED_AT_ONCE]
+            with np.errstate(over="ignore", invalid="ignore"):
+                block[0] += position
+                position = np.cumsum(block, out=block)[-1]
+            low, high = block.min(), block.max()
+            if not -self.limit <= low <= high <= self.limit:
+                raise RuntimeError(FAILURES[OVERFLOW])
+            if low < self.lower or high > self.upper:
+                block[:] = np.clip(block, self.lower, self.upper)
 
 
 def running_sum(walls: tuple[float, float], *, integer: bool) -> Stage:

@@ -5,6 +5,8 @@ With `r` jumps left, the paper's effective jump has mean `(end − X) / r` and v
 `X_m = start + (end − start) m / n + (n − m) W_m`, where `W` gains `σ ξ / √(r (r − 1))` a step.
 """
 
+import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +15,7 @@ from fastbridge.compiler.jit import stage
 from fastbridge.compiler.simd import fma, splat
 from fastbridge.numerics.tiles import Array, Frame, Stage, Work, get_step, set_step
 from fastbridge.numerics.variates import fill_gaussian
+from fastbridge.samplers import segments
 
 _BLOCK = 128  # Steps whose numbers are drawn at once, and stay in the nearest cache.
 
@@ -26,12 +29,19 @@ class GaussianBridge(NamedTuple):
     duration: float
 
 
-def bridge(frame: Frame, n: int, last: float = 1.0) -> Stage:
+def bridge(frame: Frame, n: int) -> Stage:
+    def knots(count: int, length: int, last: int) -> Stage:
+        return _bridge(frame.scale * math.sqrt(length), count, last / length)
+
+    return segments.bridge(n, functools.partial(_bridge, frame.scale), knots)
+
+
+def _bridge(scale: float, n: int, last: float = 1.0) -> Stage:
     """Bridges of `n` steps, of which the last takes `last` times as long as the others."""
-    elapsed, duration = np.arange(1.0, n), n - 1 + last
-    left = duration - elapsed
-    gains = frame.scale / np.sqrt(left * (left + 1))
-    return Stage(_draw_bridges, GaussianBridge(elapsed, left, gains, duration), _BLOCK)
+    elapsed = np.arange(1.0, n)
+    left = (n - 1 - elapsed) + last
+    gains = scale / np.sqrt(left * (left + 1))
+    return Stage(_draw_bridges, GaussianBridge(elapsed, left, gains, n - 1 + last), _BLOCK)
 
 
 @stage

@@ -22,7 +22,7 @@ from fastbridge.numerics.streams import (
     unit,
 )
 from fastbridge.numerics.tiles import Array, Stage, Work, get_step, set_step
-from fastbridge.samplers import ends
+from fastbridge.samplers import ends, segments, urn
 
 
 class Coin(NamedTuple):
@@ -39,6 +39,10 @@ def draw_jumps(coin: Coin, work: Work) -> None:
             stream, word = next_word(stream)
             set_step(tile, m, where(unit(word) < coin.p, 1.0, -1.0))
         store_stream(work.streams[index], stream)
+
+
+def bridge(n: int) -> Stage:
+    return segments.bridge(n, lambda steps: Stage(draw_bridges), urn.knots, urn.LENGTH)
 
 
 @stage

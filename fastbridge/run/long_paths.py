@@ -1,0 +1,99 @@
+"""Storing long paths with segments in the lanes, so that one path occupies all lanes and threads.
+
+The knots are drawn first. Each segment then counts as a row of its own, and goes straight from a
+small tile to the output. The bits are those that `samplers/segments.py` draws.
+"""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastbridge.compiler.jit import stage
+from fastbridge.compiler.memory import gather
+from fastbridge.compiler.simd import floor, lane_numbers, minimum
+from fastbridge.compiler.threads import for_each
+from fastbridge.compiler.vector import LANES
+from fastbridge.numerics.elementary import to_floats, to_ints
+from fastbridge.numerics.streams import (
+    Streams,
+    branch_stream,
+    key_of,
+    load_stream,
+    seed_streams,
+    store_stream,
+)
+from fastbridge.numerics.tiles import Array, Sampler, Stage, Work, run_stage, set_step
+from fastbridge.run.driver import Run
+from fastbridge.run.rows import PathStore, store_rows, store_tile
+from fastbridge.samplers.segments import Segments
+
+
+class Parts(NamedTuple):
+    """Equal segments: of every walker, `each` of them after the first `skipped`."""
+
+    draw: Stage
+    skipped: int
+    each: int
+    length: int  # Of the segments before the final one.
+    knots: Array
+    store: PathStore
+    key: Streams
+    first: int
+
+
+def by_segments(sampler: Sampler, rows: int) -> bool:
+    """Whether this is the quicker way. Later stages are quicker on a tile, if it is full."""
+    if not (sampler.stages and isinstance(sampler.stages[0].setup, Segments)):
+        return False
+    return all(hasattr(later.setup, "on_path") and rows <= LANES for later in sampler.stages[1:])
+
+
+def store_segments(run: Run, paths: Array, first: int, report: Callable[[int], Any]) -> None:
+    """Like `store_rows`."""
+    sampler, rows = run.sampler, len(paths)
+    segments: Any = sampler.stages[0].setup
+    whole, length, done = segments.whole, segments.length, 0
+
+    def running(n: int, *stages: Stage) -> Run:
+        part = dataclasses.replace(sampler, n=n, integer=False, stages=stages, tiles=1)
+        return Run(part, run.seed, serial=run.serial)
+
+    def count(parts: int) -> None:
+        nonlocal done
+        report((done + parts) // (whole + 1) - done // (whole + 1))
+        done += parts
+
+    knots = np.empty((rows, whole + 2))
+    store_rows(running(whole + 1, segments.knots), knots, first, lambda count: None)
+    shared = length, knots, PathStore(paths, int(sampler.integer)), key_of(run.seed), first
+    for parts, steps in (
+        (Parts(segments.inner, 0, whole, *shared), length),
+        (Parts(segments.final, whole, 1, *shared), sampler.n - whole * length),
+    ):
+        consumer = Stage(_draw_parts, parts, parts.draw.scratch)
+        running(steps).feed(consumer, 0, rows * parts.each, count)
+    typed = paths.view(np.int64) if sampler.integer else paths
+    typed[:, 0] = knots[:, 0]
+
+    for later in sampler.stages[1:]:
+        finish: Any = later.setup
+        for_each(finish.on_path, list(typed))
+
+
+@stage
+def _draw_parts(setup: Parts, work: Work) -> None:
+    tile, streams = work.tiles[0], work.streams[0]
+    rows = minimum(to_floats(lane_numbers() + work.row), float(work.row + work.walkers - 1))
+    walkers = to_ints(floor(rows / setup.each))
+    numbers = to_ints(rows) - walkers * setup.each + setup.skipped
+    seed_streams(streams, setup.key, walkers + setup.first)
+    store_stream(streams, branch_stream(load_stream(streams), numbers))
+    knots = walkers * setup.knots.shape[1] + numbers
+    set_step(tile, 0, gather(setup.knots, knots))
+    set_step(tile, len(tile) - 1, gather(setup.knots, knots + 1))
+    # Spare lanes store what the last wanted one does, so they must be drawn too.
+    run_stage(setup.draw, Work(work.tiles, work.streams, work.scratch, work.failed, 0, LANES))
+    offsets = walkers * setup.store.paths.shape[1] + numbers * setup.length
+    store_tile(setup.store, tile[1:], offsets + 1)
