@@ -14,6 +14,7 @@ from fastbridge.common.memory import free_memory
 MAX_INTEGER = 2**50  # Positions of integer walks are held in floats, with room for their sums.
 MAX_REAL = 1e300  # No table goes further.
 MAX_GIVEN = 1e100  # Nor does an argument, so that products and ratios of them stay finite.
+SUM_ROUNDING = 1e-6  # A position may be a long sum, and so miss its site by this many ticks.
 
 _PLAIN = int, float
 
@@ -111,10 +112,10 @@ def positions(name: str, value: Any, *, integer: bool) -> NDArray[np.float64]:
     bad = ~(np.abs(array) <= limit)
     if bad.any():
         raise ValueError(f"{name} must be finite, at most {limit:.3g} in size, not {array[bad][0]}")
-    fractional = array != np.rint(array)
+    fractional = np.abs(array - np.rint(array)) > SUM_ROUNDING
     if integer and fractional.any():
         raise ValueError(f"{name} must be an integer for integer jumps, not {array[fractional][0]}")
-    return array
+    return np.asarray(np.rint(array)) if integer else array
 
 
 def wall(name: str, value: Any, absent: float) -> float:

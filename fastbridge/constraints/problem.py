@@ -133,10 +133,10 @@ class Problem:
             )
 
 
-def pose(form: StandardForm, n: Any, start: Any, end: Any, walls: tuple[Any, Any]) -> Problem:
-    """The problem that a user's arguments describe, checked."""
-    integer = form.shape.integer
-    n = checks.whole("n", n, 1, MAX_STEPS)
+def read_limits(
+    start: Any, end: Any, walls: tuple[Any, Any], *, integer: bool
+) -> tuple[Array, Array | None, float, float]:
+    """The start, end and walls that a user gave, checked one by one."""
     lower, upper = (
         checks.wall("lower", walls[0], -math.inf),
         checks.wall("upper", walls[1], math.inf),
@@ -157,9 +157,17 @@ def pose(form: StandardForm, n: Any, start: Any, end: Any, walls: tuple[Any, Any
         raise ValueError(
             "start and end may be arrays only for a Bridge without walls; pass numbers"
         )
+    return start, None if end is FREE else end, lower, upper
+
+
+def pose(form: StandardForm, n: Any, start: Any, end: Any, walls: tuple[Any, Any]) -> Problem:
+    """The problem that a user's arguments describe, checked."""
+    integer = form.shape.integer
+    n = checks.whole("n", n, 1, MAX_STEPS)
+    start, end, lower, upper = read_limits(start, end, walls, integer=integer)
     if integer and lower <= upper:
         lower, upper = float(np.ceil(lower)), float(np.floor(upper))
-    problem = Problem(form, n, start, None if end is FREE else end, lower, upper)
+    problem = Problem(form, n, start, end, lower, upper)
     problem.check()
     if (
         integer

@@ -48,6 +48,8 @@ class GivenShape(Shape):
 
 
 class JumpLaw(ABC):
+    _tick: float | None = None  # If there is one, the standard form counts these.
+
     @abstractmethod
     def _standard_form(self) -> StandardForm: ...
 

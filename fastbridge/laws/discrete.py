@@ -1,4 +1,4 @@
-"""Jumps from a finite set of integers.
+"""Jumps from a finite set of integers, or of multiples of a tick.
 
 Standard coordinates count periods from the least jump, so that jumps {−2, 4} become {0, 1} and
 tables hold no position that the period rules out.
@@ -6,7 +6,7 @@ tables hold no position that the period rules out.
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from fastbridge.common import checks
 from fastbridge.laws.base import IntegerLaw, StandardForm
 from fastbridge.laws.lattice import LatticeShape
+from fastbridge.laws.ticks import EPSILON, as_ratio, count_ticks, find_tick
 from fastbridge.tables.density import Density
 from fastbridge.tables.finite import Finite
 from fastbridge.tables.lookup import Array
@@ -106,26 +107,31 @@ class DiscreteShape(Shape):
 
 @dataclass(frozen=True, init=False, repr=False)
 class Discrete(IntegerLaw):
-    """Jumps from a finite set of integers.
+    """Jumps from a finite set of values on a grid, such as observed changes of a price.
+
+    Paths are int64 if the values are whole numbers and `tick` is whole, and otherwise float64.
 
     Parameters
     ----------
-    values : array_like of int
-        The possible jumps. The weights of a repeated value add up.
+    values : array_like
+        The possible jumps, or raw observations: the weights of a repeated value add up. Whole
+        numbers and short decimals may be off by rounding.
     weights : array_like of float, optional
         Their relative probabilities; equal by default.
+    tick : float, optional
+        The spacing of the grid, to which the values are rounded. By default it is found from them.
     """
 
-    values: tuple[int, ...]
+    values: tuple[float, ...]
     weights: tuple[float, ...]
+    tick: float = 1  # 1 for any law of integers.
 
-    def __init__(self, values: ArrayLike, weights: ArrayLike | None = None) -> None:
-        jumps = checks.positions("values", _listed(values), integer=True)
-        if jumps.ndim != 1 or not len(jumps) or np.abs(jumps).max() > _MAX_VALUE:
-            raise ValueError(
-                f"values must be a non-empty list of integers up to {_MAX_VALUE:,} in size, "
-                f"not {values!r}"
-            )
+    def __init__(
+        self, values: ArrayLike, weights: ArrayLike | None = None, *, tick: float | None = None
+    ) -> None:
+        jumps = checks.positions("values", _listed(values), integer=False)
+        if jumps.ndim != 1 or not len(jumps):
+            raise ValueError(f"values must be a non-empty list of numbers, not {values!r}")
         mass = np.ones(len(jumps)) if weights is None else checks.reals("weights", _listed(weights))
         if mass.shape != jumps.shape:
             raise ValueError(
@@ -133,25 +139,65 @@ class Discrete(IntegerLaw):
             )
         if not (np.all((mass >= 0) & np.isfinite(mass)) and mass.any()):
             raise ValueError(f"weights must be finite, 0 or more, and not all 0, not {weights!r}")
-        distinct, index = np.unique(jumps[mass > 0], return_inverse=True)
+        sites, tick = _on_grid(jumps[mass > 0], tick, getattr(values, "dtype", None))
+        distinct, index = np.unique(sites + 0.0, return_inverse=True)
         totals = np.bincount(index, mass[mass > 0] / mass.max())
         self._set(
-            values=tuple(map(int, distinct)), weights=tuple(map(float, totals / totals.sum()))
+            values=tuple(map(int if tick == 1 else float, distinct)),
+            weights=tuple(map(float, totals / totals.sum())),
+            tick=tick,
         )
 
     def __repr__(self) -> str:
-        if len(set(self.weights)) == 1:
-            return f"Discrete({_abridged(self.values)})"
-        return f"Discrete({_abridged(self.values)}, {_abridged(self.weights)})"
+        shown = [_abridged(self.values)]
+        shown += [_abridged(self.weights)] * (len(set(self.weights)) > 1)
+        shown += [f"tick={self.tick!r}"] * (self.tick != 1)
+        return f"Discrete({', '.join(shown)})"
+
+    def propagator(self, x: ArrayLike, m: int) -> Any:
+        ticks = x if self.tick == 1 else count_ticks(checks.arguments("x", x), self.tick)
+        return super().propagator(ticks, m)
+
+    @property
+    def _tick(self) -> float | None:  # type: ignore[override]
+        return None if self.tick == 1 else self.tick
 
     def _standard_form(self) -> StandardForm:
-        least = self.values[0]
-        period = math.gcd(*(value - least for value in self.values)) or 1
-        steps = tuple((value - least) // period for value in self.values)
-        # The lattice holds 1 − p by subtraction, which must not lose a tiny weight.
-        is_lattice = steps == (0, 1) and self.weights[0] > 1e-3
-        shape = LatticeShape(self.weights[1]) if is_lattice else DiscreteShape(steps, self.weights)
-        return StandardForm(shape, float(least), float(period))
+        return _form_in_ticks(self)
+
+
+@lru_cache(maxsize=16)  # A shape keeps what it has worked out.
+def _form_in_ticks(law: Discrete) -> StandardForm:
+    ticks = np.rint(np.array(law.values) / law.tick).astype(np.int64)
+    period = int(np.gcd.reduce(ticks - ticks[0])) or 1
+    steps = tuple(((ticks - ticks[0]) // period).tolist())
+    # The lattice holds 1 − p by subtraction, which must not lose a tiny weight.
+    is_lattice = steps == (0, 1) and law.weights[0] > 1e-3
+    shape = LatticeShape(law.weights[1]) if is_lattice else DiscreteShape(steps, law.weights)
+    return StandardForm(shape, float(ticks[0]), float(period))
+
+
+def _on_grid(jumps: Array, tick: float | None, dtype: Any) -> tuple[Array, float]:
+    """The jumps rounded to their grid, and its tick."""
+    if tick is None:
+        tick = find_tick(jumps, float(np.finfo(np.float32).eps) if dtype == "float32" else EPSILON)
+    if tick is None:
+        raise ValueError(
+            f"values must lie on a grid, and {_abridged(tuple(jumps.tolist()))} are neither whole "
+            "numbers nor short decimals; pass tick= to round them to its multiples, or use "
+            "scipy.stats.gaussian_kde(values) as a smooth law"
+        )
+    numerator, denominator = as_ratio(checks.positive("tick", tick))
+    tick = numerator / denominator
+    sites = np.rint(jumps / tick) * numerator / denominator
+    unit = 1 if tick == int(tick) else tick
+    if np.abs(sites).max() > _MAX_VALUE * unit:
+        raise ValueError(
+            f"values must be at most {_MAX_VALUE:,} times {unit!r} in size, not "
+            f"{np.abs(jumps).max():.12g}; use larger units, pass a coarser tick=, or use "
+            "scipy.stats.gaussian_kde(values) as a smooth law"
+        )
+    return sites, unit
 
 
 def _listed(values: Any) -> Any:

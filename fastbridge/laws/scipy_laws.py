@@ -116,6 +116,8 @@ def _from_frozen(frozen: Any) -> JumpLaw:
     loc, scale = given.get("loc", 0), given.get("scale", 1)
     if np.ndim(loc) or np.ndim(scale):
         raise ValueError(f"jumps must be one distribution, but {name} is an array of them")
+    if hasattr(family, "xk") and math.isfinite(loc):
+        return Discrete(family.xk + loc, family.pk)
     if not (math.isfinite(loc) and 0 < scale < math.inf) or (integer and loc != int(loc)):
         kind = "an integer loc" if integer else "a finite loc and a scale above 0"
         raise ValueError(f"jumps must have {kind}, and {name} has not")
@@ -131,8 +133,6 @@ def _from_frozen(frozen: Any) -> JumpLaw:
         return Stable(0.5, 1 if family.name == "levy" else -1, loc=loc, scale=scale)
     if stock and family.name == "vonmises":
         raise ValueError(f"jumps must be a law on the line, and {name} repeats; use vonmises_line")
-    if hasattr(family, "xk"):
-        return Discrete(family.xk + loc, family.pk)
     with tabulating(name):
         if stock:
             shape = stock_shape(family.name, *(_frozen(np.asarray(s).tolist()) for s in shapes))

@@ -11,11 +11,13 @@ from numpy.typing import NDArray
 
 from fastbridge.common import checks
 from fastbridge.compiler.threads import thread_count
+from fastbridge.laws.ticks import count_ticks
 from fastbridge.mcmc import moves
 from fastbridge.numerics.streams import resolve_seed
 from fastbridge.run.driver import Run
 from fastbridge.run.measures import Meter
 from fastbridge.run.paths import native_dtype, store_paths
+from fastbridge.samplers.ticks import on_grid
 from fastbridge.statistics.observables import resolve
 from fastbridge.walks import Bridge
 
@@ -28,9 +30,11 @@ class MarkovChain:
     """One chain. It starts from an exact path, so burn-in has only the step size to settle."""
 
     def __init__(self, walk: Bridge, move: str, seed: int, halt: threading.Event) -> None:
-        path = walk.sample(rng=seed, first=2**61).astype(np.float64)
+        path, grid = walk.sample(rng=seed, first=2**61).astype(np.float64), walk._grid
+        path = count_ticks(path, grid.tick, grid.start) if grid else path
         self._stage = moves.chain(walk._problem, path, exchange=move == "exchange")
         sampler = dataclasses.replace(walk._sampler, stages=(self._stage,), tiles=1)
+        sampler = on_grid(sampler, grid) if grid else sampler
         self.run, self._halt = Run(sampler, seed, serial=True), halt
         self.sweeps = 0
 
@@ -117,7 +121,7 @@ def sample(
     count = thread_count() if chains is None else checks.whole("chains", chains, 1, _MAX_CHAINS)
     shape = count, checks.whole("sweeps", sweeps, 0), walk.n + 1
     checks.fits_in_memory(f"paths of sweeps={sweeps}", shape, "use fewer sweeps, or compare")
-    paths = np.empty(shape, native_dtype(walk._problem.integer))
+    paths = np.empty(shape, native_dtype(walk._given.integer))
 
     def work(number: int, chain: MarkovChain) -> None:
         chain.burn_in(burn_in)

@@ -14,7 +14,7 @@ from fastbridge.mcmc.chains import MarkovChain, moves_for, run_chains
 from fastbridge.numerics.streams import resolve_seed
 from fastbridge.run.driver import Run
 from fastbridge.run.measures import Meter
-from fastbridge.statistics.observables import Observable, is_single, resolve
+from fastbridge.statistics.observables import Observable, is_single
 from fastbridge.statistics.tally import Moments
 from fastbridge.statistics.text import align, to_error
 from fastbridge.tables.lookup import Array
@@ -160,7 +160,7 @@ def compare(
     names = moves_for(walk)
     if not is_single(observable):
         raise TypeError(f"observable must be a single one, such as 'max', not {observable!r}")
-    wanted = resolve(observable, walk.n, integer=walk._problem.integer)
+    wanted = walk._observables(observable)
     share, seed = checks.positive("seconds", seconds) / (len(names) + 1), resolve_seed(rng)
     series = _Series()
     series.collect(Meter(Run(walk._sampler, seed), wanted), 0, share, lambda count: None)

@@ -13,7 +13,7 @@ LEVELS = np.array([0.0005, 0.25, 0.5, 0.75, 0.9995])
 
 class Binning(NamedTuple):
     edges: NDArray[np.float64]
-    period: int = 0  # The spacing of the values of an integer quantity, and 0 for a real one.
+    period: float = 0  # The spacing of the values of a quantity on a grid, and 0 for a real one.
     stretch: Stretch | None = None  # For a heavy tail.
 
     @property
@@ -35,10 +35,14 @@ class Binning(NamedTuple):
             ax.set_ylim(bottom=0)
 
 
-def binning(quantiles: NDArray[Any], integers: NDArray[Any] | None, size: int) -> Binning:
-    """Bins for a quantity with these quantiles at `LEVELS`. `integers` are values that it took."""
+def binning(
+    quantiles: NDArray[Any], sites: NDArray[Any] | None, size: int, tick: float = 1
+) -> Binning:
+    """Bins for a quantity with these quantiles at `LEVELS`. On a grid, it took the `sites`."""
     low, lower, centre, upper, high = quantiles.astype(np.float64)
-    period = 0 if integers is None else int(np.gcd.reduce(np.diff(integers).astype(np.int64))) or 1
+    period = 0.0
+    if sites is not None:
+        period = tick * (int(np.gcd.reduce(np.rint(np.diff(sites) / tick).astype(np.int64))) or 1)
     count = int(np.clip(np.sqrt(size), 8, BINS))
     width = max(upper - lower, period) or (high - low)
     stretch = Stretch.about(centre, width) if high - low > HEAVY * width else None
@@ -47,11 +51,11 @@ def binning(quantiles: NDArray[Any], integers: NDArray[Any] | None, size: int) -
         edges[[0, -1]] = low, high + period  # Rounding must not leave out a tie at either end.
     elif period:
         step = period * np.ceil(((high - low) / period + 1) / (2 * count))
-        edges = np.arange(low, high + step + 1, step)
+        edges = np.arange(low, high + step + period / 2, step)
     else:
         pad = 0.0 if high > low else max(abs(low), 1.0) / 2
         edges = np.linspace(low - pad, high + pad, count + 1)
     # Every bin holds a whole number of possible values, or parity would show as stripes.
     if period:
-        edges = low + period * (np.ceil((edges - low) / period) - 0.5)
+        edges = low + period * (np.ceil((edges - low) / period - 1e-6) - 0.5)
     return Binning(np.unique(edges), period, stretch)

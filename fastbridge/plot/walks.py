@@ -83,8 +83,8 @@ def marginal(
         raise ValueError("walk must have a single start and end; make a Bridge for one gap")
     law = walk.marginal(checks.whole("m", m, 1, walk.n - (walk.end is not None)))
     values = walk.measure(Position(m), checks.whole("size", size, 1), rng=rng)
-    integers = np.unique(values) if values.dtype.kind == "i" else None
-    bins = binning(np.quantile(values, LEVELS, method="nearest"), integers, len(values))
+    sites, tick = np.unique(values) if walk._problem.integer else None, walk.jumps._tick or 1
+    bins = binning(np.quantile(values, LEVELS, method="nearest"), sites, len(values), tick)
     heights = np.histogram(values, bins.edges)[0] / (len(values) * bins.sizes)
     ax = given_or_new(ax)
     ax.stairs(heights, bins.edges, fill=True, alpha=0.45, label=f"{len(values):,} walkers")

@@ -13,7 +13,7 @@ from fastbridge.numerics.streams import resolve_seed
 from fastbridge.run.driver import Run
 from fastbridge.run.measures import Meter
 from fastbridge.run.paths import check_out, native_dtype, store_paths
-from fastbridge.statistics.observables import is_single, resolve
+from fastbridge.statistics.observables import is_single
 from fastbridge.tables.propagators import propagators
 from fastbridge.walks.definition import Definition
 
@@ -53,19 +53,19 @@ class Drawing(Definition):
             Of shape `(size, *batch, n + 1)`, where `batch` is the shape of `start` and `end`;
             int64 for integer jumps, and otherwise float64.
         """
-        problem = self._problem
+        given, n = self._given, self._problem.n
         first, rows = self._rows(1 if size is None else size, first)
         walkers = () if size is None else (int(size),)
-        shape = (*walkers, *problem.start.shape, problem.n + 1)
+        shape = (*walkers, *given.start.shape, n + 1)
         if out is None:
-            if rows * problem.n > _FEW_STEPS:
+            if rows * n > _FEW_STEPS:
                 advice = "draw fewer at a time, pass a memmap as out, or use measure or summarize"
                 checks.fits_in_memory(f"paths of size={size}", shape, advice)
-            out = np.empty(shape, native_dtype(problem.integer))
+            out = np.empty(shape, native_dtype(given.integer))
         else:
-            check_out(out, shape, self._reach if problem.integer else None)
+            check_out(out, shape, self._reach if given.integer else None)
         with progress_bar(progress, rows) as report:
-            run, walls = Run(self._sampler, resolve_seed(rng)), (problem.lower, problem.upper)
+            run, walls = Run(self._sampler, resolve_seed(rng)), (given.lower, given.upper)
             store_paths(run, out if walkers else out[None], first, walls, report)
         return out
 
@@ -107,7 +107,7 @@ class Drawing(Definition):
             One value for each walker, of shape `(size, *batch)`. A list or dict of observables
             gives a dict by name.
         """
-        wanted = resolve(observables, self.n, integer=self._problem.integer)
+        wanted = self._observables(observables)
         first, rows = self._rows(size, first)
         copies = len(wanted) + sum(observable.integer for observable in wanted)
         checks.fits_in_memory(f"values of size={size}", (copies, rows), "use summarize")

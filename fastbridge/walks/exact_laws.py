@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from fastbridge.common import checks
 from fastbridge.constraints.problem import ImpossibleError
 from fastbridge.exact import marginals
+from fastbridge.exact.on_grid import on_grid
 from fastbridge.laws.base import tabulating
 from fastbridge.walks.definition import Definition
 
@@ -23,11 +24,12 @@ class ExactLaws(Definition):
         Returns
         -------
         law
-            An object with `cdf(x)`, and with `pdf(x)` or, for integer jumps, `pmf(x)`. They
+            An object with `cdf(x)`, and with `pdf(x)` or, for jumps on a grid, `pmf(x)`. They
             broadcast `x` against `start` and `end`.
         """
         with tabulating(self.jumps):
-            return marginals.marginal(self._problem, checks.whole("m", m, 0, self.n))
+            law = marginals.marginal(self._problem, checks.whole("m", m, 0, self.n))
+        return on_grid(law, self._grid.tick, self._grid.start) if self._grid else law
 
     def effective_jump(self, y: ArrayLike, m: int) -> Any:
         """The exact law of the next jump of a walker that is at `y` after `m` jumps.
@@ -45,11 +47,13 @@ class ExactLaws(Definition):
             As for `marginal`.
         """
         m = checks.whole("m", m, 0, self.n - 1)
-        place = checks.positions("y", y, integer=self._problem.integer)
+        place = checks.positions("y", y, integer=self._given.integer)
         if place.ndim and self._problem.has_wall:
             raise ValueError(f"y must be one number between walls, not of shape {place.shape}")
         try:
-            with tabulating(self.jumps):
-                return marginals.effective_jump(self._problem, place, m)
+            site = self._grid.ticks("y", place) if self._grid else place
+            with tabulating(self.jumps), self._explaining():
+                law = marginals.effective_jump(self._problem, site, m)
         except ImpossibleError as error:
             raise ValueError(f"no path goes on from y={place} at step m={m}: {error}") from None
+        return on_grid(law, self._grid.tick, 0.0) if self._grid else law

@@ -15,7 +15,6 @@ from fastbridge.run.study import Study
 from fastbridge.run.summarize import summarize
 from fastbridge.statistics.contents import WalkRecord
 from fastbridge.statistics.describe import jump_quantiles, specify
-from fastbridge.statistics.observables import resolve
 from fastbridge.statistics.source import platform_record
 from fastbridge.statistics.summary import Summary
 from fastbridge.walks.definition import Definition
@@ -104,11 +103,10 @@ class Summarizing(Definition):
         return self.sample(rng=walker.seed, first=walker.index)
 
     def _study(self, observables: Any, bins: Any, keep: Any, rng: Any) -> Study:
-        problem = self._problem
-        if problem.start.ndim:
+        if self._given.start.ndim:
             raise ValueError("summarize needs a single start and end; for arrays use measure")
-        wanted = resolve(observables, self.n, integer=problem.integer)
-        specifications = specify(wanted, bins, keep, self.n, integer=problem.integer)
+        wanted = self._observables(observables)
+        specifications = specify(wanted, bins, keep, self.n, integer=self._given.integer)
         source = {"method": self.method, **platform_record()}
         return Study(self._sampler, self._record, wanted, specifications, resolve_seed(rng), source)
 

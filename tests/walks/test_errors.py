@@ -42,7 +42,7 @@ VALUE_ERRORS = [
     ("alpha must be from 0.1 to 2", lambda: fb.Stable(2.1)),
     ("beta must be from -1 to 1", lambda: fb.Stable(1, 2)),
     ("parameterization must be", lambda: fb.Stable(1, parameterization="S2")),
-    ("values must be an integer", lambda: fb.Discrete([0.5, 1])),
+    ("values must lie on a grid", lambda: fb.Discrete([2**0.5, 1])),
     ("values must be a non-empty", lambda: fb.Discrete([])),
     ("weights must be finite", lambda: fb.Discrete([0, 1], [1, -1])),
     ("weights must have the shape", lambda: fb.Discrete([0, 1], [1])),

@@ -1,0 +1,59 @@
+"""Grids of equally spaced positions: finding one in data, and counting its ticks."""
+
+import math
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from fastbridge.common.checks import SUM_ROUNDING
+from fastbridge.tables.lookup import Array
+
+EPSILON = float(np.finfo(np.float64).eps)
+_DATA_ROUNDING = 5e-8  # In units of the last digit. Differences keep the rounding of large prices.
+_MOST_DIGITS = 22  # Higher powers of ten are not floats.
+_LONGEST = 1e11  # Any float is a decimal, if enough digits are allowed.
+
+
+def decimals(values: Array, epsilon: float = EPSILON) -> int | None:
+    """The fewest digits after the point that hold `values` but for rounding, if a few do."""
+    for digits in range(_MOST_DIGITS + 1):
+        scaled = np.abs(values) * 10.0**digits
+        if digits and scaled.max() > min(_LONGEST, 1e-3 / epsilon):
+            break
+        rounding = _DATA_ROUNDING * min(scaled.max(), 1.0) + np.minimum(2 * epsilon * scaled, 2e-3)
+        if np.all(np.abs(scaled - np.rint(scaled)) <= rounding):
+            return digits
+    return None
+
+
+def find_tick(values: Array, epsilon: float) -> float | None:
+    """1 for whole numbers, and the spacing of short decimals. `epsilon` is that of their dtype."""
+    digits = decimals(values, epsilon)
+    if not digits:
+        return None if digits is None else 1.0
+    return math.gcd(*map(int, np.rint(values * 10.0**digits))) / 10**digits
+
+
+def as_ratio(tick: float) -> tuple[float, float]:
+    """Small whole numbers whose ratio is `tick` but for rounding, or else `tick` and 1.
+
+    Multiplying by one and dividing by the other gives the nearest float: 0.3 for three tenths.
+    """
+    for ratio in (Fraction(f"{tick:.9g}"), Fraction(tick).limit_denominator(1000)):
+        if abs(ratio - tick) <= 4 * EPSILON * tick and ratio.denominator <= 10**_MOST_DIGITS:
+            return float(ratio.numerator), float(ratio.denominator)
+    return tick, 1.0
+
+
+def rounding(x: Any, tick: float, origin: Any = 0.0) -> Any:
+    """How far from a site of the grid through `origin` a position `x` may be, and be on it."""
+    return SUM_ROUNDING * tick + 4 * EPSILON * (np.abs(x) + np.abs(origin))
+
+
+def count_ticks(x: Any, tick: float, origin: Any = 0.0) -> Array:
+    """How many ticks `x` is from `origin`: a whole number if it is on the grid."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        ticks = (x - origin) / tick
+        on_grid = np.abs(ticks - np.rint(ticks)) * tick <= rounding(x, tick, origin)
+    return np.where(on_grid, np.rint(ticks), ticks)
