@@ -20,6 +20,7 @@ _ESCAPED_MASS = 1e-6  # and beyond the range of positions. Sums measure what it 
 _PATIENCE = 150_000  # Closing in on one unknown break takes about 40 panels.
 _FAINT = 25.0  # A density that stops below exp(-this) has underflowed, not ended.
 _SMOOTH = 99  # The order of a break that is only an anchor.
+_SUBNORMAL = 40.0  # Over this range of its logarithm, a float loses all its digits.
 # If a formula is noisy or underflows in its tails: the depth and tolerance to settle for in turn.
 _FALLBACKS = ((560.0, 0.0), (200.0, 1e-8), (64.0, 1e-7), (34.0, 1e-7))
 
@@ -100,6 +101,14 @@ def _witnesses(density: Density, layout: Layout) -> tuple[Array, Array]:
     return x, np.concatenate(values)[first]
 
 
+def _before_underflow(x: Array, values: Array, otherwise: float) -> float:
+    """From witnesses in order inwards, the first that is clear of a formula's subnormal values."""
+    last = np.argmax(values > -np.inf)
+    clear = np.argmax(values > values[last] + _SUBNORMAL)
+    underflows = last > 0 and -800 < values[last] < values[clear] < -620
+    return float(x[clear]) if underflows else otherwise
+
+
 def _fit(density: Density, depth: float, tolerance: float) -> Table:
     edge, inset = limit(density.integer), 0.5 * density.integer
     low, high = max(density.support[0] - inset, -edge), min(density.support[1] + inset, edge)
@@ -116,6 +125,8 @@ def _fit(density: Density, depth: float, tolerance: float) -> Table:
     if len(live):
         low = x[live[0] - 1] - inset if live[0] > 0 else low
         high = x[live[-1] + 1] + inset if live[-1] + 1 < len(x) else high
+        low = max(low, _before_underflow(x, values, -np.inf) - inset)
+        high = min(high, _before_underflow(x[::-1], values[::-1], np.inf) + inset)
     layout = dataclasses.replace(
         layout, segments=np.array([[low, high]]), witnesses=(x, values), patience=_PATIENCE
     )

@@ -159,9 +159,12 @@ class Propagators:
         return table
 
 
-@functools.lru_cache(maxsize=32)
+_shared = functools.lru_cache(maxsize=32)(Propagators)
+
+
 def propagators(shape: Shape, depth: float = DEPTHS[0]) -> Propagators:
-    return Propagators(shape, depth)
+    """The tables that all walks of a shape share, whether or not they name the depth."""
+    return _shared(shape, depth)
 
 
 def deepening(shape: Shape) -> Iterator[Propagators]:
@@ -195,7 +198,7 @@ def tabulated_log_propagator(shape: Shape, z: Array, jumps: int) -> Array:
     for tables in deepening(shape):
         table = tables[jumps]
         values = table(z.flat[pending])
-        # A formula that frays is cut well short of that, so a deeper table may end sooner.
+        # A deeper table ends sooner if it met noise in a formula and settled for less.
         out.flat[pending] = np.where(values > -np.inf, values, out.flat[pending])
         pending = pending[values <= table.floor + MARGIN]
         if table.complete or not len(pending) or table.floor + MARGIN < _UNDERFLOW:

@@ -8,12 +8,10 @@ from fastbridge.tables.convolution import convolve
 from fastbridge.tables.density import frontier
 from fastbridge.tables.fit import Layout, TabulationError
 from fastbridge.tables.quadrature import log_convolution, log_mass
-from fastbridge.tables.table import Table, coarse, limit
+from fastbridge.tables.table import Table, coarse
 
 _RISE = 4.0  # Each convolution's floor is this much higher, clear of where its parts were cut.
 _ONE_JUMP = 0.1  # A sum whose logarithm is this close to what single jumps give is made by them.
-_FRAYED = 35.0  # Within this of where a formula gave out, the table of a jump is not exact.
-_REMOTE = 175.0  # That part is left out of sums if the mass there is this far below the bulk.
 
 
 def halves(jumps: int) -> tuple[int, int]:
@@ -63,21 +61,11 @@ def _known_window(
     window = [-math.inf, math.inf]
     for index in np.flatnonzero(np.minimum(*levels) > -np.inf).tolist():
         side = 2 * index - 1
-        end = side * min(
-            side * (_last_sound(first, side, counts[0]) + second.centre),
-            side * (_last_sound(second, side, counts[1]) + first.centre),
-        )
+        edges = [(part.low, part.high)[index] for part in parts]
+        end = side * min(side * (edges[0] + second.centre), side * (edges[1] + first.centre))
         probe = end - (end - first.centre - second.centre) / 16
         probe = np.rint(probe) if first.integer else probe
         alone = np.logaddexp(first(probe - second.centre), second(probe - first.centre))
         if abs(float(log_convolution(first, second, probe)) - float(alone)) < _ONE_JUMP:
-            window[index] = float(end + 0.5 * side * first.integer)
+            window[index] = end
     return window[0], window[1]
-
-
-def _last_sound(table: Table, side: int, jumps: int) -> float:
-    """The furthest point on one side of a table, short of where the formula of a jump frays."""
-    x, values = (part[::-side] for part in table.sketch())
-    masses = values + np.log(np.abs(x - table.centre) + table.width)
-    frayed = jumps == 1 and masses[0] < -_REMOTE and abs(x[0]) < limit(table.integer) / 2
-    return float(x[np.argmax(masses > masses[0] + _FRAYED) if frayed else 0])

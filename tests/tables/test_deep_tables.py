@@ -10,7 +10,14 @@ from scipy import stats
 import fastbridge as fb
 from fastbridge.constraints.problem import free_propagators, pose
 from fastbridge.laws.base import standard_form
-from fastbridge.tables.propagators import DEPTHS, MARGIN, Propagators, least_depth, propagators
+from fastbridge.tables.propagators import (
+    DEPTHS,
+    MARGIN,
+    Propagators,
+    _shared,
+    least_depth,
+    propagators,
+)
 
 
 def form_of(jumps):
@@ -38,7 +45,7 @@ def test_a_heavy_tail_whose_formula_underflows(alpha):
     assert max(len(table.panels) for table in tables.many([2, 8, 512, 1000])) < 40
     assert tables[1000](1020) == pytest.approx(log_pareto_sum(alpha, 1000, 1020), abs=1e-6)
     x = np.geomspace(1e20, tables[1000].high / 1.001, 50)
-    assert x[-1] > 1e40
+    assert x[-1] ** (alpha + 1) > 1e290
     assert_allclose(tables[1000](x), math.log(1000 * alpha) - (alpha + 1) * np.log(x), 0, 1e-6)
 
 
@@ -54,7 +61,7 @@ def test_sums_reach_the_last_integer_that_a_jump_does():
 
 
 def test_a_deeper_table_that_ends_sooner_hides_nothing():
-    law = fb.Continuous(lambda x: x**-2.5, (1, np.inf))
+    law = fb.Continuous(lambda x: x**-2.5 * (1 + (x > 1e80) * np.sin(x) / 2), (1, np.inf))
     assert law.propagator(1e58, 2) == pytest.approx(3 * 1e58**-2.5, 1e-6, abs=0)
 
 
@@ -65,9 +72,10 @@ def test_a_deeper_table_that_ends_sooner_hides_nothing():
 def test_depths_that_are_too_shallow_are_skipped(jumps, end):
     problem = pose(form_of(jumps), 1000, 0, end, (None, None))
     shape = problem.form.shape
-    propagators.cache_clear()
+    _shared.cache_clear()
     found = free_propagators(problem)
     assert found.depth > DEPTHS[1]
+    assert propagators(shape) is propagators(shape, DEPTHS[0])
     assert not propagators(shape, DEPTHS[1])._tables
     fall = -math.log(found[1000].width) - found[1000](problem.ways)
     assert 0.7 * fall < least_depth(propagators(shape), 1000, float(problem.ways)) < fall
