@@ -2,19 +2,22 @@
 
 import functools
 import math
+import sys
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fastbridge.common import checks
 from fastbridge.laws.base import StandardForm
 from fastbridge.tables.lookup import Array
-from fastbridge.tables.propagators import DEPTHS, MARGIN, Propagators, deepening, least_depth
+from fastbridge.tables.propagators import DEPTHS, MARGIN, Propagators, Shape, deepening, least_depth
 
 MAX_STEPS = 10**7
 FREE = object()  # The end of a walk that has none.
+_BESIDE = 1e-3  # In widths of a jump.
 
 
 class ImpossibleError(ValueError):
@@ -76,6 +79,31 @@ class Problem:
         assert self.end is not None
         return np.asarray((self.end - self.start - self.n * self.form.loc) / self.form.scale)
 
+    @cached_property
+    def at_edge(self) -> NDArray[np.bool_] | None:
+        """Which ends, if any, only the least or greatest of real jumps reach, within rounding."""
+        (shape, loc, scale), n = self.form, self.n
+        if self.end is None or shape.integer:
+            return None
+        found = None
+        for edge, inward in zip(shape.support, (1, -1), strict=True):
+            if math.isinf(edge):
+                continue
+            # The end may be a sum of `n` jumps, which is rounded once for each.
+            summed = (2 + n / 2) * n * (abs(loc) + abs(scale * edge))
+            rounding = sys.float_info.epsilon * (2 * (abs(self.start) + abs(self.end)) + summed)
+            near = abs(self.end - self.start - n * (loc + scale * edge)) <= rounding
+            if near.any() and _has_mass_beside(shape, edge, inward):
+                found = np.asarray(near if found is None else near | found)
+        return found
+
+    def within_reach(self) -> "Problem":
+        """The problem with a copy of some other gap in place of each that is `at_edge`."""
+        assert self.end is not None and self.at_edge is not None
+        other = np.argmin(self.at_edge)
+        start, end = (np.where(self.at_edge, x.flat[other], x) for x in (self.start, self.end))
+        return replace(self, start=start, end=end)
+
     def reach(self, least: float, most: float) -> tuple[float, float]:
         """Bounds on all positions, walls apart, if jumps lie between `least` and `most`."""
         m = np.arange(1.0, self.n + (self.end is None))
@@ -115,8 +143,12 @@ class Problem:
 
     def _check_end(self, end: Array) -> None:
         low, high = (self.n * edge for edge in self.form.shape.support)
+        if math.isinf(low) and math.isinf(high) and not self.integer:
+            return
         ways = self.ways
         inside = (low <= ways) & (ways <= high) if self.integer else (low < ways) & (ways < high)
+        if self.at_edge is not None:
+            inside = inside | self.at_edge
         if not inside.all():
             start = self.start[~inside][0]
             low, high = (start + self.n * jump for jump in self.jump_range)
@@ -133,6 +165,14 @@ class Problem:
             )
 
 
+def _has_mass_beside(shape: Shape, edge: float, inward: int) -> bool:
+    """The support that comes with a user's density may be wider than the density."""
+    if shape.named:
+        return True
+    beside = edge + inward * _BESIDE * shape.density().width
+    return bool(shape.log_propagator(np.array([beside]), 1)[0] > -np.inf)
+
+
 def read_limits(
     start: Any, end: Any, walls: tuple[Any, Any], *, integer: bool
 ) -> tuple[Array, Array | None, float, float]:
@@ -145,7 +185,8 @@ def read_limits(
     if end is not FREE:
         end = checks.positions("end", end, integer=integer)
         try:
-            start, end = (np.array(part, order="C") for part in np.broadcast_arrays(start, end))
+            if start.ndim or end.ndim:
+                start, end = (np.array(x, order="C") for x in np.broadcast_arrays(start, end))
         except ValueError:
             raise ValueError(
                 f"start and end must broadcast together, and shapes {start.shape} and {end.shape} "

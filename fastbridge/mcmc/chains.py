@@ -61,6 +61,8 @@ def moves_for(walk: Any) -> tuple[str, ...]:
         raise TypeError(f"walk must be a Bridge or an Excursion, not {walk!r}")
     if np.ndim(walk.start):
         raise ValueError("walk must have a single start and end; make a Bridge for each gap")
+    if walk._problem.at_edge is not None:
+        raise ValueError("walk must have more than one path, and its end is at the edge of reach")
     return MOVES[:1] if walk._problem.is_walled else MOVES
 
 

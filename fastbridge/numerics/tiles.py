@@ -43,10 +43,11 @@ class Work(NamedTuple):
     failed: NDArray[np.int64]  # A stage that cannot go on sets its one element to the reason.
     row: int  # Where the first walker goes in the output.
     walkers: int  # How many are wanted; spare lanes of the last tile repeat the last one.
+    first: int  # The row of the first walker among all of its seed; modulo the gaps, its gap.
 
 
 _VIEWS = View(types.float64, 3), View(types.uint64, 3), View(types.float64, 2), View(types.int64, 1)
-_WORK = types.NamedTuple((*_VIEWS, types.int64, types.int64), Work)
+_WORK = types.NamedTuple((*_VIEWS, types.int64, types.int64, types.int64), Work)
 
 
 class Call(NamedTuple):
@@ -107,6 +108,12 @@ class Frame(NamedTuple):
 @inline
 def run_stage(call: Call, work: Work) -> None:
     call_stage(call.kernel, (as_record(call.setup), work))
+
+
+@inline
+def part_of(work: Work, tiles: Array, streams: Streams, scratch: Array, walkers: int) -> Work:
+    """Work for a stage within a stage."""
+    return Work(tiles, streams, scratch, work.failed, work.row, walkers, work.first)
 
 
 @inline

@@ -33,13 +33,14 @@ from fastbridge.samplers import (
     rotation,
     segments,
     stored_rotation,
+    straight,
 )
 from fastbridge.tables.propagators import propagators
 
 
 def _sampler(problem: Problem, *stages: Stage, tiles: int = 1) -> Sampler:
     end = problem.start if problem.end is None else problem.end
-    ends = np.stack([problem.start.ravel(), end.ravel()])
+    ends = np.array([problem.start.ravel(), end.ravel()])
     return Sampler(problem.n, ends, problem.integer, stages, tiles)
 
 
@@ -176,6 +177,15 @@ def _ars(problem: Problem) -> Sampler | None:
     return guards.within_frontier(problem, base, _sampler(problem, stage, tiles=ars.TILES))
 
 
+def _with_lines(problem: Problem, method: str) -> tuple[str, Sampler]:
+    assert problem.at_edge is not None and problem.end is not None
+    lines = straight.lines(problem.at_edge, problem.start, problem.end)
+    if problem.at_edge.all():
+        return "direct" if method == "auto" else method, _sampler(problem, lines)
+    name, others = choose(problem.within_reach(), method)
+    return name, dataclasses.replace(others, stages=(*others.stages, lines))
+
+
 class Method(NamedTuple):
     name: str
     build: Callable[[Problem], Sampler | None]  # Returns `None` for a problem that it cannot draw.
@@ -197,6 +207,8 @@ METHODS = (
 @functools.lru_cache(maxsize=8)
 def choose(problem: Problem, method: str) -> tuple[str, Sampler]:
     """The first sampler named `method`, or of any name for "auto", that can draw `problem`."""
+    if problem.at_edge is not None:
+        return _with_lines(problem, method)
     for name, build in METHODS:
         sampler = build(problem) if method in ("auto", name) else None
         if sampler is not None:

@@ -65,11 +65,11 @@ class Chunk(NamedTuple):
 
 
 @inline
-def _prepare(ends: Array, key: Streams, first: int, work: Work) -> None:
+def _prepare(ends: Array, key: Streams, work: Work) -> None:
     gaps, n = ends.shape[1], work.tiles.shape[1] - 1
-    last = first + work.walkers - 1
+    last = work.first + work.walkers - 1
     for index in range(len(work.tiles)):
-        tile, row = work.tiles[index], first + index * LANES
+        tile, row = work.tiles[index], work.first + index * LANES
         # Lanes that repeat a walker bring no retries or cache misses of their own.
         rows = lane_numbers() + row
         seed_streams(work.streams[index], key, where(rows - last < 0, rows, last))
@@ -103,8 +103,9 @@ def _serve(program: Program, chunk: Chunk, key: Streams, shared: Any, memory: Ar
         stop = min(start + claim, chunk.stop)
         for row in range(start, stop, group):
             count = min(group, stop - row)
-            work = Work(tiles[: (count + LANES - 1) // LANES], streams, scratch, failed, row, count)
-            _prepare(program.ends, view(key), chunk.first + row, work)
+            used = tiles[: (count + LANES - 1) // LANES]
+            work = Work(used, streams, scratch, failed, row, count, chunk.first + row)
+            _prepare(program.ends, view(key), work)
             for index in range(len(program.stages)):
                 run_stage(Call(program.stages[index, 0], program.stages[index, 1]), work)
                 if failed[0]:

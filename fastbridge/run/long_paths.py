@@ -24,7 +24,7 @@ from fastbridge.numerics.streams import (
     seed_streams,
     store_stream,
 )
-from fastbridge.numerics.tiles import Array, Sampler, Stage, Work, run_stage, set_step
+from fastbridge.numerics.tiles import Array, Sampler, Stage, Work, part_of, run_stage, set_step
 from fastbridge.run.driver import Run
 from fastbridge.run.rows import PathStore, store_rows, store_tile
 from fastbridge.samplers.segments import Segments
@@ -94,6 +94,6 @@ def _draw_parts(setup: Parts, work: Work) -> None:
     set_step(tile, 0, gather(setup.knots, knots))
     set_step(tile, len(tile) - 1, gather(setup.knots, knots + 1))
     # Spare lanes store what the last wanted one does, so they must be drawn too.
-    run_stage(setup.draw, Work(work.tiles, work.streams, work.scratch, work.failed, 0, LANES))
+    run_stage(setup.draw, part_of(work, work.tiles, work.streams, work.scratch, LANES))
     offsets = walkers * setup.store.paths.shape[1] + numbers * setup.length
     store_tile(setup.store, tile[1:], offsets + 1)

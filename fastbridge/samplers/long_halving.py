@@ -8,7 +8,7 @@ from fastbridge.rejection.splitting import FIRST, SIZE, splitting
 from fastbridge.samplers import halving, segments
 from fastbridge.tables.propagators import Propagators
 
-_LENGTH = 4096  # A power of two, so that large splits fall on knots.
+_LENGTH = 8192  # A power of two, so that large splits fall on knots; and enough for long blocks.
 
 
 class Knots(NamedTuple):

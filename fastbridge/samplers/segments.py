@@ -14,7 +14,7 @@ from fastbridge.compiler.simd import splat
 from fastbridge.compiler.vector import LANES
 from fastbridge.compiler.views import reshaped
 from fastbridge.numerics.streams import branch_stream, load_stream, store_stream
-from fastbridge.numerics.tiles import Array, Stage, Work, get_step, run_stage, set_step
+from fastbridge.numerics.tiles import Array, Stage, Work, get_step, part_of, run_stage, set_step
 
 LENGTH = 4000  # Lanes a power of two apart would be stored through the same few lines of cache.
 
@@ -77,7 +77,7 @@ def _draw_tile(setup: Segments, tile: Array, knots: Array, work: Work) -> None:
             set_step(part, len(part) - 1, get_step(knots, number + 1))
             store_stream(streams, branch_stream(trunk, splat(number)))
         tiles = reshaped(part, (1, len(part), LANES))
-        run_stage(call, Work(tiles, work.streams, work.scratch, work.failed, 0, work.walkers))
+        run_stage(call, part_of(work, tiles, work.streams, work.scratch, work.walkers))
         if work.failed[0]:
             return
     store_stream(streams, branch_stream(trunk, splat(-1)))  # For the stages that follow.
@@ -88,7 +88,7 @@ def _draw_segments(setup: Segments, work: Work) -> None:
     knots, scratch = work.scratch[: setup.whole + 2], work.scratch[setup.whole + 2 :]
     for index in range(len(work.tiles)):
         walkers = min(LANES, work.walkers - index * LANES)
-        one = Work(work.tiles, work.streams[index:], scratch, work.failed, 0, walkers)
+        one = part_of(work, work.tiles, work.streams[index:], scratch, walkers)
         _draw_tile(setup, work.tiles[index], knots, one)
         if work.failed[0]:
             return

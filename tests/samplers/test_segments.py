@@ -22,8 +22,8 @@ WALKS = {
     "gaps": lambda: fb.Bridge(fb.Gaussian(), 36_000, start=[0.0, 5.0, -3.0], end=1),
     "cauchy": lambda: fb.Bridge(fb.Cauchy(loc=0.1), 40_003, start=0.1, end=1e9 / 3),
     "lattice": lambda: fb.Bridge(fb.Lattice(), 73_001, start=3, end=500),
-    "halving": lambda: fb.Bridge(fb.StudentT(3, loc=0.1, scale=0.3), 2**15 + 1, end=0.7),
-    "integer-halving": lambda: fb.Bridge(stats.poisson(2, loc=-1), 2**15 + 4100, end=37_000),
+    "halving": lambda: fb.Bridge(fb.StudentT(3, loc=0.1, scale=0.3), 2**16 + 1, end=0.7),
+    "integer-halving": lambda: fb.Bridge(stats.poisson(2, loc=-1), 2**16 + 8200, end=74_000),
     "free": lambda: fb.Walk(fb.Gaussian(loc=0.1), 70_002, start=0.1),
     "free-lattice": lambda: fb.Walk(fb.Lattice(0.4), 35_000, start=-7),
     "free-tabulated": lambda: fb.Walk(fb.StudentT(3), 35_000),
@@ -103,12 +103,12 @@ def test_cauchy_positions_follow_a_product_of_lorentzians(n, way):
         assert_follows((x - 2 * m) / 3, lambda points, z=z, cdf=cdf: np.interp(points, z, cdf))
 
 
-@pytest.mark.parametrize("n", [2**15 + 1, 2**15 + 4096 + 700, 2**15 + 8192])
+@pytest.mark.parametrize("n", [2**16 + 1, 2**16 + 8192 + 700, 2**16 + 16_384])
 def test_exponential_jumps_share_out_their_sum(n):
     """Any `k` of them take a beta share, and a jump's `loc` only tilts the path."""
-    steps = np.unique([0, 1, 4096, 4097, 2**14, 20_000, 2**15, n - 1, n])
+    steps = np.unique([0, 1, 8192, 8193, 2**15, 40_000, 2**16, n - 1, n])
     walk = fb.Bridge(stats.expon(-5, 2), n, start=1, end=1 - 5 * n + 2.01 * n)
-    sums = np.diff(positions(walk, steps, 2000)) + 5 * np.diff(steps)
+    sums = np.diff(positions(walk, steps, 1000)) + 5 * np.diff(steps)
     for k, part in zip(np.diff(steps), sums.T, strict=True):
         assert_follows(part / (2.01 * n), stats.beta(k, n - k).cdf)
 
