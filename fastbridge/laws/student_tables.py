@@ -24,6 +24,7 @@ from fastbridge.tables.table import Table
 
 _MOST_JUMPS = 2.0**32
 _MAX_NOISE = 2e-10
+_MOST_ESCAPED = 1e-3  # Of a sum. That part changes no density, but the peak must be well in range.
 _RADII = np.array([1.0, 2.4, 4.5, 8, 20, 200, 1e6, 1e18, 1e54, 1e162])  # In widths.
 _SMOOTH = 30.0  # Over this many inverse cutoff frequencies, a sum is close to a polynomial.
 
@@ -69,9 +70,9 @@ def student_tables(
     """The tables of each of `counts` jumps. `known` gives those of fewer, if they are needed."""
     m = np.array(counts, np.float64)
     tail = log_peak(df) + math.log(4 / df) / 2 + df * (math.log(df) / 2 - math.log(MAX_REAL))
-    escaped = m * math.exp(tail)
-    if escaped.max() > shape.tolerance:
-        what = "jumps" if m[escaped > shape.tolerance].min() == 1 else "their sums"
+    escaped = math.exp(tail)  # The chance of a jump beyond the range of positions.
+    if escaped > shape.tolerance or escaped * m.max() > _MOST_ESCAPED:
+        what = "jumps" if escaped > shape.tolerance else "their sums"
         raise TabulationError(f"its tail is so heavy that {what} exceed {MAX_REAL:.3g}")
     sums = Sums(_spectrum(df, depth), m)
     # Convolving would be this far off, if the errors of all the tables before were at their aim.
@@ -107,6 +108,6 @@ def student_tables(
         # sum with a giant jump, so that within a bounded number of tables all are out of the gap.
         inherited = math.hypot(*(part.error for part in parts.get(row, [])))
         bounded = _MAX_NOISE * math.sqrt(depth * counts[row].bit_length() / 8)
-        error = math.hypot(table.error, min(inherited, bounded)) + escaped[row]
+        error = math.hypot(table.error, min(inherited, bounded))
         tables[row] = Table(table.panels, False, table.floor, False, float(error))
     return tables

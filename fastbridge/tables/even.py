@@ -56,8 +56,10 @@ def fit_even(
         panels, misfits = polynomial_panels(low, high, anchor, x, finite)
         allowed = tolerance + noise / 2 + 16 * _EPSILON * np.abs(finite).min(axis=1)
         allowed += np.exp(np.minimum(_LEEWAY - heights.max(axis=1), 0))
-        sinks = heights[:, -1] < -_NEGLIGIBLE
-        passed = alive & ~sinks & (misfits <= allowed)
+        passed = alive & (misfits <= allowed)
+        # A panel that sinks through the floor is shortened, and only split once it ends near it.
+        sinks, below = heights[:, -1] < -_NEGLIGIBLE, (heights < _NEGLIGIBLE).argmax(axis=1)
+        panels[:, HIGH] = high = np.where(sinks, x[np.arange(len(x)), below], high)
         done.append(panels[passed])
         done_owners.append(owners[passed])
         np.maximum.at(errors, owners[passed], (np.minimum(misfits, tolerance) + noise)[passed])
@@ -66,9 +68,6 @@ def fit_even(
         extended, old_ends = owners[short], high[short]
         ends[extended] = np.minimum(2 * old_ends, MAX_REAL)
 
-        # A panel that sinks through the floor is shortened, and only split once it ends near it.
-        below = (heights < _NEGLIGIBLE).argmax(axis=1)
-        high = np.where(sinks, x[np.arange(len(x)), below], high)
         parts = 1 + np.searchsorted(_GAINS, misfits / allowed)
         parts = np.where(sinks, 1 + (below == SAMPLES - 1), parts) * (alive & ~passed)
         owners, low, high = _split(owners, low, high, anchor, parts)

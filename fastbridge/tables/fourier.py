@@ -39,7 +39,7 @@ _STENCIL = np.arange(-7, 9)
 _BARYCENTRIC = np.array(
     [(-1.0) ** j * math.comb(len(_STENCIL) - 1, j) for j in range(len(_STENCIL))]
 )
-_AMPLE = 2e-13  # With an error below this, the other way is not tried.
+_AMPLE = 1e-12  # With an error below this, the other way is not tried.
 _MAX_TURN = 4.0  # In radians from node to node: the trapezoid rule follows no faster phase.
 _PROBE = 0.4  # The trapezoid rule's error at this share of its frequency, squared, bounds its own.
 
@@ -132,7 +132,7 @@ class _Contour:
         log_sines = np.where(
             np.abs(sines) < 1e-80, np.log(m) + turned.log_angle, np.log(abs(sines))
         )
-        self._signs = np.where(sines < 0, -1.0, 1.0)
+        self._signs = np.where(sines < 0, -1, 1).astype(np.int8)
         self._logs = m * turned.log_modulus + log_sines + (turned.log_t + math.log(step / math.pi))
         slopes = np.nan_to_num(np.diff(turned.log_modulus) / np.diff(self._t))
         self._steepest = np.maximum.accumulate(slopes)
@@ -158,7 +158,8 @@ class _Contour:
         logs -= np.where(u < 1e-100, log_u, np.log(np.expm1(u)))
         stops = self._stops(np.arange(len(periods)), periods)
         inside = np.arange(len(self._t)) <= stops[:, None]
-        terms = self._signs * np.exp(np.where(inside & (u < 700.0), logs, -np.inf))
+        terms = np.exp(np.where(inside & (u < 700.0), logs, -np.inf))
+        terms *= self._signs
         terms[:, 0] /= -np.expm1(logs[:, 0] - logs[:, 1])  # Below the nodes, a geometric series.
         series, squares = np.empty((len(periods), _IMAGE_TERMS)), u * u
         for power in range(_IMAGE_TERMS):
@@ -171,17 +172,18 @@ class _Contour:
         stops = self._stops(rows, x)
         last = np.ceil((math.log(turned.largest) - np.log(x) - turned.log_t[0]) / self._step)
         first = np.maximum(np.minimum(last, stops) + 1 - turned.window, 0).astype(np.intp)
-        exponents = np.exp(turned.log_t[first] + np.log(x))[:, None] * self._ratios
-        logs = self._log_windows[rows, first] - exponents
-        tops = logs.max(axis=1)
-        sizes = np.exp(logs - tops[:, None])
-        terms = sizes * self._sign_windows[rows, first]
+        # One array is worked on in place, from exponents to terms: this is most of a table's time.
+        terms = -np.exp(turned.log_t[first] + np.log(x))[:, None] * self._ratios
+        terms += self._log_windows[rows, first]
+        tops = terms.max(axis=1)
+        terms -= tops[:, None]
+        np.exp(terms, out=terms)
+        missed = (terms[:, 0] + terms[:, -1]) / self._step + turned.rounding * terms.sum(axis=1)
+        terms *= self._sign_windows[rows, first]
         totals = np.maximum(terms.sum(axis=1), 1e-300)
         values = tops + np.log(totals)
 
         t = self._t[stops]
         core = counts * turned.log_modulus[stops] - t * x + np.log(t + 1 / self._widths[rows])
-        ends = (sizes[:, 0] + sizes[:, -1]) / self._step
-        rounding = turned.rounding * sizes.sum(axis=1)
         aliased = np.hypot(*np.vecdot(self._probe[:, None], terms)) / totals
-        return values, np.exp(core - values) + (ends + rounding) / totals + aliased**2
+        return values, np.exp(core - values) + missed / totals + aliased**2

@@ -6,12 +6,14 @@ import mpmath
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 from student_oracle import log_sum_of_odd, log_sum_on_ray
 
 import fastbridge as fb
 from fastbridge.laws import student_tables
 from fastbridge.laws.student import StudentShape
 from fastbridge.laws.student_transform import StudentTransform
+from fastbridge.tables.density import escaped_mass
 from fastbridge.tables.even import fit_even
 from fastbridge.tables.fit import TabulationError
 from fastbridge.tables.fourier import Sums
@@ -91,7 +93,7 @@ def test_every_split_of_a_sum_agrees(df, depth):
     x = x[np.abs(x) < 1e280]
     error = first.error + second.error + total.error
     assert_allclose(total(x), log_convolution(first, second, x), 1e-14, 2 * error)
-    assert abs(log_mass(total)) < 2 * total.error
+    assert abs(log_mass(total) + escaped_mass(total)) < 2 * total.error
     assert len(total.segments) == 1
     mass_at_end = total(total.high) + math.log(total.high) + total.peak
     assert total.high == 1e300 or mass_at_end < total.floor + 5
@@ -123,10 +125,19 @@ def test_convolution_fills_only_a_gap(df, convolves, monkeypatch):
     assert min(points, default=2) > 1
 
 
-@pytest.mark.parametrize(("df", "m", "what"), [(0.01, 2, "jumps"), (0.04, 10**7, "their sums")])
+@pytest.mark.parametrize(("df", "m", "what"), [(0.01, 2, "jumps"), (0.025, 10**7, "their sums")])
 def test_a_tail_beyond_floats_is_refused(df, m, what):
     with pytest.raises(ValueError, match=f"so heavy that {what} exceed"):
         fb.StudentT(df).propagator(0, m)
+
+
+def test_a_tail_that_floats_barely_hold():
+    df, m, x = 0.03, 1000, 1e280
+    table = tables_of(df)[m]
+    # So far out, a sum is its largest jump.
+    log_jump = stats.t.logpdf(1e100, df) - (df + 1) * math.log(x / 1e100)
+    beyond = 2 * math.exp(log_jump + math.log(x / df))
+    assert table(x) == pytest.approx(math.log(m) + log_jump - (m - 1) * beyond, abs=1e-8)
 
 
 def fit_one(function, end):
