@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from fastbridge.walks import Excursion as Excursion
     from fastbridge.walks import Meander as Meander
     from fastbridge.walks import Walk as Walk
+    from fastbridge.walks.fill import fill as fill
 
 _HOMES = {
     "Bridge": "walks",
@@ -41,6 +42,7 @@ _HOMES = {
     "StudentT": "laws.student",
     "Summary": "statistics.summary",
     "Walk": "walks",
+    "fill": "walks.fill",
 }
 _MODULES = ("mcmc", "plot")
 

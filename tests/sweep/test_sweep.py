@@ -10,7 +10,7 @@ import pytest
 from harness import SIGNIFICANCE
 from scipy import stats
 
-from sweep import closed_forms, corridors, integer_laws, short_walks
+from sweep import closed_forms, corridors, filled_gaps, integer_laws, long_paths, short_walks
 from sweep.cases import CONFIRMED, LARGER, SUSPECT, Case, Request, least_p
 
 
@@ -25,6 +25,8 @@ FAMILIES = {
     "closed": Family(closed_forms.case, 8, 240),
     "brute": Family(short_walks.case, 6, 240),
     "corridor": Family(corridors.case, 4, 100),
+    "segments": Family(long_paths.case, 1, 25),
+    "fill": Family(filled_gaps.case, 3, 100),
 }
 
 
