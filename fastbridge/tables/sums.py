@@ -11,6 +11,7 @@ from fastbridge.tables.quadrature import log_convolution, log_mass
 from fastbridge.tables.table import Table, coarse
 
 _RISE = 4.0  # Each convolution's floor is this much higher, clear of where its parts were cut.
+_REMOTE = 50.0  # A tail that stops with more than exp(−this) of the mass may truly end there.
 _ONE_JUMP = 0.1  # A sum whose logarithm is this close to what single jumps give is made by them.
 
 
@@ -63,9 +64,11 @@ def _known_window(
         side = 2 * index - 1
         edges = [(part.low, part.high)[index] for part in parts]
         end = side * min(side * (edges[0] + second.centre), side * (edges[1] + first.centre))
-        probe = end - (end - first.centre - second.centre) / 16
+        distance = end - first.centre - second.centre
+        probe = end - distance / 16
         probe = np.rint(probe) if first.integer else probe
         alone = np.logaddexp(first(probe - second.centre), second(probe - first.centre))
-        if abs(float(log_convolution(first, second, probe)) - float(alone)) < _ONE_JUMP:
+        remote = alone + math.log(abs(distance) + first.width) < -_REMOTE
+        if remote and abs(log_convolution(first, second, probe) - alone) < _ONE_JUMP:
             window[index] = end
     return window[0], window[1]

@@ -55,6 +55,15 @@ def test_sums_of_a_light_tail_go_on_beyond_where_its_formula_underflows():
     assert table(5000.0) == pytest.approx(stats.gamma.logpdf(5000, 1000), abs=1e-6)
 
 
+def test_sums_go_on_beyond_the_true_end_of_a_law_that_declares_none():
+    tent = fb.Continuous(lambda x: np.maximum(1 - np.abs(x), 0))
+    assert tent.propagator(2.5, 3) == pytest.approx(0.5**5 / 120, 1e-6)
+    truncated = fb.Continuous(lambda x: x**-2.5 * (x < 1e9), (1, np.inf))
+    x = np.linspace(0.5e9, 1e9, 10001)
+    expected = np.trapezoid(1.5**2 * (x * (1.5e9 - x)) ** -2.5, x)
+    assert truncated.propagator(1.5e9, 2) == pytest.approx(expected, 1e-6, abs=0)
+
+
 def test_sums_reach_the_last_integer_that_a_jump_does():
     law = fb.Walk(stats.zipf(7), 1).jumps
     assert law.propagator(10**15, 3) == pytest.approx(3 * law.pmf(10**15), 1e-6, abs=0)
