@@ -20,7 +20,7 @@ from fastbridge.tables.panels import (
     listed_panels,
     polynomial_panels,
 )
-from fastbridge.tables.table import MAGNITUDE, ORDER, POSITION, Table, spread
+from fastbridge.tables.table import MAGNITUDE, ORDER, POSITION, TIE, Table, spread
 
 _EPSILON = np.finfo(np.float64).eps
 _CROWD = 6000  # More unfinished panels than this at once are chasing noise.
@@ -158,7 +158,8 @@ class _Fit:
         distances = np.maximum(low - options, options - high)
         least = _FEWEST_INTEGERS if layout.integer else 0.0
         distances[distances <= [[least], [least], [max(least, layout.width / 2)]]] = np.inf
-        best = np.argmin(distances, axis=0), np.arange(len(low))
+        nearest = distances <= distances.min(axis=0) * (1 + TIE)
+        best = np.argmax(nearest, axis=0), np.arange(len(low))
         return np.where(
             high - low > (_LOGARITHMIC_RATIO - 1) * distances[best], options[best], np.nan
         )
@@ -240,7 +241,7 @@ class _Fit:
         cut, margin = middle, 1e-3 * (high - low)
         for order in np.unique(self.spares[:, ORDER])[::-1]:
             places = np.sort(self.spares[self.spares[:, ORDER] == order, POSITION])
-            found = places[_nearest(places, middle)]
+            found = places[_nearest(places, middle - TIE * (high - low))]
             cut = np.where((low + margin < found) & (found < high - margin), found, cut)
         return cut
 

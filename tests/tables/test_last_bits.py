@@ -21,6 +21,7 @@ LAWS = {
     "student-heavy": fb.StudentT(0.3),
     "stable": fb.Stable(1.5),
     "uniform": stats.uniform(-1, 2),
+    "triangle": stats.triang(0.5),
     "laplace": stats.laplace(),
     "logistic": stats.logistic(),
     "flat-integers": stats.randint(-3, 4),
@@ -45,7 +46,9 @@ def assert_same_structure(tables, others):
             assert_allclose(getattr(other, name), getattr(table, name), **close, err_msg=name)
         assert_allclose(other.transition(), table.transition(), **close)
         x, values = table.sketch()
-        sound = values > table.floor + 30
+        # An edge belongs to either panel, and two panels differ by their errors.
+        at_edge = np.isclose(x[:, None], table.panels[:, LOW], **close).any(axis=1)
+        sound = (values > table.floor + 30) & ~at_edge & (x < table.high - close["atol"])
         assert_allclose(other(x[sound]), values[sound], 1e-12, 1e-12)
 
 
@@ -63,6 +66,10 @@ class Jittered(Shape):
         def function(x):
             return density.function(x) + self.size * self.rng.integers(-2, 3, x.shape)
 
+        if not self.integer:  # Its quartiles are computed too.
+            shift, growth = density.width * self.size * self.rng.choice([-1, 1], 2)
+            outline = {"centre": density.centre + shift, "width": density.width + growth}
+            density = dataclasses.replace(density, **outline)
         return dataclasses.replace(density, function=function)
 
 
