@@ -39,6 +39,7 @@ _CHUNK_SECONDS = 0.15
 _FIRST_CHUNK_STEPS = 1 << 14  # Short even for the slowest sampler.
 _GROUP_STEPS = 1 << 17  # A thread holds several tiles only while they stay in cache.
 _PAGE = 512  # In words.
+_SPARE_ROWS = 64  # Of scratch, for vectors that run past its end.
 _SHARED_WORDS = 1 << 21  # Larger work space is freed with its run.
 _NEXT_ROW, _FAILURE = range(2)
 
@@ -60,7 +61,7 @@ class Chunk(NamedTuple):
     group: int  # How many rows a thread takes through the stages at once.
     threads: int
     scratch: int
-    kernel: int  # The address of the consumer,
+    kernel: int  # The address of the consumer, or 0,
     setup: int  # and of its set-up.
 
 
@@ -110,7 +111,8 @@ def _serve(program: Program, chunk: Chunk, key: Streams, shared: Any, memory: Ar
                 run_stage(Call(program.stages[index, 0], program.stages[index, 1]), work)
                 if failed[0]:
                     return
-            run_stage(Call(chunk.kernel, chunk.setup), work)
+            if chunk.kernel:
+                run_stage(Call(chunk.kernel, chunk.setup), work)
             if failed[0]:
                 return
 
@@ -133,13 +135,22 @@ class _Linked:
         steps = sampler.n + 1
         self.tiles = max(1, min(sampler.tiles, _GROUP_STEPS // (LANES * steps)))
         self.scratch = max((stage.scratch for stage in sampler.stages), default=0)
-        self.words = (4 * (self.tiles + 1) + self.tiles * steps) * LANES  # Scratch apart.
+        streams = 4 * (self.tiles + 1) * LANES
+        self.words = streams + self.tiles * steps * LANES  # Scratch apart.
+        self.first_lane = slice(streams, streams + steps * LANES, LANES)
         self.program = Record(Program(stages.reshape(-1, 2), sampler.ends, steps, self.tiles))
         self.serve = _entry(self.program._numba_type_)
 
 
 _linked: weakref.WeakKeyDictionary[Sampler, _Linked] = weakref.WeakKeyDictionary()
 _idle_spaces: list[Array] = []
+
+
+def _link(sampler: Sampler) -> _Linked:
+    linked = _linked.get(sampler)
+    if linked is None:
+        linked = _linked[sampler] = _Linked(sampler)
+    return linked
 
 
 def _borrow(idle: list[Array], words: int) -> Array:
@@ -153,6 +164,24 @@ def _borrow(idle: list[Array], words: int) -> Array:
     block = np.empty(words + 2 * _PAGE)
     skip = -block.ctypes.data // 8 % _PAGE
     return block[skip : skip + words]
+
+
+def draw_one(sampler: Sampler, seed: int, row: int, dtype: Any) -> NDArray[Any] | None:
+    """One path with no consumer and no chunks, whose upkeep would cost more; None if it is long."""
+    if sampler.n > _FIRST_CHUNK_STEPS:
+        return None
+    linked = _link(sampler)
+    scratch = linked.scratch + _SPARE_ROWS
+    words = linked.words + scratch * LANES
+    if words > _SHARED_WORDS:
+        return None
+    space, state = _borrow(_idle_spaces, words), np.zeros(2, np.int64)
+    linked.serve(linked.program, Chunk(row, 1, LANES, 1, scratch, 0, 0), key_of(seed), state, space)
+    if state[_FAILURE]:
+        raise RuntimeError(FAILURES[state[_FAILURE]])
+    path = space[linked.first_lane].astype(dtype)
+    _idle_spaces.append(space)
+    return path
 
 
 class Run:
@@ -178,13 +207,10 @@ class Run:
         serial: bool = False,
     ) -> None:
         """Pass `rows` paths from row `first` on to `consumer`, reporting how many as they go."""
-        linked = _linked.get(self.sampler)
-        if linked is None:
-            linked = _linked[self.sampler] = _Linked(self.sampler)
-        threads = 1
+        linked, threads = _link(self.sampler), 1
         if rows > LANES and not (serial or self.serial):
             threads = min(thread_count(), -(-rows // LANES))
-        scratch = max(linked.scratch, consumer.scratch) + _PAGE // LANES
+        scratch = max(linked.scratch, consumer.scratch) + _SPARE_ROWS
         words, idle = linked.words + scratch * LANES, _idle_spaces
         if words > _SHARED_WORDS:
             idle = self._large_spaces

@@ -10,14 +10,12 @@ from numpy.typing import NDArray
 from fastbridge.common import checks
 from fastbridge.common.progress import progress_bar
 from fastbridge.numerics.streams import resolve_seed
-from fastbridge.run.driver import Run
+from fastbridge.run.driver import Run, draw_one
 from fastbridge.run.measures import Meter
 from fastbridge.run.paths import check_out, native_dtype, store_paths
 from fastbridge.statistics.observables import is_single
 from fastbridge.tables.propagators import propagators
 from fastbridge.walks.definition import Definition
-
-_FEW_STEPS = 1 << 16  # These fit in any memory, and asking would take as long as a path.
 
 
 class Drawing(Definition):
@@ -53,19 +51,23 @@ class Drawing(Definition):
             Of shape `(size, *batch, n + 1)`, where `batch` is the shape of `start` and `end`;
             int64 for integer jumps, and otherwise float64.
         """
-        given, n = self._given, self._problem.n
+        given = self._given
         first, rows = self._rows(1 if size is None else size, first)
+        seed, dtype = resolve_seed(rng), native_dtype(given.integer)
+        if size is None and out is None and progress is None and not given.start.ndim:
+            path = draw_one(self._sampler, seed, first, dtype)
+            if path is not None:
+                return path
         walkers = () if size is None else (int(size),)
-        shape = (*walkers, *given.start.shape, n + 1)
+        shape = (*walkers, *given.start.shape, self.n + 1)
         if out is None:
-            if rows * n > _FEW_STEPS:
-                advice = "draw fewer at a time, pass a memmap as out, or use measure or summarize"
-                checks.fits_in_memory(f"paths of size={size}", shape, advice)
-            out = np.empty(shape, native_dtype(given.integer))
+            advice = "draw fewer at a time, pass a memmap as out, or use measure or summarize"
+            checks.fits_in_memory(f"paths of size={size}", shape, advice)
+            out = np.empty(shape, dtype)
         else:
             check_out(out, shape, self._reach if given.integer else None)
         with progress_bar(progress, rows) as report:
-            run, walls = Run(self._sampler, resolve_seed(rng)), (given.lower, given.upper)
+            run, walls = Run(self._sampler, seed), (given.lower, given.upper)
             store_paths(run, out if walkers else out[None], first, walls, report)
         return out
 

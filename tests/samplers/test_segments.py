@@ -150,7 +150,8 @@ def test_the_maximum_of_a_long_bridge_joins_its_segments():
     assert_mean(fb.Bridge(fb.Gaussian(), n).measure("max", 10_000, rng=1), expected)
 
 
-@pytest.mark.parametrize("size", [1, 20])
-def test_a_long_walk_that_overflows_says_so(size):
+@pytest.mark.parametrize("n", [40, 40_000])
+@pytest.mark.parametrize("size", [None, 20])
+def test_a_walk_that_overflows_says_so(size, n):
     with pytest.raises(RuntimeError, match="beyond the range"):
-        fb.Walk(fb.Lattice(1), 40_000, start=2**50 - 39_000).sample(size)
+        fb.Walk(fb.Lattice(1), n, start=2**50 - n + 5).sample(size)

@@ -57,6 +57,9 @@ def test_a_walker_depends_only_on_the_seed_and_its_index(name):
     paths = walk.sample(20_000, rng=7)
     for first, size in [(0, 1), (19_999, 1), *rng.integers(1, 9000, (6, 2)) // [1, 7]]:
         assert_array_equal(walk.sample(size, rng=7, first=first), paths[first : first + size])
+        alone = walk.sample(rng=7, first=first)
+        assert_array_equal(alone, paths[first], strict=True)
+        assert alone.flags.owndata and alone.flags.c_contiguous
     threads = numba.get_num_threads()
     try:
         numba.set_num_threads(1)
