@@ -92,7 +92,7 @@ def place_of(array: NDArray[Any]) -> int:
 
 def words_at(place: int, count: int) -> NDArray[np.int64]:
     """Part of a block, as an array that owns nothing."""
-    return np.frombuffer((ctypes.c_int64 * count).from_address(_ORIGIN + 8 * place), np.int64)
+    return np.ctypeslib.as_array((ctypes.c_int64 * count).from_address(_ORIGIN + 8 * place))
 
 
 def release_chain(head: NDArray[np.int64]) -> None:

@@ -7,22 +7,52 @@ sum to `y`. `forward(m)` is the same for the first `m` jumps.
 """
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
 
 from fastbridge.constraints.problem import ImpossibleError, Problem, free_propagators
+from fastbridge.numerics.tiles import Frame
 from fastbridge.tables.absorbing import Recursion, Windows
 from fastbridge.tables.fit import TabulationError
-from fastbridge.tables.lookup import Array
+from fastbridge.tables.lookup import Array, Tables
 from fastbridge.tables.propagators import DEPTHS, MARGIN, propagators
 from fastbridge.tables.quadrature import log_convolution, log_mass
-from fastbridge.tables.table import Table
+from fastbridge.tables.table import Table, pack
 
-MAX_STEPS = 20_000
+MAX_STEPS = 10**6
 _TOLERANCE = 1e-5
 _AIM = 5e-10
 _MAX_LOST = 1e-12  # The mass that rounding may take from a jump when it is shifted.
 _CLEARANCE = 40.0  # The jump's table is this much deeper, so that its cut shows in no other.
+
+
+class Guides(NamedTuple):
+    """What a sampler needs to walk step by step.
+
+    Table 0 is the jump's. The jump from step `m` is guided by table `draws − m`, or else the last.
+    """
+
+    jump: Table
+    tables: Tables
+    frame: Frame
+    draws: int  # n for a free end, and otherwise n − 1.
+    way: float  # The size of the longest whole way.
+
+    @property
+    def distinct(self) -> int:
+        return len(self.tables.starts) - 2
+
+    def for_step(self, m: int) -> Table:
+        start, stop = self.tables.starts[min(self.draws - m, self.distinct) :][:2]
+        return Table(self.tables.panels[start:stop], self.jump.integer)
+
+
+def free_guides(problem: Problem) -> Guides:
+    """Those of a bridge with no wall, from the propagators that all its law's walks share."""
+    tables = free_propagators(problem).many(range(1, problem.n))
+    frame, way = Frame(*problem.form[1:]), float(np.abs(problem.ways).max())
+    return Guides(tables[0], pack([tables[0], *tables]), frame, problem.n - 1, way)
 
 
 class StepTables:
@@ -32,17 +62,21 @@ class StepTables:
         self._depth = depth - _CLEARANCE
         self._aim = _AIM if problem.is_walled else shape.aim
         self.base = self.jump = propagators(shape, depth)[1]
-        if problem.is_walled and not shape.integer:
+        if problem.is_walled and (self.scale == 1 or not shape.integer):
             # Walls move in standard coordinates, so tables cannot settle. But only there do floats
             # resolve an unbounded density.
             moved = self.jump.moved(self.loc, self.scale)
-            if abs(float(log_mass(moved))) < _MAX_LOST:
+            if shape.integer or abs(float(log_mass(moved))) < _MAX_LOST:
                 self.jump, self.loc, self.scale = moved, 0.0, 1.0
         self.target = problem.start + problem.n * self.loc if problem.end is None else problem.end
         self.ways = self.way_left(problem.start, problem.n)
         windows = Windows(self._walls(self.target, -1), self._reachable())
-        self._backward = self._recursion(windows, from_point=problem.end is not None)
-        self.backward = self._backward.tables
+        self.backward = self._recursion(windows, from_point=problem.end is not None)
+
+    def guides(self) -> Guides:
+        n, frame = self.problem.n, Frame(self.loc, self.scale)
+        draws, way = n - (self.problem.end is not None), float(np.abs(self.ways).max())
+        return Guides(self.jump, self.backward.packed(n - 1), frame, draws, way)
 
     def way_left(self, position: Array, jumps: int) -> Array:
         return np.asarray((self.target - position - jumps * self.loc) / self.scale)
@@ -71,15 +105,14 @@ class StepTables:
 
         What a table leaves out matters at most as much as if every walker went there.
         """
-        if not self._backward.extend(jumps - 1):
+        if not self.backward.extend(jumps - 1):
             return np.inf
-        scales = self._backward.scales
-        chance = (
-            log_convolution(self.jump, self.backward[jumps - 1], ways).min() + scales[jumps - 1]
-        )
+        chance = log_convolution(
+            self.jump, self.backward[jumps - 1], ways
+        ).min() + self.backward.scale(jumps - 1)
         if self.complete and chance > -np.inf and not forward:
             return 0.0
-        needed = float(max(scales[k] for k in self.backward) - chance + MARGIN + _CLEARANCE)
+        needed = float(self.backward.largest_scale(jumps - 1) - chance + MARGIN + _CLEARANCE)
         return min(needed, DEPTHS[-1]) if self.complete and chance > -np.inf else needed
 
     def covers(self, way: Array, jumps: int) -> bool:
@@ -91,7 +124,7 @@ class StepTables:
 
     @property
     def complete(self) -> bool:
-        return self._backward.complete
+        return self.backward.complete
 
     @functools.cached_property
     def _forward(self) -> Recursion:
@@ -101,7 +134,7 @@ class StepTables:
     def forward(self, jumps: int) -> Table:
         if not self._forward.extend(jumps):
             raise TabulationError(f"its law after {jumps} jumps between these walls underflows")
-        return self._forward.tables[jumps]
+        return self._forward[jumps]
 
 
 def check_steps(problem: Problem, what: str | None = None) -> None:

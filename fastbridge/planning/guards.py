@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from fastbridge.tables.quadrature import log_mass
 from fastbridge.tables.table import Table, limit
 
 MAX_TRIALS = 1000  # The expected trials a step beyond which plain "ars" is hopeless.
+_QUICK_TRIALS = 8.0
 _MAX_ESCAPED = 1e-12
 _GRAIN = 1e-12  # Tables resolve a sum to this fraction of its size.
 _PILOT_JUMPS = 1 << 16
@@ -89,6 +91,21 @@ def whole_jump(problem: Problem, jump: Table) -> Table:
             f"its tail is so heavy that a walk with a free end can exceed {limit(jump.integer):.3g}"
         )
     return jump
+
+
+def is_quick(sampler: Sampler) -> bool:
+    """Whether a few fixed walkers of an "ars" sampler take few trials a step."""
+    setup: Any = sampler.stages[0].setup
+    size = min(max(_PILOT_JUMPS // 8 // sampler.n, 16), 128)
+    budget = np.full(1, _QUICK_TRIALS * size * sampler.n)
+    stage = sampler.stages[0]._replace(setup=setup._replace(budget=budget))
+    paths = np.empty((size, sampler.n + 1), native_dtype(sampler.integer))
+    run = Run(dataclasses.replace(sampler, stages=(stage,)), 0, serial=True)
+    try:
+        store_paths(run, paths, 0, (-np.inf, np.inf), lambda count: None)
+    except RuntimeError:
+        return False
+    return True
 
 
 def within_frontier(problem: Problem, jump: Table, sampler: Sampler) -> Sampler:

@@ -11,7 +11,7 @@ import numpy as np
 from fastbridge.constraints.dense_guides import rough_law
 from fastbridge.constraints.overshoot import last_heights, overshoot
 from fastbridge.constraints.problem import Problem, free_propagators
-from fastbridge.constraints.stepwise import check_steps, step_tables
+from fastbridge.constraints.stepwise import Guides, check_steps, free_guides, step_tables
 from fastbridge.laws.cauchy import CauchyShape
 from fastbridge.laws.discrete import DiscreteShape
 from fastbridge.laws.gaussian import GaussianShape
@@ -26,6 +26,7 @@ from fastbridge.samplers import (
     ends,
     free,
     gaussian,
+    guided,
     lattice,
     listed,
     long_halving,
@@ -36,6 +37,9 @@ from fastbridge.samplers import (
     straight,
 )
 from fastbridge.tables.propagators import propagators
+from fastbridge.tables.table import Table
+
+_MOST_SHELVES = 5000
 
 
 def _sampler(problem: Problem, *stages: Stage, tiles: int = 1) -> Sampler:
@@ -149,32 +153,49 @@ def _pieces(problem: Problem) -> Sampler | None:
     return _sampler(problem, _free_jumps(problem), rearrange, add_up)
 
 
-def _ars(problem: Problem) -> Sampler | None:
-    n, is_bridge = problem.n, problem.end is not None
-    if is_bridge and n == 1:
-        free_propagators(problem)  # Refuses an end that one jump cannot reach.
-        return _sampler(problem)
-    if not (is_bridge or problem.is_walled):
-        return _free_walk(problem)  # Every proposal is accepted.
+def _guides(problem: Problem) -> tuple[Guides, Table]:
+    """The tables for a walk step by step, and the jump's own in standard coordinates."""
     check_steps(problem)
     guards.check_resolved(problem)
     if not problem.is_walled:
         guards.check_affordable(problem)
-    if not problem.is_walled and problem.form.shape.rescaling(1):
-        free_tables = free_propagators(problem)
-        jump = base = free_tables[1]
-        guides, frame, tilt = [free_tables[k] for k in range(n - 1, 0, -1)], _frame(problem), 0.0
-    else:
-        tables = step_tables(problem)
-        jump, base, frame = (
-            tables.jump,
-            guards.whole_jump(problem, tables.base),
-            Frame(tables.loc, tables.scale),
-        )
-        guides = [tables.backward[k] for k in range(n - 1, is_bridge - 1, -1)]
-        tilt = best_tilt(jump, guides, float(tables.ways)) if problem.is_walled else 0.0
-    stage = ars.walk(jump, guides, frame, tilt, (problem.lower, problem.upper))
-    return guards.within_frontier(problem, base, _sampler(problem, stage, tiles=ars.TILES))
+        if problem.form.shape.rescaling(1) or not problem.form.shape.needs_halves(problem.n):
+            guides = free_guides(problem)
+            return guides, guides.jump
+    tables = step_tables(problem)
+    return tables.guides(), guards.whole_jump(problem, tables.base)
+
+
+def _guided(problem: Problem) -> Sampler | None:
+    if not problem.is_walled or (problem.end is not None and problem.n == 1):
+        return None
+    guides, jump = _guides(problem)
+    if guides.distinct > _MOST_SHELVES:
+        return None
+    target = math.nan if problem.end is not None else float(step_tables(problem).target)
+    stage = guided.walk(guides, problem.n, (problem.lower, problem.upper), target)
+    return guards.within_frontier(problem, jump, _sampler(problem, stage, tiles=splitting.TILES))
+
+
+@functools.lru_cache(maxsize=1)
+def _ars(problem: Problem) -> Sampler | None:
+    if problem.end is not None and problem.n == 1:
+        free_propagators(problem)  # Refuses an end that one jump cannot reach.
+        return _sampler(problem)
+    if problem.end is None and not problem.is_walled:
+        return _free_walk(problem)  # Every proposal is accepted.
+    guides, jump = _guides(problem)
+    tilt = best_tilt(guides, float(step_tables(problem).ways)) if problem.is_walled else 0.0
+    stage = ars.walk(guides, tilt, (problem.lower, problem.upper))
+    return guards.within_frontier(problem, jump, _sampler(problem, stage, tiles=ars.TILES))
+
+
+def _guided_if_better(problem: Problem) -> Sampler | None:
+    """Envelopes for each step take a while to build, so "ars" serves wherever it is quick."""
+    if not problem.is_walled or problem.n == 1 or _guides(problem)[0].distinct > _MOST_SHELVES:
+        return None
+    plain = _ars(problem)
+    return None if plain and guards.is_quick(plain) else _guided(problem)
 
 
 def _with_lines(problem: Problem, method: str) -> tuple[str, Sampler]:
@@ -199,7 +220,9 @@ METHODS = (
     Method("dense", lambda problem: _dense(problem) if rough_law(problem) else None),
     Method("halving", _halving),
     Method("pieces", _pieces),
+    Method("guided", _guided_if_better),
     Method("ars", _ars),
+    Method("guided", _guided),  # If it is asked for by name.
     Method("dense", _dense),  # For any finite law, if it is asked for by name.
 )
 

@@ -10,6 +10,7 @@ from fastbridge.rejection.shelves import (
     MOST_CELLS,
     Envelopes,
     Shelf,
+    cells_for,
     chart_of,
     root_entries,
     rows_at,
@@ -17,7 +18,7 @@ from fastbridge.rejection.shelves import (
 )
 from fastbridge.tables.table import EVERYWHERE, Table, pack, straight
 
-CELLS = MOST_CELLS
+_LOOSENESS = 1e-3
 PROPOSAL = Pair(0, 1, 0.0)
 
 
@@ -25,11 +26,11 @@ def proposal(jump: Table, tilt: float = 0.0) -> Envelopes:
     """The envelope of `jump(x) exp(tilt x)`."""
     tables = pack([jump, straight(-jump.high, -jump.low, slope=-tilt, integer=jump.integer)])
     tables.pivots[1] = EVERYWHERE  # No fence: every cell measures the jump itself.
-    return shelve(tables, [Shelf(CELLS)], [[0, 1, 0]], [0.0])
+    return shelve(tables, [Shelf(cells_for(jump, _LOOSENESS, MOST_CELLS))], [[0, 1, 0]], [0.0])
 
 
 @inline
-def proposal_row(envelopes: Envelopes, failed: Any) -> Ints:
-    """Its one row, in every lane."""
+def proposal_row(envelopes: Envelopes, failed: Any) -> tuple[Ints, int]:
+    """Its one row, in every lane, and how many cells that has."""
     chart, s = chart_of(envelopes, ZERO), splat(0.0)
-    return rows_at(envelopes, chart, root_entries(chart, s), s, failed)
+    return rows_at(envelopes, chart, root_entries(chart, s), s, failed), chart.size

@@ -64,7 +64,7 @@ from fastbridge.tables.lookup import Array, Tables, log_density, window
 from fastbridge.tables.table import ORDER, Table, pack, straight
 
 NODE_BITS = 7  # The root has 2⁷ entries for each doubling, and a node as many for each of those.
-MOST_CELLS, _MOST_SHARED_CELLS = 1024, 256
+MOST_CELLS = 2048
 _DEEPEST = 42  # Narrower spans would be lost in the rounding of their ends.
 # What bounds the number of rows: a span finer than the root is kept, however loose, if the log of
 # the total bends this little in it, and it is this narrow for its distance from edges and centre.
@@ -104,7 +104,7 @@ class Shelf:
         return Shelf, self._arguments
 
 
-def cells_for(table: Table, looseness: float) -> int:
+def cells_for(table: Table, looseness: float, most: int = 256) -> int:
     """A power of two of cells that cover about as loosely as that a density like `table`.
 
     A warped cell is loose by the square of the logarithm's change across it. The best `c` cells
@@ -115,8 +115,10 @@ def cells_for(table: Table, looseness: float) -> int:
         masses = np.diff(x) * np.exp(values[1:] / 2 + values[:-1] / 2)
         need = np.nansum(np.cbrt(masses / masses.sum() * np.diff(values) ** 2)) ** 3
     steps = np.count_nonzero(table.breaks[:, ORDER] == 1)
-    cells = max(math.sqrt(need / looseness) + 2 * steps, 128 if table.integer else 32)
-    return 1 << round(math.log2(min(cells, _MOST_SHARED_CELLS)))
+    cells = max(
+        math.sqrt(need / looseness) + steps * most / 128, most / (2 if table.integer else 8)
+    )
+    return 1 << round(math.log2(min(cells, most)))
 
 
 class Directory(np.ndarray):

@@ -9,18 +9,18 @@ where `M` is the jump's moment generating function and `s` the whole way. Its lo
 
 import numpy as np
 
+from fastbridge.constraints.stepwise import Guides
 from fastbridge.tables.quadrature import log_convolution
-from fastbridge.tables.table import Table, straight
+from fastbridge.tables.table import straight
 
 _STEPS_SAMPLED = 8
 _WORTHWHILE = 0.05  # In the logarithm of the cost.
 
 
-def best_tilt(jump: Table, guides: list[Table], way: float) -> float:
-    from scipy.optimize import minimize_scalar
-
-    steps = ((np.arange(_STEPS_SAMPLED) + 0.5) / _STEPS_SAMPLED * len(guides)).astype(int)
-    sketches = [guides[m].sketch() for m in steps]
+def best_tilt(guides: Guides, way: float) -> float:
+    jump = guides.jump
+    steps = ((np.arange(_STEPS_SAMPLED) + 0.5) / _STEPS_SAMPLED * guides.draws).astype(int)
+    sketches = [guides.for_step(m).sketch() for m in steps]
 
     def cost(tilt: float) -> float:
         slope = straight(-jump.high, -jump.low, slope=-tilt, integer=jump.integer)
@@ -28,14 +28,17 @@ def best_tilt(jump: Table, guides: list[Table], way: float) -> float:
         peaks = [np.max(values + tilt * (y - way)) for y, values in sketches]
         return float(np.mean((steps + 1) * moment + peaks))
 
-    small = 0.02 / (jump.width * np.sqrt(len(guides)))
+    small = 0.02 / (jump.width * np.sqrt(guides.draws))
     untilted = cost(0.0)
     for side in (-1, 1):
         reach, lowest = side * small, untilted
         while abs(reach) < 1e12 * small and (value := cost(reach)) < lowest:
             reach, lowest = 2 * reach, value
         if lowest < untilted - _WORTHWHILE:
+            from scipy.optimize import minimize_scalar
+
             options = {"xatol": small}
             best = minimize_scalar(cost, bounds=sorted((reach / 4, reach)), options=options)
-            return float(best.x if best.fun < lowest else reach / 2)
+            # Rounded, so that the tables' last bits do not reach the proposals.
+            return small * round((best.x if best.fun < lowest else reach / 2) / small)
     return 0.0

@@ -35,7 +35,7 @@ from fastbridge.numerics.tiles import (
     get_step,
     set_step,
 )
-from fastbridge.rejection.proposals import CELLS, PROPOSAL, proposal, proposal_row
+from fastbridge.rejection.proposals import PROPOSAL, proposal, proposal_row
 from fastbridge.rejection.shelves import Envelopes
 from fastbridge.rejection.trials import (
     FULL,
@@ -67,7 +67,7 @@ def jumps(jump: Table, frame: Frame) -> Stage:
 @stage
 def _draw_jumps(setup: FreeJumps, work: Work) -> None:
     frame, misses, envelopes = setup.frame, flat_ints(work.scratch), setup.envelopes
-    row = proposal_row(envelopes, work.failed)
+    row, size = proposal_row(envelopes, work.failed)
     if work.failed[0]:
         return
     for index in range(len(work.tiles)):
@@ -76,11 +76,11 @@ def _draw_jumps(setup: FreeJumps, work: Work) -> None:
             count = ZERO
             for m in range(block, min(block + _BLOCK, len(tile))):
                 stream, word = next_word(stream)
-                jump, width = pick(CELLS, row, word)
+                jump, width = pick(size, row, word)
                 jump = fma(rint(jump) if envelopes.tables.integer else jump, frame.scale, frame.loc)
                 set_step(tile, m, where(width == 0.0, from_bits(word), jump))
                 count = note_misses(misses, count, m * LANES, width == 0.0)
-            if not _finish_misses(setup, row, tile, misses, count):
+            if not _finish_misses(setup, row, size, tile, misses, count):
                 work.failed[0] = STUCK
                 return
         store_stream(work.streams[index], stream)
@@ -88,7 +88,7 @@ def _draw_jumps(setup: FreeJumps, work: Work) -> None:
 
 @inline
 def _finish_misses(
-    setup: FreeJumps, row: Ints, tile: Array, misses: NDArray[np.int64], count: int
+    setup: FreeJumps, row: Ints, size: int, tile: Array, misses: NDArray[np.int64], count: int
 ) -> bool:
     """Replace the seeds that stand for the listed jumps, and say whether that worked."""
     tables = setup.envelopes.tables
@@ -99,8 +99,8 @@ def _finish_misses(
         for start in range(0, count, LANES):
             offsets = load_misses(misses, start, count)
             seed = bits(gather(tile, offsets))
-            trial = row, cell_of(CELLS, row, split_word(seed, 1)), splat(0.0), seed
-            jump, _, done, seed = retry(tables, PROPOSAL, CELLS, trial, FULL)
+            trial = row, cell_of(size, row, split_word(seed, 1)), splat(0.0), seed
+            jump, _, done, seed = retry(tables, PROPOSAL, size, trial, FULL)
             jump = fma(jump, setup.frame.scale, setup.frame.loc)
             scatter(tile, offsets, where(done, jump, from_bits(seed)))
             kept = keep_misses(misses, kept, start, count, ~done)

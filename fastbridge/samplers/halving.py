@@ -8,7 +8,6 @@ Each size of split has a shelf of envelopes in standard coordinates, which all w
 """
 
 import functools
-import math
 
 import numpy as np
 
@@ -54,13 +53,12 @@ def _standard_bridge(propagators: Propagators, n: int) -> Stage:
 def _shelf(propagators: Propagators, size: int) -> Shelf:
     total = propagators[size]
     centre = 0.0 if _is_even(propagators) else total.mode  # Cusps and edges need the finest rows.
-    core = math.exp(min(-total.peak, math.log(total.width)))
     reach = max(total.high - centre, centre - total.low)
     tolerance = min(_TOLERANCE * size**0.75, _MOST_TOLERANCE)
     first, second = halves(size)
     # Half an envelope serves a symmetric split.
     cells = cells_for(propagators[second], min(tolerance, 0.02) * (4 if first == second else 1))
-    return Shelf(cells, centre, core, reach, tolerance)
+    return Shelf(cells, centre, total.core, reach, tolerance)
 
 
 @functools.lru_cache(maxsize=32)

@@ -59,6 +59,10 @@ def _bumps(table: Table) -> Array:
     return found[_highest(found[:, 2], _MAX_BUMPS)]
 
 
+def has_bumps(table: Table) -> bool:
+    return len(_bumps(table)) > 0
+
+
 def _highest(heights: Array, count: int) -> NDArray[np.intp]:
     """The indices of the `count` highest, with ties in their first order."""
     return np.argsort(-np.round(heights, 4), kind="stable")[:count]

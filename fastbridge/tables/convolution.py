@@ -10,10 +10,9 @@ from fastbridge.tables.bumps import cuts_at_bumps
 from fastbridge.tables.fit import Layout, TabulationError, fit
 from fastbridge.tables.lookup import Array
 from fastbridge.tables.quadrature import log_convolution
-from fastbridge.tables.table import MAGNITUDE, ORDER, POSITION, Table, limit
+from fastbridge.tables.table import MAGNITUDE, ORDER, POSITION, ROUGHEST_SMOOTH, Table, limit
 from fastbridge.tables.termwise import needs_every_term, sum_termwise
 
-_ROUGHEST_SMOOTH = 7  # A break of this order or more needs no panel edge.
 _MAX_BREAKS = 8500  # Enough for the kinks of two jumps from a histogram of 128 unequal bins.
 _MAX_BREAK_PAIRS = 6 * 10**6
 _ROUGH_TOLERANCE = 1e-7  # For a function with more breaks than can each have a panel edge.
@@ -24,12 +23,12 @@ _MAX_PIECES = 3e8  # Of all the integrals for one table: some tens of seconds.
 def _sum_breaks(first: Array, second: Array) -> Array | None:
     """Where the convolution is not smooth: at sums of breaks, whose orders add; or too many."""
     orders = (part[:, ORDER].min(initial=np.inf) for part in (first, second))
-    if sum(orders) >= _ROUGHEST_SMOOTH:
+    if sum(orders) >= ROUGHEST_SMOOTH:
         return np.empty((0, 3))
     if len(first) * len(second) > _MAX_BREAK_PAIRS:
         return None
     sums = (first[:, None] + second[None]).reshape(-1, 3)
-    sums = sums[sums[:, ORDER] < _ROUGHEST_SMOOTH]
+    sums = sums[sums[:, ORDER] < ROUGHEST_SMOOTH]
     sums = sums[np.argsort(sums[:, POSITION])]
     distinct = np.diff(sums[:, POSITION], prepend=-np.inf) > 1e-12 * sums[:, MAGNITUDE]
     merged = sums[distinct]

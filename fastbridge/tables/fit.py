@@ -22,18 +22,18 @@ from fastbridge.tables.panels import (
 )
 from fastbridge.tables.table import MAGNITUDE, ORDER, POSITION, TIE, Table, spread
 
-_EPSILON = np.finfo(np.float64).eps
+EPSILON = np.finfo(np.float64).eps
 _CROWD = 6000  # More unfinished panels than this at once are chasing noise.
 _MAX_ROUNDS = 200
-_SLIVER = 512  # In grains: a panel this narrow cannot hold distinct samples, and is made constant.
-_FEWEST_INTEGERS = 160  # Likewise for integer laws, whose narrower panels are listed.
-_LOGARITHMIC_RATIO = 4.0
-_HALVINGS = 4  # A panel that fails this often next to a break is taken to be singular there.
-_LEEWAY = 12.0  # Absolute errors up to exp(floor + this) pass.
-_NEGLIGIBLE = 3.0  # Panels that stay below floor + this are dropped.
+SLIVER = 512  # In grains: a panel this narrow cannot hold distinct samples, and is made constant.
+FEWEST_INTEGERS = 160  # Likewise for integer laws, whose narrower panels are listed.
+LOGARITHMIC_RATIO = 4.0
+HALVINGS = 4  # A panel that fails this often next to a break is taken to be singular there.
+LEEWAY = 12.0  # Absolute errors up to exp(floor + this) pass.
+NEGLIGIBLE = 3.0  # Panels that stay below floor + this are dropped.
 _FEW_BREAKS = 40  # Up to this many all get a panel edge; of more, the smoother ones only as needed.
 _KINK = 2  # Breaks up to this order always do.
-_RADII = np.array([0.7, 2.1, 6.5, 50, 3e3, 1e8, 1e16, 1e32, 1e64, 1e128, 1e256])
+RADII = np.array([0.7, 2.1, 6.5, 50, 3e3, 1e8, 1e16, 1e32, 1e64, 1e128, 1e256])
 
 
 class TabulationError(ValueError):
@@ -115,13 +115,13 @@ class _Fit:
         layout = self.layout
         cuts = layout.cuts
         if cuts is None:
-            cuts = layout.centre + layout.width * np.concatenate([-_RADII, _RADII])
+            cuts = layout.centre + layout.width * np.concatenate([-RADII, RADII])
         else:  # An edge that was a break may be one again, but for rounding.
             apart = np.abs(cuts - self.breaks[_nearest(self.breaks, cuts)])
-            cuts = cuts[apart > _SLIVER * self._grain(cuts)]
+            cuts = cuts[apart > SLIVER * self._grain(cuts)]
         # Fence in each run of witnesses above the floor, so that no panel can overlook it.
         x, values = layout.witnesses
-        changes = np.flatnonzero(np.diff(layout.height(x, values) > _NEGLIGIBLE))
+        changes = np.flatnonzero(np.diff(layout.height(x, values) > NEGLIGIBLE))
         fences = x[changes] if layout.integer else np.concatenate([x[changes], x[changes + 1]])
         cuts = np.concatenate([cuts, layout.landmarks, fences, self.breaks])
         cuts = np.unique(np.floor(cuts) + 0.5 if layout.integer else cuts)
@@ -131,7 +131,7 @@ class _Fit:
 
     def _list_short(self, pending: Array) -> Array:
         """Finish the panels that hold few integers, and return the others."""
-        short = pending[:, 1] - pending[:, 0] < _FEWEST_INTEGERS
+        short = pending[:, 1] - pending[:, 0] < FEWEST_INTEGERS
         if short.any():
             counts = (pending[short, 1] - pending[short, 0]).astype(np.int64)
             firsts = np.repeat(pending[short, 0] + 0.5 - (np.cumsum(counts) - counts), counts)
@@ -147,7 +147,7 @@ class _Fit:
         nearest = _nearest(self.breaks, x)
         close = np.abs(x - self.breaks[nearest]) < 1e-3 * self.layout.width
         size = np.maximum(np.abs(x), np.where(close, self.magnitudes[nearest], 0))
-        return np.maximum(_EPSILON * size, 1 / (_SLIVER * MAX_REAL))
+        return np.maximum(EPSILON * size, 1 / (SLIVER * MAX_REAL))
 
     def _anchors(self, low: Array, high: Array) -> Array:
         """The break or centre so close to each panel that log distance suits it, or NaN."""
@@ -156,12 +156,12 @@ class _Fit:
         after = self.breaks[np.clip(np.searchsorted(self.breaks, high), 0, last)]
         options = np.stack([before, after, np.full_like(low, layout.centre)])
         distances = np.maximum(low - options, options - high)
-        least = _FEWEST_INTEGERS if layout.integer else 0.0
+        least = FEWEST_INTEGERS if layout.integer else 0.0
         distances[distances <= [[least], [least], [max(least, layout.width / 2)]]] = np.inf
         nearest = distances <= distances.min(axis=0) * (1 + TIE)
         best = np.argmax(nearest, axis=0), np.arange(len(low))
         return np.where(
-            high - low > (_LOGARITHMIC_RATIO - 1) * distances[best], options[best], np.nan
+            high - low > (LOGARITHMIC_RATIO - 1) * distances[best], options[best], np.nan
         )
 
     def _samples(self, low: Array, high: Array, anchor: Array) -> Array:
@@ -177,8 +177,8 @@ class _Fit:
     def _allowance(self, x: Array, values: Array) -> Array:
         return (
             self.tolerance
-            + 16 * _EPSILON * np.abs(values)
-            + np.exp(np.minimum(_LEEWAY - self.layout.height(x, values), 0))
+            + 16 * EPSILON * np.abs(values)
+            + np.exp(np.minimum(LEEWAY - self.layout.height(x, values), 0))
         )
 
     def _refine(self, low: Array, high: Array, failures: Array) -> Array:
@@ -187,11 +187,11 @@ class _Fit:
         x = self._samples(low, high, anchor)
         values = self.function(x.ravel()).reshape(x.shape)
         height = self.layout.height(x, values)
-        dropped = height.max(axis=1) < _NEGLIGIBLE
+        dropped = height.max(axis=1) < NEGLIGIBLE
         self.complete &= bool(np.all(values[dropped] == -np.inf))
 
         grain = self._grain(x)
-        sliver = ~dropped & (high - low <= _SLIVER * grain.max(axis=1)) & np.isnan(anchor)
+        sliver = ~dropped & (high - low <= SLIVER * grain.max(axis=1)) & np.isnan(anchor)
         sliver &= not self.layout.integer
         if sliver.any():
             ranked = np.sort(values[sliver], axis=1)
@@ -231,9 +231,7 @@ class _Fit:
         x, values, owner = x[inside], values[inside], owner[inside]
         fitted = Table(panels[rows], self.layout.integer)(x)
         missed = np.abs(fitted - values) > 8 * self._allowance(x, np.maximum(fitted, values))
-        passed[owner[missed & (self.layout.height(x, np.maximum(fitted, values)) > _LEEWAY)]] = (
-            False
-        )
+        passed[owner[missed & (self.layout.height(x, np.maximum(fitted, values)) > LEEWAY)]] = False
         return passed
 
     def _prefer_breaks(self, low: Array, high: Array, middle: Array) -> Array:
@@ -252,9 +250,9 @@ class _Fit:
         cut = self._prefer_breaks(low, high, spread(low, high, anchor, np.array(0.5)))
         on_left, on_right = np.isin(low, self.breaks), np.isin(high, self.breaks)
         if not self.layout.integer:
-            singular = failures >= _HALVINGS
+            singular = failures >= HALVINGS
             inset = np.minimum(
-                (high - low) / 2, _SLIVER / 2 * self._grain(np.where(on_left, low, high))
+                (high - low) / 2, SLIVER / 2 * self._grain(np.where(on_left, low, high))
             )
             cut = np.where(singular, np.where(on_left, low + inset, high - inset), cut)
 
@@ -272,7 +270,7 @@ class _Fit:
         cut = np.where((low < cut) & (cut < high), cut, low / 2 + high / 2)
         cut = np.floor(cut) + 0.5 if self.layout.integer else cut
 
-        failures = np.where(sinks | (failures >= _HALVINGS), 0, failures + 1)
+        failures = np.where(sinks | (failures >= HALVINGS), 0, failures + 1)
         left = np.column_stack([low, cut, failures * on_left])
         right = np.column_stack([cut, high, failures * on_right])
         return np.concatenate([left, right])

@@ -28,10 +28,10 @@ from fastbridge.tables.lookup import (
 SAMPLES = NODES + 4
 FRACTIONS = (1 - np.cos(np.linspace(0, np.pi, SAMPLES))) / 2
 
-_TO_POWERS = np.array(
+TO_POWERS = np.array(
     [np.pad(chebyshev.cheb2poly(np.eye(NODES)[k]), (0, NODES - 1 - k)) for k in range(NODES)]
 )
-_DERIVATIVE = np.pad(chebyshev.chebder(np.eye(NODES)).T, ((0, 0), (0, 1))).astype(np.float64)
+DERIVATIVE = np.pad(chebyshev.chebder(np.eye(NODES)).T, ((0, 0), (0, 1))).astype(np.float64)
 
 
 def _times(rows: Array, matrix: Array) -> Array:
@@ -61,8 +61,8 @@ def polynomial_panels(
     terms = terms[:, :NODES]
     terms[:, 0] += level
 
-    slope = _times(terms, _DERIVATIVE)
-    bend = _times(slope, _DERIVATIVE)
+    slope = _times(terms, DERIVATIVE)
+    bend = _times(slope, DERIVATIVE)
     bend_in_x = stretch[:, None] * (stretch[:, None] * bend - slope)
     panels = np.zeros((len(low), COLUMNS))
     panels[:, LOW], panels[:, HIGH] = low, high
@@ -73,7 +73,7 @@ def polynomial_panels(
     panels[:, [DROOP, LIFT]] = np.where(linear[:, None], 0.0, _extent(bend_in_x))
     sag = np.abs(np.diff(t)).max(axis=1) ** 2 / 8
     panels[:, TOP] = values.max(axis=1) + panels[:, CONCAVITY] * sag + errors
-    panels[:, VALUES:] = _times(terms, _TO_POWERS)
+    panels[:, VALUES:] = _times(terms, TO_POWERS)
     return panels, errors
 
 

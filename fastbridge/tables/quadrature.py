@@ -15,9 +15,18 @@ from numpy.polynomial import legendre
 from fastbridge.compiler.jit import ZERO, inline, kernel, routine
 from fastbridge.compiler.memory import NODES, load_nodes
 from fastbridge.compiler.records import Record
-from fastbridge.compiler.simd import floor, fma, lane_max, lane_min, lane_sum, maximum, minimum
+from fastbridge.compiler.simd import (
+    bits,
+    floor,
+    fma,
+    lane_max,
+    lane_min,
+    lane_sum,
+    maximum,
+    minimum,
+)
 from fastbridge.compiler.threads import for_each
-from fastbridge.numerics.elementary import exp, log
+from fastbridge.numerics.elementary import MANTISSA_BITS, ONE_BITS, exp, log
 from fastbridge.tables.lookup import (
     ANCHOR,
     HIGH,
@@ -37,12 +46,12 @@ from fastbridge.tables.lookup import (
 )
 from fastbridge.tables.table import EVERYWHERE, Table, everywhere, pack
 
-_LOG_TOLERANCE = math.log(2e-14)
 _MAX_SPLITS = 600  # Only an integrand that is all rounding noise needs more.
 _PIECES_A_LAUNCH = 2**16  # Short launches share out evenly, and let Ctrl-C through.
 _TERMWISE = 40  # Sums of up to this many terms are added up one by one.
 _POINTS, _WEIGHTS, _ODD_TAIL, _EVEN_TAIL, _CORRECTIONS = range(5)
 _ORDERS = NODES // 2
+_CEILING = 4
 
 
 def _gauss_rule() -> Array:
@@ -77,10 +86,23 @@ class Piece(NamedTuple):
     other: int
 
 
+class Integrator(NamedTuple):
+    tables: Tables
+    rule: Array
+    queue: Array  # A row for each piece: its fields, and a bound on the logarithm of its integral.
+    log_tolerance: float
+
+
+def integrator(tables: Tables, panels: int, tolerance: float = 2e-14) -> Integrator:
+    """For two of `tables` that have at most `panels` between them."""
+    queue = np.empty((2 * (panels + _MAX_SPLITS) + 8, 5))
+    return Integrator(tables, _RULE, queue, math.log(tolerance))
+
+
 @inline
-def _add_logs(a: float, b: float) -> float:
-    top = maximum(a, b)
-    return top if top == -np.inf else top + log(1.0 + exp(minimum(a, b) - top))
+def _rough_log(x: float) -> float:
+    """At most 0.06 below the logarithm, and much quicker."""
+    return (bits(x) - ONE_BITS) * (math.log(2.0) / 2**MANTISSA_BITS)
 
 
 @inline
@@ -92,7 +114,8 @@ def _is_wide(panels: Array, piece: Piece) -> bool:
 
 
 @routine
-def _sum_terms(panels: Array, piece: Piece, s: float) -> float:
+def _sum_terms(panels: Array, piece: Piece, s: float) -> tuple[float, float]:
+    """The logarithm of the largest term, and the sum over that term."""
     top, total = -np.inf, 0.0
     for step in range(int(piece.high - piece.low)):
         v = piece.low + 0.5 + step
@@ -100,12 +123,14 @@ def _sum_terms(panels: Array, piece: Piece, s: float) -> float:
         if term > top:
             top, total = term, total * exp(top - term)
         total += exp(term - top)
-    return top + log(total)
+    return top, total
 
 
-@routine
-def _gauss(tables: Tables, rule: Array, piece: Piece, s: float) -> tuple[float, float, float]:
-    """The logarithms of the piece's integral, of a cautious value for it, and of its error."""
+@inline
+def _gauss(
+    tables: Tables, rule: Array, piece: Piece, s: float
+) -> tuple[float, float, float, float]:
+    """The piece's integral, as `exp(level) mean`; the logs of a cautious value and its error."""
     panels = tables.panels
     points, weights = load_nodes(rule, _POINTS * NODES), load_nodes(rule, _WEIGHTS * NODES)
     length = piece.high - piece.low
@@ -136,11 +161,11 @@ def _gauss(tables: Tables, rule: Array, piece: Piece, s: float) -> tuple[float, 
     odd = lane_sum(heights * load_nodes(rule, _ODD_TAIL * NODES))
     even = lane_sum(heights * load_nodes(rule, _EVEN_TAIL * NODES))
     tail = (abs(odd) + abs(even)) / mean + 1e-20
-    integral = top + log(mean) + log(length + 1e-307)
+    level = top + log(length + 1e-307)
     # The rule is exact to twice the degree of the tail terms, though not in its corrections. If it
     # is far from converged, a peak may hide between its points.
-    error = integral + log(tail * (tail + 20.0 * cell)) + (0.05 * span if tail > 1e-3 else 0.0)
-    return integral, integral - log(1.0 + span), error
+    error = _rough_log(mean * tail * (tail + 20.0 * cell)) + (0.05 * span if tail > 1e-3 else 0.0)
+    return level, mean, level + _rough_log(mean / (1.0 + span)), level + error
 
 
 @inline
@@ -154,24 +179,27 @@ def _halfway(tables: Tables, piece: Piece) -> float:
 
 
 @inline
-def _enqueue(queue: Array, count: int, low: float, high: float, own: int, other: int) -> int:
-    queue[count, 0], queue[count, 1], queue[count, 2], queue[count, 3] = low, high, own, other
+def _enqueue(job: Integrator, count: int, piece: Piece) -> int:
+    row, panels = job.queue[count], job.tables.panels
+    row[0], row[1], row[2], row[3] = piece
+    size = _rough_log(piece.high - piece.low) + 0.1
+    row[_CEILING] = panels[piece.own, TOP] + panels[piece.other, TOP] + size
     return count + 1
 
 
 @routine
 def _cut(
-    tables: Tables, table: int, s: float, low: float, high: float, queue: Array, count: int
+    job: Integrator, table: int, partner: int, s: float, low: float, high: float, count: int
 ) -> int:
-    """Queue the pieces on which `table` at `v` and the other table at `s − v` are both smooth."""
-    panels = tables.panels
-    own, other = find_panel(tables, table, low), find_panel(tables, 1 - table, s - low)
-    while low < high and own < tables.starts[table + 1] and other >= tables.starts[1 - table]:
+    """Queue the pieces on which `table` at `v` and `partner` at `s − v` are both smooth."""
+    tables, panels = job.tables, job.tables.panels
+    own, other = find_panel(tables, table, low), find_panel(tables, partner, s - low)
+    while low < high and own < tables.starts[table + 1] and other >= tables.starts[partner]:
         own_end, other_end = panels[own, HIGH], s - panels[other, LOW]
         start = maximum(low, maximum(panels[own, LOW], s - panels[other, HIGH]))
         stop = minimum(high, minimum(own_end, other_end))
         if start < stop:
-            count = _enqueue(queue, count, start, stop, own, other)
+            count = _enqueue(job, count, Piece(start, stop, own, other))
             low = stop
         if own_end <= other_end:
             own += 1
@@ -180,61 +208,72 @@ def _cut(
     return count
 
 
-@routine
-def _integrate_queue(tables: Tables, rule: Array, s: float, queue: Array, count: int) -> float:
-    """Work through the pieces breadth first, so that the large ones are known early."""
-    panels = tables.panels
-    total, largest = -np.inf, -np.inf
+@inline
+def _integrate_queue(job: Integrator, s: float, count: int) -> float:
+    """Work breadth first from the most promising piece, so that the large ones are known early."""
+    tables, panels, queue, best = job.tables, job.tables.panels, job.queue, ZERO
+    for index in range(count):
+        best = index if queue[index, _CEILING] > queue[best, _CEILING] + 1e-6 else best
+    for column in range(_CEILING + 1):
+        queue[0, column], queue[best, column] = queue[best, column], queue[0, column]
+    scale, total, largest = -np.inf, 0.0, -np.inf
     limit = count + 2 * _MAX_SPLITS
     for index in range(limit):
         if index == count:
             break
-        piece = Piece(queue[index, 0], queue[index, 1], int(queue[index, 2]), int(queue[index, 3]))
-        length = piece.high - piece.low
-        ceiling = panels[piece.own, TOP] + panels[piece.other, TOP] + log(length + 1e-307)
-        if ceiling < largest + _LOG_TOLERANCE:
+        if queue[index, _CEILING] < largest + job.log_tolerance:
             continue
+        piece = Piece(queue[index, 0], queue[index, 1], int(queue[index, 2]), int(queue[index, 3]))
         listed = panels[piece.own, KIND] == LISTED or panels[piece.other, KIND] == LISTED
-        if tables.integer and (listed or length <= _TERMWISE):
-            integral = _sum_terms(panels, piece, s)
-            cautious, error = integral, -np.inf
+        if tables.integer and (listed or piece.high - piece.low <= _TERMWISE):
+            level, mean = _sum_terms(panels, piece, s)
+            cautious, error = level, -np.inf
         elif tables.integer and _is_wide(panels, piece):
-            integral, cautious, error = -np.inf, -np.inf, np.inf
+            level, mean, cautious, error = -np.inf, 0.0, -np.inf, np.inf
         else:
-            integral, cautious, error = _gauss(tables, rule, piece, s)
+            level, mean, cautious, error = _gauss(tables, job.rule, piece, s)
         largest = maximum(cautious, largest)
-        if error > largest + _LOG_TOLERANCE and count < limit:
-            middle = _halfway(tables, piece)
-            if piece.low < middle < piece.high:
-                count = _enqueue(queue, count, piece.low, middle, piece.own, piece.other)
-                count = _enqueue(queue, count, middle, piece.high, piece.own, piece.other)
+        if error > largest + job.log_tolerance and count < limit:
+            low, middle, high = piece.low, _halfway(tables, piece), piece.high
+            if low < middle < high:
+                count = _enqueue(job, count, Piece(low, middle, piece.own, piece.other))
+                count = _enqueue(job, count, Piece(middle, high, piece.own, piece.other))
                 continue
-        total = _add_logs(total, integral)
-    return total
+        if level > -np.inf:
+            ratio = exp(-abs(level - scale))
+            total = fma(total, ratio, mean) if level > scale else fma(mean, ratio, total)
+            scale = maximum(level, scale)
+    return scale + log(total) if scale > -np.inf else scale
+
+
+@routine
+def log_integral(
+    job: Integrator, first: int, second: int, s: float, low: float, high: float
+) -> float:
+    """The logarithm of `∫ first(x) second(s − x) dx` from `low` to `high`.
+
+    If the two are one table, the two halves of the line must contribute alike.
+    """
+    half, count = floor(0.5 * s) + 0.5 if job.tables.integer else 0.5 * s, ZERO
+    for side in range(1 if first == second else 2):
+        table, partner = (second, first) if side else (first, second)
+        start, stop, fence = (s - high, s - low, s - half) if side else (low, high, half)
+        start, stop = (start, minimum(stop, fence)) if s >= 0 else (maximum(start, fence), stop)
+        count = _cut(job, table, partner, s, start, stop, count)
+    return _integrate_queue(job, s, count) + (first == second) * math.log(2.0)
 
 
 class _Batch(NamedTuple):
-    tables: Tables
-    rule: Array
-    jobs: Array  # Rows (s, low, high); the integral replaces s.
-    twin: int  # Whether the two halves of the line contribute alike.
-    queue: Array
+    job: Integrator
+    rows: Array  # Of s, low and high; the integral replaces s.
+    second: int
 
 
 @kernel
 def _integrate(batch: _Batch) -> None:
-    tables, rule, jobs, twin, queue = batch.tables, batch.rule, batch.jobs, batch.twin, batch.queue
-    for job in range(len(jobs)):
-        s, low, high = jobs[job, 0], jobs[job, 1], jobs[job, 2]
-        half = floor(0.5 * s) + 0.5 if tables.integer else 0.5 * s
-        count = ZERO
-        for table in range(1 if twin else 2):
-            start, stop, fence = (s - high, s - low, s - half) if table else (low, high, half)
-            if s >= 0:
-                count = _cut(tables, table, s, start, minimum(stop, fence), queue, count)
-            else:
-                count = _cut(tables, table, s, maximum(start, fence), stop, queue, count)
-        jobs[job, 0] = _integrate_queue(tables, rule, s, queue, count) + twin * math.log(2.0)
+    for index in range(len(batch.rows)):
+        row = batch.rows[index]
+        row[0] = log_integral(batch.job, ZERO, batch.second, row[0], row[1], row[2])
 
 
 def log_convolution(first: Table, second: Table, s: Any, below: Any = None) -> Array:
@@ -246,8 +285,8 @@ def log_convolution(first: Table, second: Table, s: Any, below: Any = None) -> A
     batch = max(1, _PIECES_A_LAUNCH // len(tables.panels))
 
     def launch(start: int) -> None:
-        queue = np.empty((2 * (len(tables.panels) + _MAX_SPLITS) + 8, 4))
-        _integrate(Record(_Batch(tables, _RULE, rows[start : start + batch], twin, queue)))
+        job = integrator(tables, len(tables.panels))
+        _integrate(Record(_Batch(job, rows[start : start + batch], int(not twin))))
 
     for_each(launch, range(0, len(rows), batch))
     return rows[:, 0].reshape(jobs.shape[:-1]).copy()

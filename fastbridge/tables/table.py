@@ -32,10 +32,11 @@ from fastbridge.tables.lookup import (
 # The columns of `Table.breaks`: where a density is not smooth; 1 for a jump, 2 for a kink and so
 # on; and the size of the numbers that the position was summed from, which sets its rounding.
 POSITION, ORDER, MAGNITUDE = range(3)
+ROUGHEST_SMOOTH = 7  # A break of this order or more needs no panel edge.
 
 EVERYWHERE = 1e4 * MAX_REAL  # Beyond every table, and still safe to add to itself.
 _NEGLIGIBLE = 12.0
-_BESIDE = 0.01 / math.pi
+BESIDE = 0.01 / math.pi
 _SKETCH = np.linspace(0, 1, 17)
 # Symmetric and flat laws are full of exact ties, which rounding would settle one way here and
 # another there. Values this close count as equal: far above rounding, and far below what matters.
@@ -140,26 +141,17 @@ class Table:
         broad peak exactly on a spike, the spike would be seen in the variable that blurs it.
         """
         breadth = math.exp(min(-float(self(self.mode)), math.log(self.width)))
-        return self.mode if self.integer else self.mode + _BESIDE * breadth
+        return self.mode if self.integer else self.mode + BESIDE * breadth
 
     @property
     def peak(self) -> float:
         """Roughly the largest value where there is mass: a spike with next to none is ignored."""
         return self._outline[3]
 
-    def transition(self, slope: float = 0.0) -> tuple[float, float]:
-        """The middle and extent of where `exp(self(x) + slope x)` changes; the extent may be 0.
-
-        Unlike `centre` and `width`, these suit a function that levels off, as survival does.
-        """
-        x, values = self.sketch()
-        values = values + slope * x
-        heights = np.exp(values - values.max())
-        changes = np.abs(np.diff(heights, append=heights[-1]))
-        if changes.sum() < 1e-6:
-            return float(x[np.argmin(np.abs(x))]), 0.0
-        lower, middle, upper = quartiles(x, changes)
-        return middle, upper - lower
+    @property
+    def core(self) -> float:
+        """The width of the peak, which for a spike is far less than `width`."""
+        return math.exp(min(-self.peak, math.log(self.width)))
 
     def raised(self, amount: float, **changes: Any) -> "Table":
         """The density times `exp(amount)`."""

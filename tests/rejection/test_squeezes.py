@@ -1,32 +1,47 @@
-"""The squeezes of acceptance-rejection bound its probabilities."""
+"""The squeezes of acceptance-rejection hold its probabilities within their doubt."""
 
+import numba
 import numpy as np
 import pytest
+from scipy import stats
 
 import fastbridge as fb
+from fastbridge.compiler.records import Record
+from fastbridge.compiler.simd import lane_max, splat
 from fastbridge.constraints.stepwise import step_tables
-from fastbridge.numerics.grid import grid_index
-from fastbridge.samplers import ars
+from fastbridge.rejection.squeezes import CENTRE, STRETCH, bin_of, chance_at
+
+WALKS = {
+    "drift": lambda: fb.Meander(fb.Gaussian(loc=-0.5), 6, method="ars"),
+    "student": lambda: fb.Bridge(fb.StudentT(3), 6, end=4, lower=-1, method="ars"),
+    "uniform": lambda: fb.Bridge(stats.uniform(-1, 2), 9, end=3, lower=-1, method="ars"),
+    "gappy": lambda: fb.Walk(fb.Discrete([-3, 1, 2]), 6, lower=-2, upper=7, method="ars"),
+    "wide": lambda: fb.Meander(stats.poisson(900, loc=-905), 4, method="ars"),
+}
 
 
-@pytest.mark.parametrize(
-    "walk",
-    [
-        lambda: fb.Meander(fb.Gaussian(loc=-0.5), 6),
-        lambda: fb.Bridge(fb.StudentT(3), 6, end=4, lower=-1),
-        lambda: fb.Walk(fb.Discrete([-3, 1, 2]), 6, lower=-2, upper=7),
-    ],
-)
-def test_squeezes_bound_the_acceptance_probability(walk):
-    walk = walk()
-    setup, tables = walk._sampler.stages[0].setup, step_tables(walk._problem)
-    for m, (squeeze, (centre, stretch), top) in enumerate(
-        zip(setup.squeezes, setup.grids, setup.tops, strict=True)
-    ):
-        y = centre + np.sinh(np.linspace(-40, 40, 40_000)) / stretch
-        y = np.rint(y) if tables.jump.integer else y
-        chance = np.exp(tables.backward[walk.n - 1 - m](y) + setup.tilt * y - top)
-        index = np.minimum(grid_index(np.abs(y - centre) * stretch, ars._BIN_BITS), ars._BINS - 1)
-        entry = squeeze[2 * index + (y < centre)]
+@numba.njit(error_model="numpy", _nrt=False)
+def read(squeezes, table, y, out):
+    for i in range(len(y)):
+        place, across = bin_of(squeezes, splat(table), splat(y[i]))
+        chance, doubt = chance_at(squeezes, place, across)
+        out[0, i], out[1, i] = lane_max(chance), lane_max(doubt)
+
+
+@pytest.mark.parametrize("name", WALKS)
+def test_squeezes_hold_the_acceptance_probability(name):
+    walk = WALKS[name]()
+    setup, guides = walk._sampler.stages[0].setup, step_tables(walk._problem).guides()
+    for m in range(guides.draws):
+        table = min(guides.draws - m, guides.distinct)
+        grid = setup.squeezes.grids[table]
+        y = grid[CENTRE] + np.sinh(np.linspace(-3.4, 3.4, 40_000) ** 3) / grid[STRETCH]
+        y = np.rint(y) if guides.jump.integer else y
+        chance = np.exp(guides.for_step(m)(y) + setup.tilt * y - setup.squeezes.tops[table])
+        line, doubt = found = np.empty((2, len(y)))
+        read(Record(setup.squeezes), table, y, found)
+        outside = np.isnan(line)
         assert 0.9 < chance.max() <= 1
-        assert np.all(((entry & 0xFFFF) <= chance * 2**15) & (chance * 2**15 <= entry >> 16))
+        assert not chance[outside].any()
+        assert np.all((np.abs(chance - line) <= doubt)[~outside])
+        assert np.median(doubt[chance > 0.1]) < 0.01

@@ -22,6 +22,7 @@ from fastbridge.constraints.stepwise import step_tables
 from fastbridge.tables.quadrature import log_convolution
 
 METHODS = ["auto", "ars"]
+STEPWISE = ["ars", "guided"]
 
 
 def make(jumps, n, end=None, **keywords):
@@ -40,7 +41,7 @@ def test_integer_excursions_are_equally_likely(values, n, count, method):
     )
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", ["auto", *STEPWISE])
 @pytest.mark.parametrize(
     ("values", "weights", "n", "constraint"),
     [
@@ -92,11 +93,13 @@ LAWS = {
 @pytest.mark.parametrize("constraint", CONSTRAINTS)
 @pytest.mark.parametrize("name", LAWS)
 def test_short_walks_against_brute_force(name, constraint, n):
-    walk = make(LAWS[name], n, **CONSTRAINTS[constraint])
     expected = brute_force(LAWS[name], n, 1_500_000, **CONSTRAINTS[constraint])
-    paths = walk.sample(100_000, rng=1)
-    assert between(paths, walk.lower, walk.upper).all()
-    assert_same_paths(paths, expected)
+    is_walled = make(LAWS[name], n, **CONSTRAINTS[constraint])._problem.is_walled
+    for method in ("auto", "guided") if is_walled else ("auto",):
+        walk = make(LAWS[name], n, method=method, **CONSTRAINTS[constraint])
+        paths = walk.sample(100_000, rng=1)
+        assert between(paths, walk.lower, walk.upper).all()
+        assert_same_paths(paths, expected)
     assert_marginals(walk, expected)
 
 
@@ -156,8 +159,8 @@ UNEQUAL_BINS = stats.rv_histogram(([1, 4, 2, 4, 1], [-1, -0.71, -0.3, 0.3, 0.71,
 def test_symmetric_laws_survive_as_sparre_andersen_says(law):
     n = 40
     tables = step_tables(fb.Meander(law, n, method="ars")._problem)
-    chance = (
-        log_convolution(tables.jump, tables.backward[n - 1], 0.0) + tables._backward.scales[n - 1]
+    chance = log_convolution(tables.jump, tables.backward[n - 1], 0.0) + tables.backward.scale(
+        n - 1
     )
     assert np.exp(chance) == pytest.approx(special.comb(2 * n, n) / 4.0**n, 1e-7)
 
@@ -214,6 +217,35 @@ def test_walks_that_rejection_could_never_draw(law, n, lower, upper):
         x, density = transfer(law, n, m, 0, lower, upper or 90)
         bulk = density > 1e-6 * density.max()
         assert_allclose(walk.marginal(m).pdf(x[bulk]), density[bulk], 1e-6)
+
+
+@pytest.mark.parametrize(
+    "walk",
+    [
+        lambda **method: fb.Bridge(fb.StudentT(3), 30, end=2000, lower=0, **method),
+        lambda **method: fb.Meander(stats.pareto(2.5, loc=-2), 120, **method),
+        lambda **method: fb.Walk(fb.Gaussian(scale=100), 30, lower=-1, upper=1, **method),
+    ],
+    ids=["giant-jump", "pareto", "narrow"],
+)
+def test_walks_that_free_proposals_seldom_serve(walk):
+    guided = walk()
+    assert guided.method == "guided"
+    paths = guided.sample(30_000, rng=1)
+    assert between(paths, guided.lower, guided.upper).all()
+    assert_marginals(guided, paths)
+    assert_same_paths(paths, walk(method="ars").sample(2000, rng=2))
+
+
+def test_a_corridor_far_narrower_than_a_jump_is_filled_evenly():
+    paths = fb.Walk(fb.Gaussian(scale=1e4), 50, lower=-1, upper=1).sample(40_000, rng=1)
+    assert_follows(paths[:, 1:], stats.uniform(-1, 2).cdf)
+
+
+def test_a_wall_for_thirty_thousand_steps():
+    n = 30_000
+    ends = fb.Meander(fb.Lattice(), n, start=2).measure("end", 600, rng=1)
+    assert_follows(ends / math.sqrt(n), stats.rayleigh.cdf)
 
 
 def test_heavy_tails_escape_a_drift_toward_the_wall_by_an_early_jump():

@@ -86,9 +86,9 @@ VALUE_ERRORS = [
     ("no path", lambda: fb.Walk(stats.uniform(1, 1), 4, upper=3)),
     ("no path", lambda: fb.Walk(LATTICE, 4, lower=0, upper=0)),
     ("no path", lambda: fb.Walk(fb.Discrete([-2, 3]), 9, lower=0, upper=3)),
-    ("n must be at most 20,000", lambda: fb.Walk(GAUSSIAN, 10**6, lower=-2, upper=2)),
-    ("n must be at most 20,000", lambda: fb.Bridge(GAUSSIAN, 10**6, method="ars")),
-    ("n must be at most 20,000", lambda: fb.Excursion(GAUSSIAN, 10**6).marginal(5)),
+    ("n must be at most 1,000,000", lambda: fb.Walk(GAUSSIAN, 10**7, lower=-2, upper=2)),
+    ("n must be at most 1,000,000", lambda: fb.Bridge(GAUSSIAN, 10**7, method="ars")),
+    ("n must be at most 1,000,000", lambda: fb.Excursion(GAUSSIAN, 10**7).marginal(5)),
     (
         "method='ars' would take .* use method='auto'",
         lambda: fb.Bridge(GAUSSIAN, 100, end=100, method="ars"),

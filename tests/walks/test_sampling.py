@@ -27,6 +27,7 @@ WALKS = {
     "pieces": lambda n: fb.Meander(fb.Gaussian(), n),
     "tabulated-pieces": lambda n: fb.Meander(fb.StudentT(3), n),
     "lattice-meander": lambda n: fb.Meander(fb.Lattice(), n),
+    "guided": lambda n: fb.Walk(fb.StudentT(3, loc=0.1), n, start=1, lower=0, method="guided"),
     "walls": lambda n: fb.Walk(fb.Discrete([-2, 0, 1]), n, start=1, lower=0, upper=5),
 }
 

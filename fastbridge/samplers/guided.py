@@ -1,0 +1,42 @@
+"""Walks between walls, a step at a time, each under an envelope made for where the walker is.
+
+With `k` jumps to follow and `y` the way left, the next jump has a density proportional to
+`f(η) B_k(y − η)`. That is a split of `y` into one jump and the rest, so the kernel of halving draws
+it. A step costs the same beside a wall, in a narrow corridor and before a giant jump. But each
+distinct `B_k` needs a shelf of its own, so this suits walks that have few.
+"""
+
+import numpy as np
+
+from fastbridge.constraints.stepwise import Guides
+from fastbridge.numerics.tiles import Stage
+from fastbridge.rejection.shelves import Shelf, cells_for, shelve
+from fastbridge.rejection.splitting import splitting
+from fastbridge.tables.lookup import HIGH, LOW
+
+_TOLERANCE = 0.15  # Rows are many and each serves few steps, so loose ones are quicker in all.
+_REACH = 2.0**40  # In units. Further out, a step gets an adaptive envelope.
+
+
+def walk(guides: Guides, n: int, walls: tuple[float, float], target: float) -> Stage:
+    """`target` is where the way left is measured to if the end is free, and otherwise NaN."""
+    tables, jump = guides.tables, guides.jump
+    lows, highs = (
+        tables.panels[tables.starts[1:-1], LOW],
+        tables.panels[tables.starts[2:] - 1, HIGH],
+    )
+    unit, cells = min(jump.core, float((highs - lows).max())), cells_for(jump, _TOLERANCE)
+    # A guide's sums lie where the next guide does; those of the last also at the whole way.
+    reaches = np.maximum(-lows, highs)
+    reaches = np.append(reaches[1:], reaches[-1] + guides.way)
+    reaches = np.minimum(reaches, _REACH * unit + 4 * guides.way) + unit
+    shelves = [Shelf(cells, 0.0, unit, reach, _TOLERANCE) for reach in reaches.tolist()]
+    own = np.arange(1, len(shelves) + 1)
+    indices = np.column_stack([0 * own, own, np.minimum(own + 1, len(shelves))])
+    shares = 1 / (own + 1) if np.isnan(target) else 0 * own
+
+    m = np.arange(guides.draws)
+    shelf = np.minimum(guides.draws - m, len(shelves)) - 1
+    runs = np.column_stack([shelf, 0 * m + 1, n - m, m, 0 * m + n])
+    envelopes = shelve(tables, shelves, indices, shares)
+    return splitting(envelopes, runs, guides.frame, walls=walls, target=target)
