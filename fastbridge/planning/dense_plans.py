@@ -17,7 +17,8 @@ from fastbridge.constraints.dense_guides import Attempt, Guides, deep_enough
 from fastbridge.constraints.problem import Problem
 from fastbridge.numerics.tiles import Array, Frame, Stage
 from fastbridge.samplers import dense, listed
-from fastbridge.tables.dense import CONSTANT, LOG_PEAK, Dense, check_room, sizes_of, work_for
+from fastbridge.tables.dense import ADVICE, CONSTANT, LOG_PEAK, Dense, check_room, sizes_of, work_for
+from fastbridge.tables.fit import TabulationError
 from fastbridge.tables.propagators import MARGIN
 from fastbridge.tables.sites import log_sum
 
@@ -27,7 +28,7 @@ _STEPS_DRAWN = 2e7  # Tables are charged to this many steps.
 _FIRST_BUDGET, _LAST_BUDGET = 2, 2**13  # For each step,
 _MAX_BUDGET = 2**29  # and in all, so that Ctrl-C gets through.
 _MAX_SITES = 2**27  # Larger tables are built only for a whole walk, when trials are hopeless.
-_STEPWISE_SITES = 2**23  # Without walls, stretches that would take more are halved.
+_STEPWISE_SITES = 2**23  # Without walls they are avoided, by halving down to stretches this small.
 _WORDS_A_SPLIT = 40
 _SURVEYED_STEPS = 2**20
 _RADIUS = 0.7  # The deviations that one proposal serves, on each side.
@@ -70,6 +71,8 @@ def _cheapest(guides: Guides) -> Attempt:
         if best is not None:
             return best
         budget *= 2
+    if outline(n).cost > _MAX_BUDGET:
+        raise TabulationError(f"each path would take seconds to draw; {ADVICE}")
     setup, tables = build(n)
     return Attempt(setup, _totals(guides, setup, tables), tables.complete)
 
@@ -85,7 +88,7 @@ def _outline(guides: Guides, jumps: int) -> _Outline:
     windows = guides.windows(jumps)
     sizes = sizes_of(windows)
     stepwise = jumps
-    if problem.end is not None and not problem.is_walled:
+    if problem.end is not None and not problem.is_walled and sizes.sum() > _MAX_SITES:
         stepwise = max(int(np.searchsorted(np.cumsum(sizes + 4 * LANES), _STEPWISE_SITES)), 2)
     splits, stretches = [], [(problem.n - jumps, problem.n)]
     for left, right in stretches:
@@ -98,10 +101,17 @@ def _outline(guides: Guides, jumps: int) -> _Outline:
     firsts, seconds = np.diff(np.array(splits, np.int64).reshape(-1, 3)).T
     kept = sorted({*firsts[firsts > 1].tolist(), *seconds.tolist()})
     kept += [jumps] if jumps < problem.n or not splits else []
-    terms = np.where(firsts > 1, sizes[firsts] / 2, count).sum()
+    lengths, repeats = np.unique(firsts, return_counts=True)
+    terms = repeats @ [_most_sums(count, k, sizes[k]) for k in lengths.tolist()]
     work = work_for(guides.jumps, windows[: kept[-1] + 1]) if jumps else 0.0
     cost = _TERM * terms + _SPLIT * len(splits) + work * problem.n / _STEPS_DRAWN
     return _Outline(jumps, splits, kept, cost, sizes[kept].sum() if jumps else 0.0)
+
+
+def _most_sums(values: int, jumps: int, sites: float) -> float:
+    """A bound on the terms of a split: the sites, or the ways to choose its first jumps."""
+    choices = math.lgamma(values + jumps) - math.lgamma(values) - math.lgamma(jumps + 1)
+    return values if jumps == 1 else min(round(math.exp(min(choices, 40))), sites)
 
 
 def _build(guides: Guides, outline: _Outline) -> tuple[dense.DenseWalk, Dense]:

@@ -26,7 +26,7 @@ from fastbridge.tables.sites import Sites
 
 DEEPEST = 1000.0
 LOG_PEAK = 335.0  # Tables peak just under its exponential, so that sums of products stay finite.
-_ADVICE = "use fewer steps, or round the jumps to a coarser grid with Discrete(..., tick=...)"
+ADVICE = "use fewer steps, or round the jumps to a coarser grid with Discrete(..., tick=...)"
 _SMALLEST = 1e-300
 _BLOCK = 4 * LANES  # Sites that are summed at once. As many zeros lie on each side of a table.
 _TERMS_A_LAUNCH = 2**26
@@ -80,7 +80,7 @@ def work_for(jumps: Finite, windows: Array) -> float:
 
 
 def check_room(sites: float) -> None:
-    checks.fits_in_memory("the tables of these jumps", (int(sites),), _ADVICE)
+    checks.fits_in_memory("the tables of these jumps", (int(sites),), ADVICE)
 
 
 def recur(jumps: Finite, windows: Array, kept: Any, slope: float = 0.0) -> Dense:
@@ -92,7 +92,7 @@ def recur(jumps: Finite, windows: Array, kept: Any, slope: float = 0.0) -> Dense
     if work_for(jumps, windows) > _MAX_WORK:
         raise TabulationError(
             f"{len(windows) - 1:,} sums over up to {spans.max():,.0f} sites would take minutes to "
-            f"tabulate; {_ADVICE}"
+            f"tabulate; {ADVICE}"
         )
     sizes, lows = sizes_of(windows).astype(np.int64), windows[:, 0]
     starts = (np.cumsum(spans * is_kept) - spans * is_kept + _BLOCK).astype(np.int64)

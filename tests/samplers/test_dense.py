@@ -42,7 +42,8 @@ def tabulate_last(monkeypatch):
 
         choose.cache_clear()
         monkeypatch.setattr(dense_plans, "walk", plan)
-        monkeypatch.setattr(dense_plans, "_STEPWISE_SITES", 0 if halved else 2**23)
+        for limit in ("_MAX_SITES", "_STEPWISE_SITES"):
+            monkeypatch.setattr(dense_plans, limit, 0 if halved else 2**23)
 
     yield force
     choose.cache_clear()
