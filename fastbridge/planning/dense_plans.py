@@ -17,7 +17,15 @@ from fastbridge.constraints.dense_guides import Attempt, Guides, deep_enough
 from fastbridge.constraints.problem import Problem
 from fastbridge.numerics.tiles import Array, Frame, Stage
 from fastbridge.samplers import dense, listed
-from fastbridge.tables.dense import ADVICE, CONSTANT, LOG_PEAK, Dense, check_room, sizes_of, work_for
+from fastbridge.tables.dense import (
+    ADVICE,
+    CONSTANT,
+    LOG_PEAK,
+    Dense,
+    check_room,
+    sizes_of,
+    work_for,
+)
 from fastbridge.tables.fit import TabulationError
 from fastbridge.tables.propagators import MARGIN
 from fastbridge.tables.sites import log_sum
@@ -102,7 +110,7 @@ def _outline(guides: Guides, jumps: int) -> _Outline:
     kept = sorted({*firsts[firsts > 1].tolist(), *seconds.tolist()})
     kept += [jumps] if jumps < problem.n or not splits else []
     lengths, repeats = np.unique(firsts, return_counts=True)
-    terms = repeats @ [_most_sums(count, k, sizes[k]) for k in lengths.tolist()]
+    terms = float(repeats @ [_most_sums(count, k, sizes[k]) for k in lengths.tolist()])
     work = work_for(guides.jumps, windows[: kept[-1] + 1]) if jumps else 0.0
     cost = _TERM * terms + _SPLIT * len(splits) + work * problem.n / _STEPS_DRAWN
     return _Outline(jumps, splits, kept, cost, sizes[kept].sum() if jumps else 0.0)

@@ -50,8 +50,10 @@ class Finite:
         low, high = -math.asinh(_STEEPEST / unit), math.asinh(_STEEPEST / unit)
         for _ in range(26):
             middle = (low + high) / 2
-            below = self.tilted(unit * math.sinh(middle)).mean < mean
-            low, high = (middle, high) if below else (low, middle)
+            law = self.tilted(unit * math.sinh(middle))
+            if abs(law.mean - mean) < 1e-9 * law.deviation:  # Rounding must not choose a side.
+                break
+            low, high = (middle, high) if law.mean < mean else (low, middle)
         return unit * math.sinh((low + high) / 2)
 
     def cover(self, sums: Array, jumps: int, radius: float) -> Iterator[tuple[slice, float]]:

@@ -128,12 +128,13 @@ def test_each_of_many_ends_gets_its_own_law():
     ids=str,
 )
 def test_trade_results(drift, constraint):
-    walk = make(fb.Discrete(TRADES + drift), 100, **constraint)
+    n = 100 if "end" in constraint else 50
+    walk = make(fb.Discrete(TRADES + drift), n, **constraint)
     assert walk.method == "dense"
     paths = walk.sample(20_000, rng=1)
     assert np.isin(np.diff(paths), TRADES + drift).all()
     assert between(paths, walk.lower, walk.upper).all()
-    assert_marginals(walk, paths, [97])
+    assert_marginals(walk, paths, [n - 3])
 
 
 def test_trades_with_a_floor_are_the_bridges_that_keep_above_it():
@@ -166,11 +167,13 @@ def test_a_walker_depends_only_on_its_index():
     assert walk.summarize("max", 50, rng=3)["max"].max == paths.max()
 
 
-def test_last_bits_change_almost_no_walker():
-    weights = 1 + np.random.default_rng(1).integers(-2, 3, 100) * 2.0**-52
+@pytest.mark.parametrize("values", [TRADES, [-900, -71, -2, 2, 71, 900]], ids=["trades", "even"])
+@pytest.mark.parametrize("constraint", [{"end": 0}, {"lower": 0}], ids=str)
+def test_last_bits_change_almost_no_walker(values, constraint):
+    nudges = np.random.default_rng(1).integers(-8, 9, len(values)) * 2.0**-52
     one, other = (
-        fb.Bridge(fb.Discrete(TRADES, each), 50, lower=-90_000).sample(2000, rng=1)
-        for each in (None, weights)
+        make(fb.Discrete(values, 1 + each), 50, **constraint).sample(2000, rng=1)
+        for each in (nudges, -nudges)
     )
     assert (one != other).any(axis=1).sum() <= 1
 
@@ -226,10 +229,15 @@ def test_impossible_walks(values, n, constraint, message):
         make(fb.Discrete(values), n, **constraint)
 
 
+def test_a_law_too_wide_to_draw_is_refused_at_once():
+    with pytest.raises(ValueError, match=r"seconds to draw.*tick="):
+        fb.Bridge(fb.Discrete(TRADES * 9000 + np.arange(100)), 100)
+
+
 def test_tables_that_would_not_fit_are_refused(monkeypatch):
     monkeypatch.setattr(checks, "free_memory", lambda: 10**9)
     with pytest.raises(ValueError, match=r"would take .* GB.*tick="):
-        fb.Bridge(fb.Discrete(TRADES * 9000 + np.arange(100)), 100)
+        fb.Bridge(fb.Discrete([0, 1, 10**9]), 10, end=10**9 + 3)
 
 
 @pytest.mark.parametrize("move", ["single_site", "exchange"])

@@ -38,7 +38,7 @@ def _law(rng):
     return fb.Discrete(values, weights), "", values, np.log(weights / weights.sum())
 
 
-def _backward(request, values, logs):
+def backward(request, values, logs):
     """The least position, and the log-weight of the future of each step and position from it."""
     n, pad = request.n, np.abs(values).max()
     low, high = min(values[0], 0) * n, max(values[-1], 0) * n
@@ -54,7 +54,7 @@ def _backward(request, values, logs):
     return x[0], future
 
 
-def _levels(paths, values, logs, least, future, rng):
+def levels_of(paths, values, logs, least, future, rng):
     """Each jump's cdf given the past, spread evenly over its atom."""
     levels = np.empty((len(paths), paths.shape[1] - 1))
     for m, jumps in enumerate(np.diff(paths).T):
@@ -67,7 +67,7 @@ def _levels(paths, values, logs, least, future, rng):
     return levels
 
 
-def _request(rng, law, name, values, logs):
+def request_for(rng, law, name, values, logs):
     n = pick(rng, [2, 3, 4, 5, 7, 12, 33, 64, 101, 250][: 10 if len(values) < 10 else 7])
     start = pick(rng, [0, 0, 0, 4, -1000])
     # Ends come from a tilted walk, and so can be very rare. The tails that `values` leaves out
@@ -84,8 +84,8 @@ def _request(rng, law, name, values, logs):
 def case(number, rng):
     while True:  # One case in ten may be impossible, and must then be refused.
         law, name, values, logs = _law(rng)
-        request = _request(rng, law, name, values, logs)
-        least, future = _backward(request, values, logs)
+        request = request_for(rng, law, name, values, logs)
+        least, future = backward(request, values, logs)
         possible = future[0, request.start - least] > -np.inf
         if possible or number % 10 == 9:
             break
@@ -97,6 +97,6 @@ def case(number, rng):
             return {}
         paths = request.sample(effort * _STEPS // request.n, rng)
         assert paths.dtype == np.int64
-        return innovations_p(_levels(paths, values, logs, least, future, rng)[:, : request.last])
+        return innovations_p(levels_of(paths, values, logs, least, future, rng)[:, : request.last])
 
     return Case(str(request), examine)

@@ -10,7 +10,15 @@ import pytest
 from harness import SIGNIFICANCE
 from scipy import stats
 
-from sweep import closed_forms, corridors, filled_gaps, integer_laws, long_paths, short_walks
+from sweep import (
+    closed_forms,
+    corridors,
+    data_laws,
+    filled_gaps,
+    integer_laws,
+    long_paths,
+    short_walks,
+)
 from sweep.cases import CONFIRMED, LARGER, SUSPECT, Case, Request, least_p
 
 
@@ -22,6 +30,7 @@ class Family(NamedTuple):
 
 FAMILIES = {
     "integer": Family(integer_laws.case, 16, 400),
+    "data": Family(data_laws.case, 9, 300),
     "closed": Family(closed_forms.case, 8, 240),
     "brute": Family(short_walks.case, 6, 240),
     "corridor": Family(corridors.case, 4, 100),
