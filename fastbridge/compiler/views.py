@@ -20,7 +20,6 @@ from numba.extending import (
     register_model,
     type_callable,
 )
-from numba.np.arrayobj import populate_array
 
 _WORD = ir.IntType(64)
 
@@ -179,6 +178,8 @@ def as_array(typing: Any, source: Any) -> Any:
     result = types.Array(source.dtype, 1, "C")
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        from numba.np.arrayobj import populate_array  # Slow, and a warm start needs none of it.
+
         array = context.make_array(result)(context, builder)
         size = _WORD(source.dtype.bitwidth // 8)
         data, shape = builder.extract_value(args[0], 0), _shape(builder, source, args[0])

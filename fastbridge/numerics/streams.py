@@ -13,6 +13,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from fastbridge.common import checks
 from fastbridge.compiler.jit import inline, routine
 from fastbridge.compiler.memory import load, store
 from fastbridge.compiler.simd import from_bits
@@ -30,6 +31,7 @@ _MANTISSA = (1 << 52) - 1
 def resolve_seed(rng: Any) -> int:
     """The integer that repeats a run. Anything but an integer is asked for 128 bits."""
     if type(rng) is not np.random.Generator:
+        rng = checks.plain(rng)
         if rng is None:
             return int.from_bytes(os.urandom(16))
         if isinstance(rng, numbers.Integral) and int(rng) >= 0:

@@ -33,7 +33,6 @@ from fastbridge.samplers import (
     pieces,
     rotation,
     segments,
-    stored_rotation,
     straight,
 )
 from fastbridge.tables.propagators import propagators
@@ -125,7 +124,7 @@ def _rotation(problem: Problem) -> Sampler | None:
         return None
     if not problem.integer:
         _, bridge = choose(problem.without_walls(), "auto")
-        stages = *bridge.stages, stored_rotation.rotate(problem.n, _side(problem))
+        stages = *bridge.stages, rotation.rotate(problem.n, _side(problem))
         return dataclasses.replace(bridge, stages=stages)
     if not overshoot(problem):
         return None

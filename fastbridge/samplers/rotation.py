@@ -10,17 +10,33 @@ Taking the jumps of an excursion in reverse order puts it on the other side of i
 
 from typing import NamedTuple
 
+import numpy as np
+
 from fastbridge.compiler.jit import stage
 from fastbridge.compiler.memory import gather
 from fastbridge.compiler.simd import fma, lane_numbers, splat, where
 from fastbridge.compiler.vector import LANES
-from fastbridge.numerics.tiles import Stage, Work, get_step, set_step
+from fastbridge.numerics.tiles import Array, Stage, Work, get_step, set_step
 
 
 class Rotation(NamedTuple):
     side: float  # 1 to start from the lowest point, −1 from the highest.
     order: int  # 1, or −1 to reverse the jumps.
     overshoot: float
+
+    def on_path(self, path: Array) -> None:
+        """Rotate one stored path. Those with an overshoot never come this way."""
+        start, cycle = path[0], path[:-1]
+        place = int(cycle.argmin() if self.side > 0 else cycle.argmax())
+        lowest, turn = cycle[place], len(cycle) - place
+        # Only the shorter part is copied aside: NumPy slides a vector over itself in place.
+        if place < turn:
+            aside = cycle[:place].copy()
+            cycle[:turn], cycle[turn:] = cycle[place:], aside
+        else:
+            aside = cycle[place:].copy()
+            cycle[turn:], cycle[:turn] = cycle[:place], aside
+        np.add(np.subtract(cycle, lowest, out=cycle), start, out=cycle)
 
 
 def rotate(n: int, side: float, overshoot: float = 0.0) -> Stage:

@@ -88,6 +88,7 @@ def test_every_kind_of_rng():
         np.random.SeedSequence,
         np.random.PCG64,
         np.uint8,
+        np.array,
         lambda s: [s, 2**70],
     ):
         assert_array_equal(walk.sample(rng=make(3)), walk.sample(rng=make(3)))
