@@ -29,7 +29,7 @@ notebooks: $(VENV)/installed-dev
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter execute $(NOTEBOOK_FLAGS) notebooks/*.ipynb
 
 bench: $(VENV)/installed-bench
-	$(BIN)/pytest -q benchmarks/test_speed.py benchmarks/test_setup.py
+	$(BIN)/pytest -q benchmarks --ignore benchmarks/test_large.py
 
 bench-large: $(VENV)/installed-bench
 	$(BIN)/pytest -q benchmarks/test_large.py

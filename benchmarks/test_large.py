@@ -1,15 +1,20 @@
 """Runs of minutes: a billion walkers, peak memory, and a Dask cluster."""
 
+import subprocess
+import sys
 import time
 
 import pytest
 from distributed import Client, LocalCluster
-from test_setup import python
 
 import fastbridge as fb
 
 WALK = fb.Bridge(fb.Gaussian(), 100)
 EXACT_MEAN = 5.683558
+
+
+def python(code):
+    return subprocess.check_output([sys.executable, "-c", code], text=True)
 
 
 def test_a_billion_gaussian_bridges(benchmark, record):
@@ -31,6 +36,18 @@ print(peak / (1e6 if sys.platform == "darwin" else 1e3))
 """
     peak = float(benchmark.pedantic(python, (code,), rounds=1, warmup_rounds=size < 10**8))
     record("Peak memory of `summarize`", {"Walkers": f"{size:,}", "MB": peak})
+
+
+def test_a_wall_for_a_hundred_thousand_steps(benchmark, record):
+    code = """
+import resource, time, fastbridge as fb
+fb.Meander(fb.Gaussian(), 9, start=1).sample()
+began = time.perf_counter()
+fb.Meander(fb.Gaussian(), 10**5, start=1).sample()
+print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3)
+"""
+    seconds, peak = map(float, benchmark.pedantic(python, (code,), rounds=1).split())
+    record("`Meander(Gaussian(), 10**5, start=1)`", {"Seconds": seconds, "Peak MB on Linux": peak})
 
 
 def test_two_dask_workers(benchmark, record):

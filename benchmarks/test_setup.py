@@ -1,55 +1,50 @@
-"""Seconds to build tables, and to start a process."""
-
-import os
-import subprocess
-import sys
+"""Time to a result, set-up included, side by side with an earlier commit."""
 
 import pytest
 
-WALKS = [
-    "Bridge(StudentT(3), 1000)",
-    "Bridge(Stable(1.5), 1000)",
-    "Bridge(stats.logistic(), 1000)",
-    "Bridge(stats.uniform(-1, 2), 1000)",
-    "Bridge(StudentT(3), 10**6)",
-    "Bridge(Gaussian(), 1000, start=66, end=80, lower=50, upper=100)",
-    "Meander(Gaussian(), 10**4, start=1)",
-]
-BUILD = """
-import pickle, time
+WARM_UP = """
+import numpy as np
 from fastbridge import *
 from scipy import stats
-Bridge(StudentT(7), 3), Meander(StudentT(7), 3, start=1)
-began = time.perf_counter()
-walk = {}
-print(time.perf_counter() - began, len(pickle.dumps(walk._sampler)) / 1e6)
+for method in "auto", "ars":
+    Bridge(StudentT(7), 20, method=method).sample(1)
+Meander(StudentT(7), 9, start=1).sample(1), Walk(Gaussian(scale=50), 9, lower=0, upper=1).sample(1)
+Bridge(stats.logistic(), 20).sample(1), Excursion(Discrete([-1, 0, 2]), 9).sample(1)
 """
+# The work, and the rounds that it gets.
+WORK = {
+    "[Bridge(StudentT(7), 20, end=x).sample(1) for x in range(1, 21)]": 1,
+    "Bridge(StudentT(3.3), 100).sample(1)": 2,
+    "Bridge(StudentT(0.5), 100).sample(1)": 1,
+    "Bridge(StudentT(12), 100).sample(1)": 1,
+    "Bridge(Stable(1.5), 1000).sample(1)": 1,
+    "Bridge(stats.uniform(-1, 2), 1000).sample(1)": 1,
+    "Bridge(StudentT(3.3), 100).sample(10**4)": 1,
+    "[Bridge(StudentT(3), n).sample(1) for n in range(2, 61)]": 1,
+    "Bridge(StudentT(3.3), 1000, method='ars').sample(1)": 1,
+    "Bridge(stats.pareto(1.5), 1000, end=1100).sample(1)": 1,
+    "Bridge(Gaussian(), 1000, start=66, end=80, lower=50, upper=100).sample(1)": 1,
+    "Meander(Gaussian(), 10**4, start=1).sample(1)": 1,
+    "Excursion(Discrete([-1, 0, 1]), 5000).sample(1)": 1,
+    "Bridge(StudentT(3), 100, end=2000, lower=0).sample(10**4)": 1,
+}
+FIRST_PATHS = "from fastbridge import *; Bridge(StudentT(3), 100).sample(1000)"
 
 
-def python(code, **environment):
-    # As for an installed package, whose bytecode is kept.
-    environment = (
-        os.environ | {"PYTHONDONTWRITEBYTECODE": "", "NUMBA_NUM_THREADS": "2"} | environment
-    )
-    return subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
+@pytest.mark.parametrize("work", WORK)
+def test_new_walks(side_by_side, record, work):
+    seconds = side_by_side(work, WARM_UP, rounds=WORK[work])
+    record("Making a walk and drawing it", {"Work": f"`{work}`", **seconds.columns()})
 
 
-@pytest.mark.parametrize("walk", WALKS)
-def test_tables(benchmark, record, walk):
-    seconds, megabytes = map(
-        float, benchmark.pedantic(python, (BUILD.format(walk),), rounds=1).split()
-    )
-    record("Building tables", {"Walk": f"`{walk}`", "Seconds": seconds, "MB": megabytes})
-
-
-@pytest.mark.parametrize("walk", ["Bridge(Gaussian(), 100)", "Bridge(StudentT(3), 100)"])
-def test_starting(benchmark, record, walk, tmp_path):
-    code = f"from fastbridge import *; {walk}.sample(1000)"
-    benchmark.pedantic(python, (code,), {"NUMBA_CACHE_DIR": str(tmp_path)}, rounds=4)
-    first, *later = benchmark.stats.stats.data
-    row = {
-        "Walk": f"`{walk}`",
-        "First ever, seconds": first,
-        "In a later process, seconds": min(later),
-    }
-    record("Starting Python, importing and drawing 1,000 paths", row)
+@pytest.mark.parametrize(
+    ("name", "code", "cold"),
+    [
+        ("the first Student paths ever", FIRST_PATHS, True),
+        ("the first Student paths of a later process", FIRST_PATHS, False),
+        ("`import numba, scipy.special`", "import numba, scipy.special", False),
+    ],
+)
+def test_starting(side_by_side, record, name, code, cold):
+    seconds = side_by_side(code, cold=cold, rounds=1 if cold else 5)
+    record("Starting", {"From before the import to": name, **seconds.columns()})

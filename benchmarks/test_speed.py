@@ -54,6 +54,16 @@ def gaps():
 
 
 FEW = STEPS // 10
+WALLED = "bridge in [−10, 10]"
+HARD = {
+    "Student(3) bridge to 2000, above 0": lambda: ours("Student(3)", end=2000, lower=0, steps=FEW),
+    "Pareto(2.5) − 2 meander, n=200": lambda: ours(
+        stats.pareto(2.5, loc=-2), "meander", 200, steps=FEW
+    ),
+    "Gaussian of scale 100 in [−1, 1]": lambda: ours(
+        fb.Gaussian(scale=100), "free walk", lower=-1, upper=1
+    ),
+}
 FILL = theirs(baselines.fill, steps=2 * STEPS)
 # What is timed, against what, and a function that makes the two entrants.
 RACES = [
@@ -140,7 +150,15 @@ RACES = [
 COSTS = [
     *[
         (f"{law} bridge", "filling the array", lambda law=law: (ours(law), FILL))
-        for law in ("Lattice", "Gaussian", "Cauchy")
+        for law in ("Lattice", "Gaussian", "Cauchy", "Student(3)", "Stable(1.5)", "logistic")
+    ],
+    *[
+        (f"{law} {WALLED}", "filling the array", lambda law=law: (ours(law, WALLED), FILL))
+        for law in ("Lattice", "Gaussian", "Cauchy", "Student(3)")
+    ],
+    *[
+        (name, "filling the array", lambda entrant=entrant: (entrant(), FILL))
+        for name, entrant in HARD.items()
     ],
     *[
         (
