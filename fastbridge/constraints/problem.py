@@ -1,8 +1,9 @@
-"""What is to be sampled: a law, a number of steps, ends and walls; and whether it can be."""
+"""What is to be sampled: a law, a number of steps, and the constraints in their plainest form."""
 
 import functools
 import math
 import sys
+from bisect import bisect
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -10,13 +11,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastbridge.common import checks
+from fastbridge.constraints.potential import Potential
 from fastbridge.laws.base import StandardForm
 from fastbridge.tables.lookup import Array
 from fastbridge.tables.propagators import DEPTHS, MARGIN, Propagators, Shape, deepening, least_depth
 
-MAX_STEPS = 10**7
-FREE = object()  # The end of a walk that has none.
+_EVEN = 1e-9  # Lengths of time that differ by more are not equal, however large the times.
 _BESIDE = 1e-3  # In widths of a jump.
 
 
@@ -30,13 +30,18 @@ class Problem:
     n: int
     start: Array  # Of the shape of the batch, which is () unless there are several gaps.
     end: Array | None
-    lower: float = -math.inf
+    lower: float = -math.inf  # These hold at every step. If there is a corridor, it is within them.
     upper: float = math.inf
+    corridor: Array | None = None  # (n + 1, 2): the walls by step, windows included, if they move.
+    pins: tuple[tuple[int, float], ...] = ()  # Steps from 1 to n − 1, rising, and positions.
+    potential: Potential | None = None
+    times: Array | None = None  # If they are uneven. `form` is then the jump over a time of 1.
 
     @cached_property
     def _key(self) -> tuple[object, ...]:
         ends = self.start.shape, self.start.tobytes(), self.end is None or self.end.tobytes()
-        return self.form, self.n, ends, self.lower, self.upper
+        by_step = [x is None or x.tobytes() for x in (self.corridor, self.times)]
+        return self.form, self.n, ends, self.lower, self.upper, self.pins, self.potential, *by_step
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Problem) and self._key == other._key
@@ -63,36 +68,66 @@ class Problem:
         )
 
     @property
+    def walls_by_step(self) -> Array:
+        """The lower and upper wall of each step, of shape `(n + 1, 2)`; a view if fixed."""
+        if self.corridor is not None:
+            return self.corridor
+        return np.ndarray((self.n + 1, 2), float, np.array([self.lower, self.upper]), 0, (0, 8))
+
+    @property
     def has_wall(self) -> bool:
-        return math.isfinite(self.lower) or math.isfinite(self.upper)
+        return math.isfinite(self.lower) or math.isfinite(self.upper) or self.corridor is not None
+
+    @property
+    def varies(self) -> bool:
+        """Whether one step is weighed or drawn unlike another, pins apart."""
+        return not (self.corridor is None and self.potential is None and self.times is None)
 
     @property
     def is_walled(self) -> bool:
-        return any(map(math.isfinite, self.walls))
+        """Whether a wall or a potential bears on the paths."""
+        weighed = self.corridor is not None or self.potential is not None
+        return weighed or any(map(math.isfinite, self.walls))
 
     def without_walls(self) -> "Problem":
-        return replace(self, lower=-math.inf, upper=math.inf)
+        return replace(self, lower=-math.inf, upper=math.inf, corridor=None, potential=None)
+
+    def elapsed(self, m: Any) -> Any:
+        """The time from the start to step `m`, or to each of an array of steps."""
+        return m if self.times is None else self.times[m] - self.times[0]
+
+    @property
+    def duration(self) -> float:
+        return self.n if self.times is None else float(self.elapsed(self.n))
+
+    def frame_over(self, time: Any) -> tuple[Any, Any]:
+        """For a stable law, the `loc` and `scale` of the jump over a time, or over each of many."""
+        shape, loc, scale = self.form
+        rescaling = shape.rescaling(time)
+        assert rescaling is not None
+        return loc * time + scale * rescaling[0], scale * rescaling[1]
 
     @property
     def ways(self) -> Array:
         """What the jumps of a bridge sum to, in standard coordinates."""
         assert self.end is not None
-        return np.asarray((self.end - self.start - self.n * self.form.loc) / self.form.scale)
+        drift = self.duration * self.form.loc
+        return np.asarray((self.end - self.start - drift) / self.form.scale)
 
     @cached_property
     def at_edge(self) -> NDArray[np.bool_] | None:
         """Which ends, if any, only the least or greatest of real jumps reach, within rounding."""
-        (shape, loc, scale), n = self.form, self.n
-        if self.end is None or shape.integer:
+        (shape, loc, scale), time = self.form, self.duration
+        if self.end is None or shape.integer or self.pins:
             return None
         found = None
         for edge, inward in zip(shape.support, (1, -1), strict=True):
             if math.isinf(edge):
                 continue
             # The end may be a sum of `n` jumps, which is rounded once for each.
-            summed = (2 + n / 2) * n * (abs(loc) + abs(scale * edge))
+            summed = (2 + self.n / 2) * time * (abs(loc) + abs(scale * edge))
             rounding = sys.float_info.epsilon * (2 * (abs(self.start) + abs(self.end)) + summed)
-            near = abs(self.end - self.start - n * (loc + scale * edge)) <= rounding
+            near = abs(self.end - self.start - time * (loc + scale * edge)) <= rounding
             if near.any() and _has_mass_beside(shape, edge, inward):
                 found = np.asarray(near if found is None else near | found)
         return found
@@ -106,63 +141,79 @@ class Problem:
 
     def reach(self, least: float, most: float) -> tuple[float, float]:
         """Bounds on all positions, walls apart, if jumps lie between `least` and `most`."""
-        m = np.arange(1.0, self.n + (self.end is None))
+        if math.isinf(least) and math.isinf(most) and (self.n > 1 or self.end is None):
+            return least, most
+        m = self.elapsed(np.arange(1, self.n + (self.end is None)))
         low, high = self.start.min() + m * least, self.start.max() + m * most
         fixed = self.start
         if self.end is not None:
-            low = np.maximum(low, self.end.min() - (self.n - m) * most)
-            high = np.minimum(high, self.end.max() - (self.n - m) * least)
+            low = np.maximum(low, self.end.min() - (self.duration - m) * most)
+            high = np.minimum(high, self.end.max() - (self.duration - m) * least)
             fixed = np.append(fixed, self.end)
         return float(low.min(initial=fixed.min())), float(high.max(initial=fixed.max()))
 
-    def check(self) -> None:
-        """Refuse the constraints that can be seen to be impossible without tables."""
-        if self.lower > self.upper or (self.lower == self.upper and not self.integer):
-            raise ValueError(f"lower must be below upper, not {self.lower:g} and {self.upper:g}")
-        for name, value in (("start", self.start), ("end", self.end)):
-            if self.has_wall and value is not None and not self.lower <= value <= self.upper:
-                raise ImpossibleError(
-                    f"{name} must lie between the walls at {self.lower:g} and {self.upper:g}, "
-                    f"not at {float(value):g}"
-                )
-        if self.end is None:
-            self._check_survival()
-        else:
-            self._check_end(self.end)
+    def simplified(self) -> "Problem":
+        """With walls that do not move as numbers, and equal lengths of time as part of the law."""
+        problem = self
+        if self.corridor is not None:
+            free = np.ones(self.n + 1, bool)
+            free[[0, *(m for m, _ in self.pins)]], free[-1] = False, self.end is None
+            walls = self.corridor[free]
+            lower, upper = walls.min(0, initial=math.inf)[0], walls.max(0, initial=-math.inf)[1]
+            # The walls of fixed positions have done their work, once those are checked.
+            ends = self.start if self.end is None else (self.start, self.end)
+            fixed = np.append(ends, [x for _, x in self.pins])
+            outer = float(min(lower, fixed.min())), float(max(upper, fixed.max()))
+            outer = outer if len(walls) else (-math.inf, math.inf)
+            corridor = None if np.all(walls == outer) else self.corridor
+            problem = replace(self, lower=outer[0], upper=outer[1], corridor=corridor)
+        if self.times is not None:
+            each = self.duration / self.n
+            rounding = min(4 * sys.float_info.epsilon * np.abs(self.times).max(), _EVEN * each)
+            if np.ptp(np.diff(self.times)) <= rounding:
+                loc, scale = map(float, self.frame_over(each))
+                form = self.form._replace(loc=loc, scale=scale)
+                problem = replace(problem, form=form, times=None)
+        return problem
 
-    def _check_survival(self) -> None:
-        if not self.has_wall:
-            return
-        low, high = (float(self.start) + self.n * jump for jump in self.jump_range)
-        room = min(high - self.lower, self.upper - low)
-        if room < 0 or (room == 0 and not self.integer):
-            raise ImpossibleError(
-                f"no path stays between the walls at {self.lower:g} and {self.upper:g}: after "
-                f"n={self.n} jumps a walker is between {low:g} and {high:g}"
-            )
+    def between(self, first: int, last: int, start: Array, end: Array | None) -> "Problem":
+        """The steps `first` to `last` as a walk of their own, with these ends."""
+        if end is not None and start.shape != end.shape:
+            start, end = (np.array(x) for x in np.broadcast_arrays(start, end))
+        steps = slice(first, last + 1)
+        pins = self.pins[bisect(self.pins, (first, math.inf)) : bisect(self.pins, (last,))]
+        return Problem(
+            self.form,
+            last - first,
+            start,
+            end,
+            self.lower,
+            self.upper,
+            None if self.corridor is None else self.corridor[steps],
+            tuple((m - first, x) for m, x in pins),
+            self.potential and self.potential.after(first),
+            None if self.times is None else self.times[steps],
+        ).simplified()
 
-    def _check_end(self, end: Array) -> None:
-        low, high = (self.n * edge for edge in self.form.shape.support)
-        if math.isinf(low) and math.isinf(high) and not self.integer:
-            return
-        ways = self.ways
-        inside = (low <= ways) & (ways <= high) if self.integer else (low < ways) & (ways < high)
-        if self.at_edge is not None:
-            inside = inside | self.at_edge
-        if not inside.all():
-            start = self.start[~inside][0]
-            low, high = (start + self.n * jump for jump in self.jump_range)
-            raise ImpossibleError(
-                f"end={end[~inside][0]:g} is out of reach: from start={start:g}, n={self.n} jumps "
-                f"lead to between {low:g} and {high:g}"
+    def after(self, m: int, y: Array) -> "Problem":
+        """What is left for a walker at `y` after `m` jumps."""
+        return self.between(m, self.n, y, self.end)
+
+    def parts(self) -> list[tuple[int, "Problem"]]:
+        """The independent walks between pins, each with the step at which it starts.
+
+        The potential at a pin belongs to the part that ends there. Only the first and the last
+        can have several gaps.
+        """
+        if not self.pins:
+            return [(0, self)]
+        knots = [(0, self.start), *((m, np.array(x)) for m, x in self.pins)]
+        return [
+            (first, self.between(first, last, start, end))
+            for (first, start), (last, end) in zip(
+                knots, [*knots[1:], (self.n, self.end)], strict=True
             )
-        off = ways != np.rint(ways)
-        if self.integer and off.any():
-            below = end[off][0] - round(ways[off][0] % 1 * self.form.scale)
-            raise ImpossibleError(
-                f"end={end[off][0]:.0f} has the wrong parity: from start={self.start[off][0]:.0f}, "
-                f"n={self.n} jumps lead to {below:.0f} or {below + self.form.scale:.0f}"
-            )
+        ]
 
 
 def _has_mass_beside(shape: Shape, edge: float, inward: int) -> bool:
@@ -171,51 +222,6 @@ def _has_mass_beside(shape: Shape, edge: float, inward: int) -> bool:
         return True
     beside = edge + inward * _BESIDE * shape.density().width
     return bool(shape.log_propagator(np.array([beside]), 1)[0] > -np.inf)
-
-
-def read_limits(
-    start: Any, end: Any, walls: tuple[Any, Any], *, integer: bool
-) -> tuple[Array, Array | None, float, float]:
-    """The start, end and walls that a user gave, checked one by one."""
-    lower, upper = (
-        checks.wall("lower", walls[0], -math.inf),
-        checks.wall("upper", walls[1], math.inf),
-    )
-    start = checks.positions("start", start, integer=integer)
-    if end is not FREE:
-        end = checks.positions("end", end, integer=integer)
-        try:
-            if start.ndim or end.ndim:
-                start, end = (np.array(x, order="C") for x in np.broadcast_arrays(start, end))
-        except ValueError:
-            raise ValueError(
-                f"start and end must broadcast together, and shapes {start.shape} and {end.shape} "
-                "do not"
-            ) from None
-    if start.size == 0:
-        raise ValueError(f"start and end must hold at least one gap, not shape {start.shape}")
-    if start.ndim and (end is FREE or math.isfinite(lower) or math.isfinite(upper)):
-        raise ValueError(
-            "start and end may be arrays only for a Bridge without walls; pass numbers"
-        )
-    return start, None if end is FREE else end, lower, upper
-
-
-def pose(form: StandardForm, n: Any, start: Any, end: Any, walls: tuple[Any, Any]) -> Problem:
-    """The problem that a user's arguments describe, checked."""
-    integer = form.shape.integer
-    n = checks.whole("n", n, 1, MAX_STEPS)
-    start, end, lower, upper = read_limits(start, end, walls, integer=integer)
-    if integer and lower <= upper:
-        lower, upper = float(np.ceil(lower)), float(np.floor(upper))
-    problem = Problem(form, n, start, end, lower, upper)
-    problem.check()
-    if (
-        integer
-        and n * max(map(abs, filter(math.isfinite, (0, *problem.jump_range)))) > checks.MAX_INTEGER
-    ):
-        raise ValueError(f"n={n} jumps could take a walker beyond 2**50; use fewer or smaller ones")
-    return problem
 
 
 @functools.lru_cache(maxsize=8)

@@ -1,6 +1,5 @@
 """Exact laws of bridges, if some of their ends are at the very edge of reach."""
 
-import dataclasses
 from collections.abc import Callable
 from typing import Any
 
@@ -48,10 +47,3 @@ def first_jump(problem: Problem) -> Any:
     assert problem.end is not None
     jump = (problem.end - problem.start) / problem.n
     return _joined(problem, jump, lambda inner: marginals.effective_jump(inner, inner.start, 0))
-
-
-def remainder(problem: Problem, y: Array, m: int) -> Problem:
-    """What is left of a bridge for a walker at `y` after `m` jumps."""
-    assert problem.end is not None
-    start, end = (np.array(part) for part in np.broadcast_arrays(y, problem.end))
-    return dataclasses.replace(problem, n=problem.n - m, start=start, end=end)

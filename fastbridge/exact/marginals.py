@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from fastbridge.common import checks
 from fastbridge.constraints.dense_guides import rough_law
+from fastbridge.constraints.posing import check
 from fastbridge.constraints.problem import ImpossibleError, Problem, free_propagators
 from fastbridge.constraints.stepwise import MAX_STEPS, check_steps, step_tables
 from fastbridge.exact import rough
@@ -152,11 +153,9 @@ def _check_frontier(problem: Problem) -> None:
 
 def effective_jump(problem: Problem, y: Array, m: int) -> Any:
     """The first jump of the walk that has `n − m` steps from `y`."""
-    end = problem.end
-    if end is not None:
-        y, end = (np.array(part) for part in np.broadcast_arrays(y, end))
-    rest = dataclasses.replace(problem, n=problem.n - m, start=y, end=end)
-    rest.check()
+    rest = problem.after(m, y)
+    y, end = rest.start, rest.end
+    check(rest)
     if end is not None and rest.n == 1:
         if np.any(problem.form.shape.log_propagator(rest.ways.ravel(), 1) == -np.inf):
             raise ImpossibleError("one jump cannot reach the end")

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -17,8 +18,8 @@ class CauchyShape(Shape):
     def density(self) -> Density:
         return Density(lambda z: self.log_propagator(z, 1), self.support, 0.0, 2.0, smooth=True)
 
-    def rescaling(self, jumps: int) -> tuple[float, float]:
-        return 0.0, float(jumps)
+    def rescaling(self, jumps: Any) -> tuple[Any, Any]:
+        return 0.0, 1.0 * jumps
 
     def log_propagator(self, z: Array, jumps: int) -> Array:
         return math.log(jumps / math.pi) - 2 * np.log(np.hypot(z, jumps))

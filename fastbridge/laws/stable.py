@@ -2,6 +2,9 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
 
 from fastbridge.common import checks
 from fastbridge.laws.base import RealLaw, StandardForm
@@ -45,13 +48,13 @@ class StableShape(Shape):
             smooth=True,
         )
 
-    def rescaling(self, jumps: int) -> tuple[float, float]:
-        alpha, growth = self.alpha, math.log(jumps)
+    def rescaling(self, jumps: Any) -> tuple[Any, Any]:
+        alpha, growth = self.alpha, np.log(jumps)
         drift = 0.0
         if alpha == 1:
             drift = 2 / math.pi * growth
         elif self.in_s0:
-            drift = tangent(alpha) * math.expm1((1 - alpha) / alpha * growth)
+            drift = tangent(alpha) * np.expm1((1 - alpha) / alpha * growth)
         return self.beta * jumps * drift, jumps ** (1 / alpha)
 
     def log_propagator(self, z: Array, jumps: int) -> Array:

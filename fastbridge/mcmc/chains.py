@@ -31,7 +31,7 @@ class MarkovChain:
 
     def __init__(self, walk: Bridge, move: str, seed: int, halt: threading.Event) -> None:
         path, grid = walk.sample(rng=seed, first=2**61).astype(np.float64), walk._grid
-        path = count_ticks(path, grid.tick, grid.start) if grid else path
+        path = count_ticks(path, grid.tick, grid.origin) if grid else path
         self._stage = moves.chain(walk._problem, path, exchange=move == "exchange")
         sampler = dataclasses.replace(walk._sampler, stages=(self._stage,), tiles=1)
         sampler = on_grid(sampler, grid) if grid else sampler

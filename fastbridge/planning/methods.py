@@ -229,6 +229,14 @@ METHODS = (
 @functools.lru_cache(maxsize=8)
 def choose(problem: Problem, method: str) -> tuple[str, Sampler]:
     """The first sampler named `method`, or of any name for "auto", that can draw `problem`."""
+    if problem.pins or (problem.start.ndim and problem.is_walled):
+        raise NotImplementedError("pins, and arrays of ends between walls, have no sampler")
+    if problem.times is not None and not problem.is_walled:
+        raise NotImplementedError("uneven times have no sampler")
+    if problem.varies:
+        raise NotImplementedError(
+            "walls that move, potentials and times with walls have no sampler"
+        )
     if problem.at_edge is not None:
         return _with_lines(problem, method)
     for name, build in METHODS:

@@ -53,7 +53,7 @@ def store_paths(
     run: Run,
     out: NDArray[Any],
     first: int,
-    walls: tuple[float, float],
+    walls: tuple[Any, Any],
     report: Callable[[int], Any],
 ) -> None:
     """Fill `out`, of shape `(size, *batch, n + 1)`, with the paths from row `first` on."""
@@ -74,16 +74,16 @@ def store_paths(
         out[start : start + walkers] = part if integer else _narrowed(part, out.dtype, walls)
 
 
-def _narrowed(paths: Array, dtype: Any, walls: tuple[float, float]) -> NDArray[Any]:
+def _narrowed(paths: Array, dtype: Any, walls: tuple[Any, Any]) -> NDArray[Any]:
     """Round real positions to `dtype`, but never through a wall or to infinity."""
     with np.errstate(over="ignore"):
         narrow = paths.astype(dtype)
-        lower, upper = np.array(walls).astype(dtype)
+        lower, upper = (np.asarray(wall).astype(dtype) for wall in walls)
     if not np.isfinite(narrow).all():
         raise ValueError(
             f"out of dtype {dtype} is too narrow for the position {np.abs(paths).max():.3g}; "
             "use float64"
         )
-    lower = np.nextafter(lower, upper) if float(lower) < walls[0] else lower
-    upper = np.nextafter(upper, lower) if float(upper) > walls[1] else upper
+    lower = np.where(lower.astype(float) < walls[0], np.nextafter(lower, upper), lower)
+    upper = np.where(upper.astype(float) > walls[1], np.nextafter(upper, lower), upper)
     return np.clip(narrow, lower, upper, out=narrow)

@@ -9,6 +9,7 @@ import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -49,8 +50,11 @@ class Shape(ABC):
     def tabulate(self, depth: float) -> Table:
         return tabulate(self.density(), depth, self.aim)
 
-    def rescaling(self, jumps: int) -> tuple[float, float] | None:
-        """For a stable law, the shift and scale that turn one jump into a sum of `jumps`."""
+    def rescaling(self, jumps: Any) -> tuple[Any, Any] | None:
+        """For a stable law, the shift and scale that turn one jump into a sum of `jumps`.
+
+        That may be any length of time, or an array of them.
+        """
         return None
 
     def needs_halves(self, jumps: int) -> bool:

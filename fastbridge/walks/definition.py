@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastbridge.common import checks
-from fastbridge.constraints.grid import lay_grid
-from fastbridge.constraints.problem import pose
-from fastbridge.laws.base import JumpLaw, standard_form, tabulating
+from fastbridge.constraints.grid import Grid
+from fastbridge.constraints.posing import pose
+from fastbridge.constraints.request import read
+from fastbridge.laws.base import JumpLaw, reduce_by_value, standard_form, tabulating
 from fastbridge.laws.scipy_laws import as_law
 from fastbridge.laws.ticks import rounding
 from fastbridge.planning.methods import METHODS, choose
@@ -19,18 +20,31 @@ from fastbridge.run.paths import native_dtype
 from fastbridge.samplers.ticks import on_grid
 from fastbridge.statistics.observables import Observable, resolve
 
+_SHOWN = 6  # More pins and windows than this are only counted in a `repr`.
+
 
 class Definition:
     _arguments: tuple[str, ...]  # Those that the subclass takes by keyword.
 
     def __init__(
-        self, jumps: Any, n: int, start: Any, end: Any, walls: tuple[Any, Any], method: str
+        self,
+        jumps: Any,
+        n: int,
+        start: Any,
+        end: Any,
+        walls: tuple[Any, Any],
+        through: Any,
+        potential: Any,
+        times: Any,
+        method: str,
     ) -> None:
-        self._jumps = as_law(jumps)
+        self._jumps, self._potential = as_law(jumps), potential
         form, tick = standard_form(self._jumps), self._jumps._tick
-        self._grid = grid = None if tick is None else lay_grid(tick, start, end, walls)
-        self._problem = grid.pose(form, n) if grid else pose(form, n, start, end, walls)
-        self._given = grid or self._problem  # The ends and walls in the units of the paths.
+        integer = form.shape.integer and tick is None
+        # The constraints in the units of the paths.
+        self._given = given = read(n, start, end, walls, through, potential, times, integer=integer)
+        self._grid = grid = None if tick is None else Grid(tick, given)
+        self._problem = grid.pose(form) if grid else pose(form, given)
         names = ["auto", *dict.fromkeys(name for name, _ in METHODS)]
         if not isinstance(method, str) or method not in names:
             raise ValueError(f"method must be one of {', '.join(names)}, not {method!r}")
@@ -64,14 +78,41 @@ class Definition:
         return None if self._given.end is None else self._as_given(self._given.end)
 
     @property
-    def lower(self) -> float | None:
-        """The lower wall, if any."""
-        return self._given.lower if math.isfinite(self._given.lower) else None
+    def lower(self) -> Any:
+        """The lower wall, if any: a number, or an array with one for each step."""
+        return self._wall(self._given.lower, np.ceil)
 
     @property
-    def upper(self) -> float | None:
-        """The upper wall, if any."""
-        return self._given.upper if math.isfinite(self._given.upper) else None
+    def upper(self) -> Any:
+        """The upper wall, if any, like `lower`."""
+        return self._wall(self._given.upper, np.floor)
+
+    @property
+    def through(self) -> dict[int, Any] | None:
+        """The pins and windows by rising step, if any."""
+        given = self._given
+        found: dict[int, Any] = {m: int(x) if given.integer else x for m, x in given.pins.items()}
+        for m, window in given.windows.items():
+            found[m] = tuple(side if math.isfinite(side) else None for side in window)
+        return dict(sorted(found.items())) or None
+
+    @property
+    def potential(self) -> Any:
+        """The function `V(x, m)` that weighs the paths, if any."""
+        return self._potential
+
+    @property
+    def times(self) -> NDArray[np.float64] | None:
+        """The time of each position, if they were given."""
+        return self._given.times
+
+    def _wall(self, wall: Any, inwards: Any) -> Any:
+        """Between integers, a wall that does not move is at the nearest one inside."""
+        if isinstance(wall, np.ndarray):
+            return wall
+        if math.isinf(wall):
+            return None
+        return float(inwards(wall)) if self._given.integer else wall
 
     def _as_given(self, positions: NDArray[np.float64]) -> Any:
         typed = positions.astype(native_dtype(self._given.integer))
@@ -88,7 +129,7 @@ class Definition:
         """A level just above a site of the grid, by rounding, is reached there."""
         if self._grid is None or observable.reduction != "FirstPassage":
             return observable
-        leeway = rounding(observable.parameter, self._grid.tick, np.abs(self._grid.start).max())
+        leeway = rounding(observable.parameter, self._grid.tick, np.abs(self._given.start).max())
         return observable._replace(parameter=observable.parameter - leeway)
 
     def _keywords(self) -> dict[str, Any]:
@@ -97,14 +138,22 @@ class Definition:
     def __repr__(self) -> str:
         shown = [repr(self.jumps), f"n={self.n}"]
         for name, value in self._keywords().items():
-            if np.ndim(value):
+            if isinstance(value, np.ndarray):
                 shown.append(f"{name}=<array of shape {value.shape}>")
+            elif name == "through" and value and len(value) > _SHOWN:
+                shown.append(f"through=<{len(value):,} steps>")
+            elif name == "potential" and value is not None:
+                shown.append(f"potential={getattr(value, '__name__', type(value).__name__)}")
             elif value is not None and (value != 0 or name in ("lower", "upper")):
                 shown.append(f"{name}={value!r}")
         return f"{type(self).__name__}({', '.join(shown)})"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return functools.partial(type(self), **self._keywords()), (self.jumps, self.n)
+        make = functools.partial(type(self), **self._keywords())
+        if self._given.potential is None:
+            return make, (self.jumps, self.n)
+        make = functools.partial(make, potential=self._given.potential.function)
+        return reduce_by_value(make, self.jumps, self.n)
 
     def _rows(self, size: Any, first: Any) -> tuple[int, int]:
         """The first row and the number of rows for `size` walkers: each has a row for each gap."""

@@ -67,7 +67,7 @@ class Drawing(Definition):
         else:
             check_out(out, shape, self._reach if given.integer else None)
         with progress_bar(progress, rows) as report:
-            run, walls = Run(self._sampler, seed), (given.lower, given.upper)
+            run, walls = Run(self._sampler, seed), given.walls
             store_paths(run, out if walkers else out[None], first, walls, report)
         return out
 

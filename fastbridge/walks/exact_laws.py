@@ -29,7 +29,7 @@ class ExactLaws(Definition):
         """
         with tabulating(self.jumps):
             law = marginals.marginal(self._problem, checks.whole("m", m, 0, self.n))
-        return on_grid(law, self._grid.tick, self._grid.start) if self._grid else law
+        return on_grid(law, self._grid.tick, self._grid.origin) if self._grid else law
 
     def effective_jump(self, y: ArrayLike, m: int) -> Any:
         """The exact law of the next jump of a walker that is at `y` after `m` jumps.

@@ -1,17 +1,21 @@
 """The public walks, which differ in their constraint."""
 
 import functools
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from fastbridge.common import checks
-from fastbridge.constraints.problem import FREE
+from fastbridge.constraints.posing import check
+from fastbridge.constraints.request import FREE
 from fastbridge.exact import edges
 from fastbridge.laws.base import tabulating
 from fastbridge.walks.drawing import Drawing
 from fastbridge.walks.exact_laws import ExactLaws
 from fastbridge.walks.summarizing import Summarizing
+
+_CONSTRAINTS = "lower", "upper", "through", "potential", "times"
 
 
 class Bridge(Drawing, Summarizing, ExactLaws):
@@ -24,16 +28,25 @@ class Bridge(Drawing, Summarizing, ExactLaws):
     n : int
         The number of jumps.
     start, end : float or array_like, default 0
-        The first and last positions. Without walls they may be arrays that broadcast together, to
-        fill many gaps at once.
-    lower, upper : float, optional
-        Walls. The walk is conditioned on `lower <= X_m <= upper` at every step.
+        The first and last positions. They may be arrays that broadcast together, to fill many
+        gaps at once.
+    lower, upper : float or array_like, optional
+        Walls. The walk is conditioned on `lower <= X_m <= upper` at every step. A wall that moves
+        is `n + 1` numbers, with an infinity where there is none.
+    through : dict, optional
+        By step, a pin `x` for `X_m = x`, or a window `(low, high)` with either side `None`.
+    potential : callable, optional
+        `V(x, m)`, vectorised over `x`. Each path is weighed by `exp(-sum(V(X_m, m)))` over `m`
+        from 1 to `n`, so `inf` forbids a position.
+    times : array_like, optional
+        `n + 1` increasing times, for Gaussian, Cauchy and stable laws. `jumps` is then the law
+        over a time of 1.
     method : str, default "auto"
         "auto" for the fastest exact sampler, "ars" for step-by-step acceptance-rejection, or a
         name that `method` has reported.
     """
 
-    _arguments: tuple[str, ...] = ("start", "end", "lower", "upper")
+    _arguments: tuple[str, ...] = ("start", "end", *_CONSTRAINTS)
 
     def __init__(
         self,
@@ -42,11 +55,14 @@ class Bridge(Drawing, Summarizing, ExactLaws):
         *,
         start: ArrayLike = 0,
         end: ArrayLike = 0,
-        lower: float | None = None,
-        upper: float | None = None,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        through: Mapping[int, Any] | None = None,
+        potential: Callable[[Any, int], ArrayLike] | None = None,
+        times: ArrayLike | None = None,
         method: str = "auto",
     ) -> None:
-        super().__init__(jumps, n, start, end, (lower, upper), method)
+        super().__init__(jumps, n, start, end, (lower, upper), through, potential, times, method)
 
     @functools.wraps(ExactLaws.marginal)
     def marginal(self, m: int) -> Any:
@@ -60,9 +76,9 @@ class Bridge(Drawing, Summarizing, ExactLaws):
         problem, m = self._problem, checks.whole("m", m, 0, self.n - 1)
         place = checks.positions("y", y, integer=False)
         if not (place.ndim and problem.has_wall):
-            rest = edges.remainder(problem, place, m)
+            rest = problem.after(m, place)
             if rest.at_edge is not None:
-                rest.check()
+                check(rest)
                 with tabulating(self.jumps):
                     return edges.first_jump(rest)
         return super().effective_jump(y, m)
@@ -73,25 +89,28 @@ class Walk(Drawing, Summarizing, ExactLaws):
 
     Parameters
     ----------
-    jumps, n, lower, upper, method
+    jumps, n, lower, upper, through, potential, times, method
         As for `Bridge`.
-    start : float, default 0
-        The first position.
+    start : float or array_like, default 0
+        The first position, or one for each of many walks.
     """
 
-    _arguments: tuple[str, ...] = ("start", "lower", "upper")
+    _arguments: tuple[str, ...] = ("start", *_CONSTRAINTS)
 
     def __init__(
         self,
         jumps: Any,
         n: int,
         *,
-        start: float = 0,
-        lower: float | None = None,
-        upper: float | None = None,
+        start: ArrayLike = 0,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        through: Mapping[int, Any] | None = None,
+        potential: Callable[[Any, int], ArrayLike] | None = None,
+        times: ArrayLike | None = None,
         method: str = "auto",
     ) -> None:
-        super().__init__(jumps, n, start, FREE, (lower, upper), method)
+        super().__init__(jumps, n, start, FREE, (lower, upper), through, potential, times, method)
 
 
 class Excursion(Bridge):
@@ -116,11 +135,11 @@ class Meander(Walk):
     ----------
     jumps, n, method
         As for `Bridge`.
-    start : float, default 0
-        The first position.
+    start : float or array_like, default 0
+        The first position, or one for each of many walks.
     """
 
     _arguments = ("start",)
 
-    def __init__(self, jumps: Any, n: int, *, start: float = 0, method: str = "auto") -> None:
+    def __init__(self, jumps: Any, n: int, *, start: ArrayLike = 0, method: str = "auto") -> None:
         super().__init__(jumps, n, start=start, lower=0, method=method)

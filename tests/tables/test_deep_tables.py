@@ -8,7 +8,9 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import fastbridge as fb
-from fastbridge.constraints.problem import free_propagators, pose
+from fastbridge.constraints.posing import pose
+from fastbridge.constraints.problem import free_propagators
+from fastbridge.constraints.request import read
 from fastbridge.laws.base import standard_form
 from fastbridge.tables.propagators import (
     DEPTHS,
@@ -18,6 +20,10 @@ from fastbridge.tables.propagators import (
     least_depth,
     propagators,
 )
+
+
+def problem_of(form, end):
+    return pose(form, read(1000, 0, end, (None, None), integer=form.shape.integer))
 
 
 def form_of(jumps):
@@ -40,7 +46,7 @@ def log_pareto_sum(alpha, n, way):
 @pytest.mark.parametrize("alpha", [1.5, 3])
 def test_a_heavy_tail_whose_formula_underflows(alpha):
     law = fb.Continuous(lambda x: x ** (-alpha - 1), (1, np.inf))
-    tables = free_propagators(pose(standard_form(law), 1000, 0, 1020, (None, None)))
+    tables = free_propagators(problem_of(standard_form(law), 1020))
     assert tables.depth > DEPTHS[1]
     assert max(len(table.panels) for table in tables.many([2, 8, 512, 1000])) < 40
     assert tables[1000](1020) == pytest.approx(log_pareto_sum(alpha, 1000, 1020), abs=1e-6)
@@ -79,7 +85,7 @@ def test_a_deeper_table_that_ends_sooner_hides_nothing():
     [(stats.expon(), 1.0), (stats.beta(2, 3), 995.0), (stats.poisson(30), 5000)],
 )
 def test_depths_that_are_too_shallow_are_skipped(jumps, end):
-    problem = pose(form_of(jumps), 1000, 0, end, (None, None))
+    problem = problem_of(form_of(jumps), end)
     shape = problem.form.shape
     _shared.cache_clear()
     found = free_propagators(problem)

@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
 import fastbridge as fb
-from fastbridge.constraints.problem import FREE, pose
+from fastbridge.constraints.posing import pose
+from fastbridge.constraints.request import FREE, read
 from fastbridge.constraints.stepwise import StepTables
 from fastbridge.laws.base import standard_form
 from fastbridge.laws.scipy_laws import as_law
@@ -17,7 +18,9 @@ from fastbridge.tables.quadrature import log_convolution
 
 
 def tables_for(jumps, n, start=0, end=FREE, lower=None, upper=None, depth=256.0):
-    return StepTables(pose(standard_form(as_law(jumps)), n, start, end, (lower, upper)), depth)
+    form = standard_form(as_law(jumps))
+    request = read(n, start, end, (lower, upper), integer=form.shape.integer)
+    return StepTables(pose(form, request), depth)
 
 
 def log_chance(tables):

@@ -77,8 +77,6 @@ VALUE_ERRORS = [
     ("underflows", lambda: fb.Bridge(fb.Continuous(lambda x: np.exp(-abs(x))), 10, end=3000)),
     ("underflows", lambda: fb.Bridge(stats.laplace(), 10).effective_jump(900, 8)),
     ("must broadcast", lambda: fb.Bridge(GAUSSIAN, 4, start=[0, 1], end=[0, 1, 2])),
-    ("arrays only for a Bridge without", lambda: fb.Bridge(GAUSSIAN, 4, end=[0, 1], lower=-1)),
-    ("arrays only for a Bridge without", lambda: fb.Walk(GAUSSIAN, 4, start=[0, 1])),
     ("lower must be below upper", lambda: fb.Walk(GAUSSIAN, 4, lower=1, upper=-1)),
     ("start must lie between", lambda: fb.Meander(GAUSSIAN, 4, start=-1)),
     ("end must lie between", lambda: fb.Bridge(GAUSSIAN, 4, end=3, upper=2)),

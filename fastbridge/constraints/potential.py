@@ -1,0 +1,61 @@
+"""A user's potential, as the tables of any part of a walk call it."""
+
+import pickle
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from fastbridge.tables.lookup import Array
+
+
+@dataclass(frozen=True)
+class Potential:
+    """Equal only to those that come from the same walk, so that no cache can hold a stale table."""
+
+    function: Callable[[Any, int], Any] = field(compare=False)
+    integer: bool  # Whether the function is given integers.
+    offset: int = 0  # The step of the whole walk at which this part starts.
+    place: Callable[[Array], Array] | None = None  # The positions of sites, if these count ticks.
+    owner: object = field(default_factory=object)
+
+    def __call__(self, x: Array, m: int) -> Array:
+        """`V` at the positions `x` after `m` jumps of this part: real or +∞, of the same shape."""
+        step, given = self.offset + int(m), np.array(x, np.float64).ravel()
+        given = self.place(given) if self.place else given
+        try:
+            with np.errstate(all="ignore"):
+                found = self.function(given.astype(np.int64 if self.integer else float), step)
+            if found is None or np.iscomplexobj(found):
+                raise TypeError(f"it returned {type(found).__name__}, not real numbers")
+            values = np.broadcast_to(np.asarray(found, np.float64), given.shape)
+        except Exception as error:
+            raise ValueError(
+                f"potential failed at step {step} with {type(error).__name__}: {error}; it is "
+                "called as potential(x, m), with an array x, and returns a number for each element"
+            ) from error
+        if (bad := ~(values > -np.inf)).any():
+            raise ValueError(
+                f"potential must be a number or +inf, not {values[bad][0]} at x={given[bad][0]:g} "
+                f"and step {step}"
+            )
+        return values.reshape(np.shape(x)).copy()
+
+    def after(self, steps: int) -> "Potential":
+        return replace(self, offset=self.offset + steps)
+
+
+def snapshot(function: Any) -> Any:
+    """A copy that keeps the values which a lambda or a script's function reads at present.
+
+    Some tables are built long after the walk is made, when a loop may have moved on.
+    """
+    import cloudpickle
+
+    if not callable(function):
+        raise TypeError(f"potential must be a function V(x, m) or None, not {function!r}")
+    try:
+        return pickle.loads(cloudpickle.dumps(function))
+    except Exception:  # It holds something like a lock or a file, and serves as it is.
+        return function
