@@ -6,6 +6,7 @@ sum to `y`. All chances are those of a tilted law, under which the constraint is
 can make it. A free end undoes the tilt by its weight, which is at most 1.
 """
 
+import contextlib
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -18,6 +19,7 @@ from fastbridge.tables.dense import DEEPEST, Dense, recur, windows_to
 from fastbridge.tables.finite import Finite
 from fastbridge.tables.lookup import Array
 
+_WIDEST_PANELS = 2**18
 _USUAL_RARITY = 25.0  # Few constraints are less likely than exp(-this) under their tilt.
 
 
@@ -112,4 +114,16 @@ def impossible(problem: Problem, log_chances: Array, *, certain: bool) -> Imposs
             f"no path of n={problem.n} jumps from start={start:.0f}{goal and ' to '}{goal} stays "
             f"between the walls at {walls}"
         )
-    return ImpossibleError(text + ("" if certain else ", or that is too unlikely to be tabulated"))
+    if certain:
+        return ImpossibleError(text)
+    return _TooUnlikelyError(f"{text}, or that is too unlikely to be tabulated")
+
+
+class _TooUnlikelyError(ImpossibleError):
+    """No path is likely enough for the range of floats."""
+
+
+def or_else_panels(problem: Problem) -> contextlib.suppress:
+    """Pass over that refusal if panels can list the sums. They hold logarithms, and go deeper."""
+    listable = problem.n * problem.form.shape.support[1] <= _WIDEST_PANELS
+    return contextlib.suppress(*[_TooUnlikelyError] * listable)

@@ -8,11 +8,12 @@ import math
 
 import numpy as np
 
-from fastbridge.constraints.dense_guides import rough_law
+from fastbridge.constraints.dense_guides import impossible, or_else_panels, rough_law
 from fastbridge.constraints.problem import Problem, free_propagators
 from fastbridge.laws.lattice import LatticeShape
+from fastbridge.tables.dense import DEEPEST
 from fastbridge.tables.lookup import Array
-from fastbridge.tables.powers import UNDERFLOW, log_power
+from fastbridge.tables.powers import log_power
 from fastbridge.tables.propagators import MARGIN
 
 
@@ -26,22 +27,27 @@ def overshoot(problem: Problem) -> float:
 
 def last_heights(problem: Problem) -> tuple[Array, Array]:
     """Where it can be after `n` steps, from its start, and the log-weight of each place."""
-    (shape, loc, scale), n, beyond = problem.form, problem.n, overshoot(problem)
-    total = (beyond - (n + 1) * loc) / scale
-    law = rough_law(problem)
-    if law is not None:
-        law = law.tilted(law.tilt_to(total, n + 1))
-        z = law.values
-        logs = law.logs + log_power(law, total - z, n, UNDERFLOW)
-    elif isinstance(shape, LatticeShape):
-        z = np.arange(2.0)
-        logs = np.log([n + 1 - total, total])  # The last of its jumps is any of them.
-    else:
-        # One term is the jump `beyond` after a bridge to the start. None can be left out beside it.
-        rarity = -float(shape.log_propagator(np.array([(beyond - loc) / scale]), 1)[0])
-        tables = free_propagators(problem.without_walls(), rarity)
-        jump, rest = tables[1], tables[n]
-        z = np.arange(max(jump.low, total - rest.high) + 0.5, min(jump.high, total - rest.low))
-        logs = jump(z) + rest(total - z)
+    (_, loc, scale), beyond = problem.form, overshoot(problem)
+    z, logs = _last_jumps(problem, (beyond - loc) / scale)
     likely = logs > logs.max() - MARGIN - math.log(len(z))
     return beyond - (loc + scale * z[likely]), logs[likely]
+
+
+def _last_jumps(problem: Problem, beyond: float) -> tuple[Array, Array]:
+    """Its possible last jumps and their log-weights, all in standard coordinates."""
+    shape, n, total = problem.form.shape, problem.n, float(problem.ways) + beyond
+    if isinstance(shape, LatticeShape):
+        return np.arange(2.0), np.log([n + 1 - total, total])  # The last jump is any of them.
+    if (law := rough_law(problem)) is not None:
+        with or_else_panels(problem):
+            law = law.tilted(law.tilt_to(total, n + 1))
+            logs = law.logs + log_power(law, total - law.values, n, -DEEPEST)
+            if logs.max() < 2 * MARGIN - DEEPEST:
+                raise impossible(problem, logs[:1], certain=False)
+            return law.values, logs
+    # One term is the jump `beyond` after a bridge to the start. None can be left out beside it.
+    rarity = -float(shape.log_propagator(np.array([beyond]), 1)[0])
+    tables = free_propagators(problem.without_walls(), rarity)
+    jump, rest = tables[1], tables[n]
+    z = np.arange(max(jump.low, total - rest.high) + 0.5, min(jump.high, total - rest.low))
+    return z, jump(z) + rest(total - z)

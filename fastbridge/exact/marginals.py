@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastbridge.common import checks
-from fastbridge.constraints.dense_guides import rough_law
+from fastbridge.constraints.dense_guides import or_else_panels, rough_law
 from fastbridge.constraints.posing import check
 from fastbridge.constraints.problem import ImpossibleError, Problem, free_propagators
 from fastbridge.constraints.stepwise import MAX_STEPS, check_steps, step_tables
@@ -109,11 +109,8 @@ def _part(problem: Problem, m: int, origin: Array) -> Part:
     """The law of `origin` plus the first `m` jumps."""
     shape, loc, scale = problem.form
     if (law := rough_law(problem)) is not None:
-        if problem.is_walled or problem.end is not None:
-            factors = (rough.between_walls if problem.is_walled else rough.of_bridge)(problem, m)
-            return Part(*factors, origin + m * loc, scale)
-        sums = rough.of_free_walk(law, m)
-        return Part(sums, everywhere(True), np.array(EVERYWHERE), origin + m * loc, scale)
+        with or_else_panels(problem):
+            return Part(*rough.factors(problem, law, m), origin + m * loc, scale)
     if problem.is_walled:
         check_steps(problem, "an exact law between walls")
         tables = step_tables(problem, forward=True)

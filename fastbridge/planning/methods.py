@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastbridge.constraints.dense_guides import rough_law
+from fastbridge.constraints.dense_guides import or_else_panels, rough_law
 from fastbridge.constraints.overshoot import last_heights, overshoot
 from fastbridge.constraints.problem import Problem, free_propagators
 from fastbridge.constraints.stepwise import Guides, check_steps, free_guides, step_tables
@@ -142,6 +142,13 @@ def _dense(problem: Problem) -> Sampler | None:
     return _free_walk(problem) or _sampler(problem, dense_plans.walk(problem))
 
 
+def _dense_if_rough(problem: Problem) -> Sampler | None:
+    if rough_law(problem):
+        with or_else_panels(problem):
+            return _dense(problem)
+    return None
+
+
 def _pieces(problem: Problem) -> Sampler | None:
     if problem.integer or problem.end is not None or not _side(problem):
         return None
@@ -216,7 +223,7 @@ METHODS = (
     Method("direct", _direct_bridge),
     Method("direct", _direct_lattice),
     Method("rotation", _rotation),
-    Method("dense", lambda problem: _dense(problem) if rough_law(problem) else None),
+    Method("dense", _dense_if_rough),
     Method("halving", _halving),
     Method("pieces", _pieces),
     Method("guided", _guided_if_better),

@@ -7,6 +7,7 @@ import numpy as np
 
 from fastbridge.common import checks
 from fastbridge.laws.base import JumpLaw, standard_form
+from fastbridge.laws.discrete import DiscreteShape
 from fastbridge.statistics.buckets import exact_limit
 from fastbridge.statistics.fingerprints import fingerprint
 from fastbridge.statistics.functions import compile_function
@@ -24,6 +25,11 @@ def jump_quantiles(law: JumpLaw) -> tuple[float, ...]:
     shape, loc, scale = standard_form(law)
     if shape.named:
         return ()
+    if isinstance(shape, DiscreteShape):  # As below, but with no search through every value.
+        weights = np.array(shape.weights)
+        index = np.searchsorted(totals := np.cumsum(weights), _LEVELS)
+        z = shape.finite.values[index] + 0.5 - (totals[index] - _LEVELS) / weights[index]
+        return tuple((loc + scale * z).tolist())
     table = propagators(shape)[1]
     low, high = (
         np.full(len(_LEVELS), np.arcsinh(x / table.width)) for x in (table.low, table.high)

@@ -229,6 +229,14 @@ def test_impossible_walks(values, n, constraint, message):
         make(fb.Discrete(values), n, **constraint)
 
 
+def test_an_end_too_unlikely_for_floats_goes_to_panels():
+    values, weights, n = [0, 1, 1000], [1, 1e-200, 1], 7
+    walk = fb.Bridge(fb.Discrete(values, weights), n, end=1004)
+    assert walk.method == "halving"
+    assert_path_law(walk.sample(20_000, rng=1), *enumerate_paths(values, [1] * 3, n, end=1004))
+    np.testing.assert_allclose(walk.marginal(1).pmf(values), np.array([2, 4, 1]) / n)
+
+
 def test_a_law_too_wide_to_draw_is_refused_at_once():
     with pytest.raises(ValueError, match=r"seconds to draw.*tick="):
         fb.Bridge(fb.Discrete(TRADES * 9000 + np.arange(100)), 100)
