@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from fastbridge.laws.lattice import Lattice as Lattice
     from fastbridge.laws.stable import Stable as Stable
     from fastbridge.laws.student import StudentT as StudentT
+    from fastbridge.statistics.observables import FirstExit as FirstExit
     from fastbridge.statistics.observables import FirstPassage as FirstPassage
     from fastbridge.statistics.observables import Position as Position
     from fastbridge.statistics.summary import Summary as Summary
@@ -33,6 +34,7 @@ _HOMES = {
     "Continuous": "laws.continuous",
     "Discrete": "laws.discrete",
     "Excursion": "walks",
+    "FirstExit": "statistics.observables",
     "FirstPassage": "statistics.observables",
     "Gaussian": "laws.gaussian",
     "Lattice": "laws.lattice",

@@ -144,7 +144,7 @@ def compare(
     ----------
     walk : Bridge or Excursion
         With walls there is no exchange chain.
-    observable : str, Position, FirstPassage or callable, default "max"
+    observable : str, Position, FirstPassage, FirstExit or callable, default "max"
         What to average.
     seconds : float, default 10
         The time for all samplers together, compilation apart.

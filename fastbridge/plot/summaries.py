@@ -18,8 +18,8 @@ _SIDES = "upper", "lower"
 def distribution(summary: Summary, name: str, *, tail: bool | str = False, ax: Any = None) -> Any:
     """Draw the distribution of an observable, with error bars of one standard deviation.
 
-    Walkers that never reach the level of a `FirstPassage` are not drawn; the title gives their
-    share. Heights and fractions are still of all walkers.
+    Walkers with no `FirstPassage` or `FirstExit` are not drawn; the title gives their share.
+    Heights and fractions are still of all walkers.
 
     Parameters
     ----------

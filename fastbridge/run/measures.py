@@ -22,13 +22,14 @@ from fastbridge.statistics.functions import compile_function
 from fastbridge.statistics.observables import Observable
 from fastbridge.statistics.reductions import REDUCTIONS
 
-_REDUCTION = View(types.float64, 2), types.float64, View(types.float64, 1)
+_REDUCTION = View(types.float64, 2), View(types.float64, 1), View(types.float64, 1)
 
 
 class Measures(NamedTuple):
     values: Array  # (observables, at least the rows)
     kernels: NDArray[np.int64]  # For each observable, an address and whether it is a user's.
-    parameters: Array
+    parameters: Array  # Of all observables in a row,
+    starts: NDArray[np.int64]  # and where those of each begin.
     integer: int
 
 
@@ -55,7 +56,8 @@ def _measure(setup: Measures, work: Work) -> None:
                 _apply(setup, tile, which, path, out)
                 continue
             vector = out if lanes == LANES else path
-            call_stage(setup.kernels[which, 0], (tile, setup.parameters[which], vector))
+            parameters = setup.parameters[setup.starts[which] : setup.starts[which + 1]]
+            call_stage(setup.kernels[which, 0], (tile, parameters, vector))
             for lane in range(lanes % LANES):
                 out[lane] = vector[lane]
 
@@ -67,8 +69,9 @@ class Meter:
         self._run, self._observables = run, observables
         self._alone = False
         kernels = [(self._address(each), each.function is not None) for each in observables]
-        parameters = np.array([each.parameter for each in observables])
-        self._setup = np.array(kernels, np.int64), parameters, int(run.sampler.integer)
+        parameters = np.concatenate([each.parameters for each in observables])
+        starts = np.cumsum([0, *(len(each.parameters) for each in observables)])
+        self._setup = np.array(kernels, np.int64), parameters, starts, int(run.sampler.integer)
 
     def _address(self, observable: Observable) -> int:
         if observable.function is None:

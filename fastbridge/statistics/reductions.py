@@ -18,7 +18,7 @@ COUNT, POSITION, REAL = range(3)
 
 
 class Reduction(NamedTuple):
-    run: Kernel  # run(tile, parameter, out)
+    run: Kernel  # run(tile, parameters, out)
     values: int
     fewest_steps: int = 1
 
@@ -54,42 +54,42 @@ def _sum_above(tile: Array, level: Floats) -> Floats:
 
 
 @stage
-def _max(tile: Array, _: float, out: Array) -> None:
+def _max(tile: Array, _: Array, out: Array) -> None:
     store(out, 0, _highest(tile, 1.0))
 
 
 @stage
-def _min(tile: Array, _: float, out: Array) -> None:
+def _min(tile: Array, _: Array, out: Array) -> None:
     store(out, 0, -_highest(tile, -1.0))
 
 
 @stage
-def _range(tile: Array, _: float, out: Array) -> None:
+def _range(tile: Array, _: Array, out: Array) -> None:
     store(out, 0, _highest(tile, 1.0) + _highest(tile, -1.0))
 
 
 @stage
-def _end(tile: Array, _: float, out: Array) -> None:
+def _end(tile: Array, _: Array, out: Array) -> None:
     store(out, 0, get_step(tile, len(tile) - 1))
 
 
 @stage
-def _argmax(tile: Array, _: float, out: Array) -> None:
+def _argmax(tile: Array, _: Array, out: Array) -> None:
     store(out, 0, _count_records(tile)[1])
 
 
 @stage
-def _records(tile: Array, _: float, out: Array) -> None:
+def _records(tile: Array, _: Array, out: Array) -> None:
     store(out, 0, _count_records(tile)[0])
 
 
 @stage
-def _area(tile: Array, _: float, out: Array) -> None:
+def _area(tile: Array, _: Array, out: Array) -> None:
     store(out, 0, _sum_above(tile, splat(0.0)))
 
 
 @stage
-def _time_positive(tile: Array, _: float, out: Array) -> None:
+def _time_positive(tile: Array, _: Array, out: Array) -> None:
     count = splat(0.0)
     for m in range(1, len(tile)):
         count += where(get_step(tile, m) > 0.0, 1.0, 0.0)
@@ -97,12 +97,12 @@ def _time_positive(tile: Array, _: float, out: Array) -> None:
 
 
 @stage
-def _relative_height(tile: Array, _: float, out: Array) -> None:
+def _relative_height(tile: Array, _: Array, out: Array) -> None:
     store(out, 0, 0.0 - _sum_above(tile, _highest(tile[1:], 1.0)) / (len(tile) - 1))
 
 
 @stage
-def _width(tile: Array, _: float, out: Array) -> None:
+def _width(tile: Array, _: Array, out: Array) -> None:
     n, first = len(tile) - 1, get_step(tile, 1)
     mean = _sum_above(tile, first) / n
     squares = splat(0.0)
@@ -113,7 +113,7 @@ def _width(tile: Array, _: float, out: Array) -> None:
 
 
 @stage
-def _gap(tile: Array, _: float, out: Array) -> None:
+def _gap(tile: Array, _: Array, out: Array) -> None:
     first, second = get_step(tile, 1), splat(-np.inf)
     for m in range(2, len(tile)):
         position = get_step(tile, m)
@@ -122,7 +122,7 @@ def _gap(tile: Array, _: float, out: Array) -> None:
 
 
 @stage
-def _largest_jump(tile: Array, _: float, out: Array) -> None:
+def _largest_jump(tile: Array, _: Array, out: Array) -> None:
     largest = splat(0.0)
     for m in range(1, len(tile)):
         largest = maximum(absolute(get_step(tile, m) - get_step(tile, m - 1)), largest)
@@ -130,15 +130,26 @@ def _largest_jump(tile: Array, _: float, out: Array) -> None:
 
 
 @stage
-def _position(tile: Array, m: float, out: Array) -> None:
-    store(out, 0, get_step(tile, int(m)))
+def _position(tile: Array, m: Array, out: Array) -> None:
+    store(out, 0, get_step(tile, int(m[0])))
 
 
 @stage
-def _first_passage(tile: Array, level: float, out: Array) -> None:
+def _first_passage(tile: Array, level: Array, out: Array) -> None:
     first = splat(-1.0)
     for m in range(len(tile) - 1, -1, -1):
-        first = where(get_step(tile, m) >= level, float(m), first)
+        first = where(get_step(tile, m) >= level[0], float(m), first)
+    store(out, 0, first)
+
+
+@stage
+def _first_exit(tile: Array, parameters: Array, out: Array) -> None:
+    """The side that counts, as ±1 or 0 for both; then both walls, once or for each step."""
+    side, stride, first = parameters[0], 2 * (len(parameters) > 3), splat(-1.0)
+    for m in range(len(tile) - 1, -1, -1):
+        position = get_step(tile, m)
+        first = where(position < parameters[stride * m + 1], -1.0 if side > 0 else float(m), first)
+        first = where(position > parameters[stride * m + 2], -1.0 if side < 0 else float(m), first)
     store(out, 0, first)
 
 
@@ -159,4 +170,5 @@ NAMED = {
 REDUCTIONS = NAMED | {
     "Position": Reduction(_position, POSITION),
     "FirstPassage": Reduction(_first_passage, COUNT),
+    "FirstExit": Reduction(_first_exit, COUNT),
 }

@@ -153,12 +153,12 @@ def has_heavy_tail(statistic: Statistic) -> bool:
 
 
 def passages(statistic: Statistic) -> Statistic | None:
-    """Of a first passage, the walkers that do pass, which may be none. None for other observables.
+    """Of a first passage or exit, the walkers that have one, if any. None for other observables.
 
     Each step has its own bucket, so all is exact, but only the largest walkers can be named.
     """
     tally = statistic._tally
-    if not tally.specification.definition.startswith("FirstPassage("):
+    if not tally.specification.definition.startswith(("FirstPassage(", "FirstExit(")):
         return None
     steps, counts = tally.keys[tally.keys >= 0], tally.counts[tally.keys >= 0]
     moments = Moments()

@@ -123,14 +123,10 @@ class Definition:
 
     def _observables(self, observables: Any) -> tuple[Observable, ...]:
         wanted = resolve(observables, self.n, integer=self._given.integer)
-        return tuple(map(self._with_leeway, wanted))
-
-    def _with_leeway(self, observable: Observable) -> Observable:
-        """A level just above a site of the grid, by rounding, is reached there."""
-        if self._grid is None or observable.reduction != "FirstPassage":
-            return observable
-        leeway = rounding(observable.parameter, self._grid.tick, np.abs(self._given.start).max())
-        return observable._replace(parameter=observable.parameter - leeway)
+        if self._grid is None:
+            return wanted
+        tick, origin = self._grid.tick, np.abs(self._given.start).max()
+        return tuple(each.with_leeway(lambda x: rounding(x, tick, origin)) for each in wanted)
 
     def _keywords(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in (*self._arguments, "method")}
