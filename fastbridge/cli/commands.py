@@ -1,8 +1,11 @@
 """What each command does."""
 
 import contextlib
+import functools
 import inspect
 import logging
+import math
+import re
 from argparse import Namespace
 from collections.abc import Iterator
 from typing import Any, BinaryIO
@@ -12,9 +15,11 @@ from numpy.typing import NDArray
 
 import fastbridge as fb
 from fastbridge.cli import values
-from fastbridge.cli.options import PLACES, WALKS
-from fastbridge.cli.outputs import Output, say
-from fastbridge.cli.report import Report
+from fastbridge.cli.options import WALKS
+from fastbridge.cli.outputs import Output, say, show
+from fastbridge.cli.report import Report, chances
+from fastbridge.cli.sheet import Sheet
+from fastbridge.cli.steps import by_step, read_steps
 from fastbridge.common import checks
 from fastbridge.common.extras import require
 from fastbridge.common.progress import progress_bar
@@ -24,22 +29,24 @@ _CHUNK_STEPS = 1 << 22
 _CSV_VALUES = 1 << 16  # Turned into text at once.
 
 
-def _walk(options: Namespace) -> Any:
+def _walk(options: Namespace, method: str = "auto") -> Any:
     kind = getattr(fb, WALKS[options.walk])
-    places = {name: getattr(options, name) for name in PLACES}
-    places = {name: float(value) for name, value in places.items() if value is not None}
+    ends = {"start": options.start, "end": options.end}
+    places = by_step(options) | {name: float(x) for name, x in ends.items() if x is not None}
+    if options.through:
+        places["through"] = values.through(options.through)
     if extra := sorted(places.keys() - inspect.signature(kind).parameters.keys()):
         other = "bridge" if "end" in places or options.walk == "excursion" else "walk"
         wall = "" if options.walk == "walk" or "lower" in places else " with --lower 0"
         raise ValueError(f"{options.walk} takes no --{extra[0]}; use {other}{wall}")
-    return kind(values.law(options.jumps), options.n, method=options.method, **places)
+    return kind(values.law(options.jumps), options.n, method=method, **places)
 
 
 def sample(options: Namespace) -> None:
     out = Output(options.out)
     form = options.format or ("csv" if out.suffix == "csv" or out.path == "-" else "npy")
     size, first = checks.whole("size", options.size, 0), checks.whole("first", options.first, 0)
-    seed, walk = resolve_seed(options.seed), _walk(options)
+    seed, walk = resolve_seed(options.seed), _walk(options, options.method)
     out.expect(form, "paths are written as .npy or .csv, by the name or by --format")
     steps, dtype = walk.n + 1, walk.sample(0).dtype
     shape = min(size, max(_CHUNK_STEPS // steps, 16)), steps
@@ -77,8 +84,10 @@ def stats(options: Namespace) -> None:
         if checkpoint.is_stream:
             raise ValueError("--checkpoint must name a file, which is read as well as written")
         checkpoint.expect("npz", "a checkpoint is a saved summary")
-    observables, bins = values.observables(options.of or ["max"]), values.bins(options.bins)
-    walk = _walk(options)
+    wall = functools.partial(read_steps, decimal=options.decimal)
+    observables = values.observables(options.of or ["max"], wall)
+    bins = values.bins(options.bins, wall)
+    walk = _walk(options, options.method)
     with _connected(options.scheduler) as client:
         summary = walk.summarize(
             observables,
@@ -108,6 +117,37 @@ def _connected(address: str | None) -> Iterator[Any]:
             yield client
     finally:
         logging.disable(logging.NOTSET)
+
+
+def probability(options: Namespace) -> None:
+    walk = _walk(options)
+    logs = {"stay": walk.stay_probability(log=True), "exit": walk.exit_probability(log=True)}
+    show(chances(repr(walk), logs, as_json=options.json))
+
+
+def fill(options: Namespace) -> None:
+    out, law, seed = Output(options.out), values.law(options.jumps), resolve_seed(options.seed)
+    sheet = Sheet(options.file, options.column, options.decimal, options.missing)
+    series, given = sheet.series(), by_step(options, sheet)
+    times = given.get("times", [0])
+    order = slice(None, None, -1 if times[0] > times[-1] else 1)  # The newest may come first.
+    given = {name: x[order] if isinstance(x, list) else x for name, x in given.items()}
+
+    def by_line(positions: re.Match[str]) -> str:
+        lines = sorted(sheet.rows[order][int(x)].line for x in positions.groups() if x)
+        return f"line{'s' * (len(lines) > 1)} {' to '.join(map(str, lines))}"
+
+    try:
+        filled = fb.fill(series[order], law, rng=seed, **given)[order]
+    except ValueError as error:
+        reason = re.sub(r"\bpositions? (\d+)(?: to (\d+))?", by_line, str(error))
+        raise ValueError(f"{sheet.name}: {reason}") from None
+    content = sheet.filled(filled.tolist())
+    out.expect("csv", "fill writes text, in the form of its input", also=("tsv", "txt"))
+    with out.open(len(content)) as file:
+        file.write(content)
+    gaps = sum(map(math.isnan, series))
+    say(f"{out.name}: filled {gaps:,} of {len(series):,} values, seed {seed}")
 
 
 def merge(options: Namespace) -> None:

@@ -9,13 +9,7 @@ import fastbridge as fb
 from fastbridge.cli.values import LAWS, number
 
 WALKS = {"bridge": "Bridge", "excursion": "Excursion", "meander": "Meander", "walk": "Walk"}
-PLACES = {
-    "start": "the first position (default 0)",
-    "end": "a bridge's last position (default 0)",
-    "lower": "a wall below a bridge or walk",
-    "upper": "a wall above a bridge or walk",
-}
-_NUMBERS = *PLACES, "n", "size", "seed", "rng", "first", "keep"
+_NUMBERS = re.compile("--?(start|end|lower|upper|times|through|missing|n|size|seed|rng|first|keep)")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -27,14 +21,37 @@ class _Parser(argparse.ArgumentParser):
         raise ValueError(f"{message}; see {self.prog} --help")
 
 
+def _add_steps(parser: argparse.ArgumentParser, column: str = "") -> None:
+    add = parser.add_argument
+    laws = f"{', '.join(LAWS)} or a SciPy name, with arguments as in student:3,scale=2"
+    add("--jumps", required=True, metavar="LAW", help=laws)
+    each = f"one for each position: {column}a list such as 0,1,2, a FILE or FILE:COLUMN"
+    add("--lower", metavar="X", help=f"a wall below: a number, or {each}")
+    add("--upper", metavar="X", help="a wall above, likewise")
+    add(
+        "--times", metavar="T", help=f"for stable jumps over a time of 1 (a day, for dates), {each}"
+    )
+    add("--decimal", choices=(".", ","), metavar="MARK", help=". or , if a file leaves it in doubt")
+
+
 def _add_walk(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("walk", type=str.lower, choices=WALKS)
-    laws = f"{', '.join(LAWS)} or a SciPy name, with arguments as in student:3,scale=2"
-    add("--jumps", required=True, metavar="LAW", help=laws)
     add("-n", "--n", required=True, type=number, help="the number of jumps")
-    for name, meaning in PLACES.items():
-        add(f"--{name}", type=number, metavar="X", help=meaning)
+    _add_steps(parser)
+    add("--start", type=number, metavar="X", help="the first position (default 0)")
+    add("--end", type=number, metavar="X", help="a bridge's last position (default 0)")
+    add(
+        "--through",
+        action="append",
+        metavar="M=X",
+        help="pins and windows, as in 5=1.5,10=4:5,20=0:",
+    )
+
+
+def _add_run(parser: argparse.ArgumentParser) -> None:
+    _add_walk(parser)
+    add = parser.add_argument
     add("--method", type=str.lower, default="auto", help="auto (default) or ars")
     add("--size", required=True, type=number, help="the number of walkers, such as 1e6")
     add("--seed", "--rng", type=number, help="an integer that repeats the run")
@@ -54,21 +71,35 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
     commands = parser.add_subparsers(dest="command", required=True)
 
     sample = commands.add_parser("sample", help="write paths as NPY or CSV")
-    _add_walk(sample)
+    _add_run(sample)
     add = sample.add_argument
     add("-o", "--out", required=True, metavar="FILE", help="a .npy or .csv file, or - to print CSV")
     add("--format", type=str.lower, choices=("npy", "csv"), help="whatever the name of FILE")
 
     stats = commands.add_parser("stats", help="summarise observables, keeping no path")
-    _add_walk(stats)
+    _add_run(stats)
     add = stats.add_argument
-    examples = "such as max,area,position:50,first_passage:3 (default max)"
+    examples = "such as max,area,position:50,first_passage:3,first_exit:-2:2 (default max)"
     add("--of", "--observables", action="append", help=examples)
     add("--bins", action="append", default=[], metavar="NAME=LOW:HIGH:COUNT", help="fixed bins")
     add("--keep", type=number, default=10, help="how many extreme walkers to record (default 10)")
     add("--checkpoint", metavar="FILE", help="save progress here, and resume from it")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
     _add_report(stats)
+
+    chance = commands.add_parser("probability", help="the chance to stay within walls, and to exit")
+    _add_walk(chance)
+    chance.add_argument("--json", action="store_true", help="print JSON instead of a table")
+
+    fill = commands.add_parser("fill", help="draw the missing values of a column of a CSV file")
+    add = fill.add_argument
+    add("file", metavar="FILE", help="a CSV file, or - for standard input")
+    add("--column", metavar="NAME", help="its heading or number from 1, if there are several")
+    _add_steps(fill, "a column's heading, ")
+    marks = "what else marks a gap, such as -999; with '', empty rows are gaps too"
+    add("--missing", action="append", default=[], metavar="TEXT", help=marks)
+    add("--seed", "--rng", type=number, help="an integer that repeats the run")
+    add("-o", "--out", default="-", metavar="FILE", help="it may be the input (default: print it)")
 
     merge = commands.add_parser("merge", help="combine saved summaries")
     merge.add_argument("files", nargs="+", metavar="FILE")
@@ -80,7 +111,7 @@ def _attach_negatives(arguments: Sequence[str]) -> list[str]:
     """argparse takes -1e3 and -inf for options, unless they are attached with an equals sign."""
     joined: list[str] = []
     for argument in arguments:
-        follows_number = joined and joined[-1].lstrip("-") in _NUMBERS
+        follows_number = joined and _NUMBERS.fullmatch(joined[-1])
         if follows_number and re.match(r"-([\d.]|inf|nan)", argument, re.IGNORECASE):
             joined[-1] += f"={argument}"
         else:

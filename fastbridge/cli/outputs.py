@@ -52,11 +52,11 @@ class Output:
     def is_stdout(self) -> bool:
         return self._descriptor == _STDOUT
 
-    def expect(self, suffix: str, advice: str) -> None:
+    def expect(self, suffix: str, advice: str, also: tuple[str, ...] = ()) -> None:
         """Warn if the name promises another format, and keep binary ones off a terminal."""
         if suffix != "csv" and self._descriptor is not None and os.isatty(self._descriptor):
             raise ValueError(f"{self.name} is a terminal, and .{suffix} is binary; {advice}")
-        if self.suffix != suffix and self.suffix in _TELLING_SUFFIXES.split():
+        if self.suffix not in (suffix, *also) and self.suffix in _TELLING_SUFFIXES.split():
             say(f"fastbridge: warning: {self.name} will be in .{suffix} format; {advice}")
 
     @contextlib.contextmanager

@@ -1,7 +1,10 @@
-"""Handing over a summary: as a file, as a table or JSON, and as a picture."""
+"""Handing over results: as a file, as a table or JSON, and as a picture."""
 
+import decimal
 import json
+import math
 import os
+import sys
 import tempfile
 from argparse import Namespace
 from collections.abc import Callable
@@ -51,6 +54,19 @@ class Report:
     def _print(self, summary: Summary) -> None:
         text = json.dumps(as_json(summary), indent=2) if self._json else str(summary)
         (say if self._out is not None and self._out.is_stdout else show)(text)
+
+
+def chances(walk: str, logs: dict[str, float], *, as_json: bool) -> str:
+    """Probabilities from their logarithms. In JSON, one too small for a float is null, not 0."""
+    if not as_json:
+        digits = decimal.Context(prec=7, Emin=decimal.MIN_EMIN)
+        shown = {name: decimal.Decimal(log).exp(digits) for name, log in logs.items()}
+        return "\n".join([walk, *(f"{name}  {value:g}" for name, value in shown.items())])
+    found: dict[str, object] = {"walk": walk}
+    for name, log in logs.items():
+        found[name] = None if -math.inf < log < math.log(sys.float_info.min) else math.exp(log)
+        found[f"log_{name}"] = log if log > -math.inf else None
+    return json.dumps(found, indent=2)
 
 
 def _save(out: Output, summary: Summary) -> None:

@@ -3,6 +3,8 @@
 import decimal
 import inspect
 import math
+import re
+from collections.abc import Callable
 from typing import Any
 
 import fastbridge as fb
@@ -14,8 +16,13 @@ LAWS = {
     "cauchy": "Cauchy",
     "student": "StudentT",
     "stable": "Stable",
+    "discrete": "Discrete",
 }
-_WITH_ARGUMENT = {"position": "Position", "first_passage": "FirstPassage"}
+_WITH_ARGUMENT = {
+    "position": "Position",
+    "first_passage": "FirstPassage",
+    "first_exit": "FirstExit",
+}
 _MAX_BINS = 10**6
 
 
@@ -39,7 +46,7 @@ def _public_class(name: str, known: dict[str, str]) -> Any:
 def law(text: str) -> Any:
     """`name` or `name:3,scale=2`."""
     name, _, rest = (part.strip() for part in text.partition(":"))
-    positional = []
+    positional: list[Any] = []
     named: dict[str, Any] = {}
     for argument in rest.split(",") if rest else []:
         key, equals, value = (part.strip() for part in argument.rpartition("="))
@@ -51,6 +58,10 @@ def law(text: str) -> Any:
             positional.append(number(value))
     family = _public_class(name, LAWS) or _scipy_family(name)
     signature = _signature(family)
+    if "values" in signature.parameters:
+        if not positional or named.keys() - {"tick"}:
+            raise ValueError(f"--jumps {text}: write as in {name}:-0.25,0.25 or {name}:-1,3,tick=2")
+        positional = [positional]
     try:
         signature.bind(*positional, **named)
     except TypeError:
@@ -89,22 +100,61 @@ def _scipy_family(name: str) -> Any:
     return family
 
 
-def observables(lists: list[str]) -> dict[str, Any]:
-    """`max,position:50,first_passage:3`, each under the name that Python would give it."""
-    found: dict[str, Any] = {}
+def _interval(text: str) -> tuple[float | None, ...]:
+    """`4:5`, `4:` or `:5`."""
+    return tuple(float(number(side)) if side.strip() else None for side in text.split(":"))
+
+
+def through(lists: list[str]) -> dict[int, Any]:
+    """`5=1.5,10=4:5` is a pin and a window."""
+    found: dict[int, Any] = {}
     for item in ",".join(lists).split(","):
+        step, _, place = (part.strip() for part in item.partition("="))
+        if not (step.isdecimal() and place) or place.count(":") > 1:
+            raise ValueError(f"--through takes items like 5=1.5, 10=4:5 or 20=0:, not {item!r}")
+        if int(step) in found:
+            raise ValueError(f"--through is given twice for step {step}")
+        found[int(step)] = _interval(place) if ":" in place else number(place)
+    return found
+
+
+def _first_exit(argument: str, wall: Callable[[str, str], Any]) -> Any:
+    """`LOWER:UPPER` or `LOWER:UPPER:SIDE`. A wall from a file's column is in brackets."""
+    part = r"(?:\[(.*?)\]|([^:]*))"
+    found = re.fullmatch(rf"{part}:{part}(?::(\w+))?", argument)
+    if not found:
+        raise ValueError(
+            "--of takes first_exit:LOWER:UPPER, as in first_exit:-2:2, first_exit::2 or "
+            f"first_exit:0:[walls.csv:high]:upper, not first_exit:{argument}"
+        )
+    texts = {"lower": found[1] or found[2], "upper": found[3] or found[4]}
+    walls = {name: wall(name, text) for name, text in texts.items() if text}
+    return fb.FirstExit(**walls, side=(found[5] or "both").lower())
+
+
+def observables(lists: list[str], wall: Callable[[str, str], Any]) -> dict[str, Any]:
+    """`max,position:50,first_passage:3`, each under the name that Python would give it.
+
+    `wall(name, text)` reads a wall.
+    """
+    found: dict[str, Any] = {}
+    for item in re.split(r",(?![^\[]*\])", ",".join(lists)):
         name, _, argument = (part.strip() for part in item.partition(":"))
         kind = _public_class(name, _WITH_ARGUMENT)
         if bool(argument) != (kind is not None):
             raise ValueError(
-                f"--of takes items like max, position:50 or first_passage:3, not {item!r}"
+                "--of takes items like max, position:50, first_passage:3 or first_exit:-2:2, "
+                f"not {item!r}"
             )
-        given = kind(number(argument)) if argument else name.lower()
+        if kind is fb.FirstExit:
+            given = _first_exit(argument, wall)
+        else:
+            given = kind(number(argument)) if argument else name.lower()
         found[str(given)] = given
     return found
 
 
-def bins(items: list[str]) -> dict[str, Any]:
+def bins(items: list[str], wall: Callable[[str, str], Any]) -> dict[str, Any]:
     """`max=0:20:40` is 40 equal bins from 0 to 20."""
     import numpy as np
 
@@ -120,7 +170,7 @@ def bins(items: list[str]) -> dict[str, Any]:
             raise ValueError(
                 f"--bins must be NAME=LOW:HIGH:COUNT, such as max=0:20:40, not {item!r}"
             )
-        for name in observables([names]):
+        for name in observables([names], wall):
             if name in found:
                 raise ValueError(f"--bins is given twice for {name}")
             found[name] = np.linspace(float(parts[0]), float(parts[1]), parts[2] + 1)

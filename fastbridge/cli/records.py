@@ -1,0 +1,86 @@
+"""The records of a CSV file, each with the text that it came from, so that it can be put back."""
+
+import codecs
+import csv
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+SEPARATORS = "\t;|,"  # In a tie the earlier wins, as it is less likely to be part of a cell.
+
+_MARKED = "utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8"
+_LEGACY = "cp1252 cp1250 cp1251 cp1253 cp1254 cp1257 mac-roman cp850 cp866 gbk cp932 cp949 cp950"
+_PACKED = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"\x93NUMPY", b"PAR1"
+_ERRORS = "surrogateescape"
+
+
+class Record(NamedTuple):
+    line: int
+    start: int  # In the text.
+    cells: list[str]
+
+
+class Text(NamedTuple):
+    """A file's content. Whether or not the encoding is the right one, it gives the bytes back."""
+
+    mark: bytes
+    encoding: str
+    content: str
+
+    def encode(self, content: str) -> bytes:
+        return self.mark + content.encode(self.encoding, _ERRORS)
+
+
+def decode(data: bytes, heading: str) -> Text:
+    """Of the code pages, which no file marks, one is taken in which `heading` occurs."""
+    mark, encodings = b"", ["utf-8", *_LEGACY.split()]
+    for encoding in _MARKED:
+        if data.startswith(found := codecs.encode("\ufeff", encoding)):
+            mark, encodings = found, [encoding]
+            break
+    else:
+        even, odd = data[:200:2].count(0), data[1:200:2].count(0)
+        if even + odd > len(data[:200]) // 8:
+            encodings = ["utf-16-le" if odd > even else "utf-16-be"]
+    texts = []
+    for encoding in [] if data.startswith(_PACKED) else encodings:
+        try:
+            errors = "strict" if encoding == "utf-8" and not mark else _ERRORS
+            text = Text(mark, encoding, data[len(mark) :].decode(encoding, errors))
+            if "\0" not in text.content and text.encode(text.content) == data:
+                texts.append(text)
+        except UnicodeError:
+            continue
+        if texts and (encoding == "utf-8" or heading.lower() in texts[-1].content.lower()):
+            return texts[-1]
+    if not texts:
+        raise ValueError("it is not text, or is cut short; save or unpack it as CSV")
+    return texts[0]
+
+
+def records(content: str, separator: str) -> Iterator[Record]:
+    """With no separator, each line is one cell."""
+    lines = re.findall(r"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+", content.rstrip("\x1a"))
+    csv.field_size_limit(max(csv.field_size_limit(), len(content)))
+    delimiter = separator or "\0"
+    reader, done, start = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 0, 0
+    for cells in reader:
+        own = lines[done : reader.line_num]
+        try:
+            if len(own) > 1:  # A stray quotation mark would swallow the rows below it.
+                next(csv.reader(own, delimiter=delimiter, skipinitialspace=True, strict=True))
+        except csv.Error:
+            raise ValueError(f"line {done + 1} opens a quotation that is not closed") from None
+        is_blank = not own[0].strip(" \r\n")
+        yield Record(done + 1, start, [] if is_blank else [cell.strip() for cell in cells])
+        done, start = reader.line_num, start + sum(map(len, own))
+
+
+def locate(content: str, record: Record, column: int, separator: str) -> tuple[int, int]:
+    """Where a cell is, with its quotes and spaces. One that its record lacks is at the end."""
+    cell = rf'(?: *"(?:[^"]|"")*+")?+[^{separator}\r\n\x1a]*'
+    before = min(column, max(len(record.cells) - 1, 0))
+    pattern = re.compile(f"(?:{cell}{re.escape(separator)}){{{before}}}({cell})")
+    found = pattern.match(content, record.start)
+    assert found is not None
+    return found.span(1) if before == column else (found.end(), found.end())
