@@ -14,7 +14,7 @@ changes = np.rint(np.random.default_rng(0).normal(0, 100, 300))
 """
 WARM_UP = f"""{LAWS}
 for law in Discrete([-1, 0, 2]), Discrete([-400, 1, 400]):
-    Walk(law, 9).sample(), Bridge(law, 9).sample(), Excursion(law, 9).sample()
+    Walk(law, 12).sample(), Bridge(law, 12).sample(), Excursion(law, 12).sample()
 """
 BEFORE_AND_NOW = [
     "Excursion(Discrete([-1, 0, 1]), 5000)",
