@@ -25,8 +25,10 @@ class ContinuousShape(GivenShape):
     def __init__(self, pdf: Callable[[Array], Any], support: tuple[float, float]) -> None:
         self._pdf, self._support = pdf, support
         found = survey(self._log_pdf, support)
-        # A formula may overflow where there is no mass, and nowhere else.
-        broken = np.intersect1d(found.live, found.x[~(found.values < np.inf)])
+        # A formula may overflow where there is no mass, and elsewhere only on a pole.
+        infinite = ~(found.values < np.inf)
+        broken = np.isnan(found.values) | (infinite & np.roll(infinite, 1))
+        broken = np.intersect1d(found.live, found.x[broken | np.roll(broken, -1) & infinite])
         if len(broken):
             raise ValueError(
                 f"pdf must be finite, but pdf({broken[0]:.6g}) is {self._evaluate(broken)[0]}; "
@@ -78,7 +80,7 @@ class Continuous(RealLaw):
     ----------
     pdf : callable
         Takes an array and returns the density there, up to a constant factor. It may have kinks,
-        steps and holes, and may be unbounded at 0.
+        steps, holes and integrable poles.
     support : (float, float), default (-inf, inf)
         The density is 0 outside this interval, and `pdf` is not called there.
     """

@@ -1,6 +1,7 @@
 """The table of a sum of two independent variables, from theirs."""
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Callable
 
@@ -52,9 +53,25 @@ def _sum_segments(first: Table, second: Table, low: float, high: float) -> Array
     return merged[merged[:, 0] < merged[:, 1]]
 
 
+def _about_poles(table: Table) -> list[tuple[float, Table]]:
+    """The table in parts with a pole each: where that was, and the part moved to have it at 0.
+
+    Only beside 0 are floats fine enough to be the nodes of an integral over a pole. What lies
+    nearer to 0 than to a pole stays where it is.
+    """
+    poles = np.union1d(table.breaks[table.breaks[:, ORDER] < 1, POSITION], [0.0])
+    if not poles.any():
+        return [(0.0, table)]
+    fences = np.concatenate([[-np.inf], poles[:-1] / 2 + poles[1:] / 2, [np.inf]])
+    parts = (table.within(low, high) for low, high in itertools.pairwise(fences))
+    return [(pole, part.moved(-pole, 1.0)) for pole, part in zip(poles, parts, strict=True) if part]
+
+
 def _integrals(first: Table, second: Table) -> Callable[[Array], Array]:
     """The convolution as a function, which gives up before it has done unreasonable work."""
     pieces = 0
+    ones = _about_poles(first)
+    others = ones if second is first else _about_poles(second)
 
     def function(s: Array) -> Array:
         nonlocal pieces
@@ -64,7 +81,8 @@ def _integrals(first: Table, second: Table) -> Callable[[Array], Array]:
                 "its sums have too many steps or narrow peaks; use a smoother law, such as a "
                 "histogram with fewer and wider bins"
             )
-        return log_convolution(first, second, s)
+        terms = [log_convolution(one, other, s - (a + b)) for a, one in ones for b, other in others]
+        return np.logaddexp.reduce(terms)
 
     return function
 

@@ -7,16 +7,18 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fastbridge.tables.fit import Layout, TabulationError, fit
-from fastbridge.tables.lookup import HIGH, LOW, STRETCH, VALUES, Array
+from fastbridge.tables.lookup import HIGH, LOW, STRETCH, TOP, VALUES, Array
 from fastbridge.tables.quadrature import log_mass
-from fastbridge.tables.table import ORDER, Table, limit
+from fastbridge.tables.table import ORDER, POSITION, Table, limit
 
 _NEAR = 64  # In widths: within this radius witnesses are evenly spaced.
 _PER_OCTAVE = 24
 _KINK_WIDTH = 1e-5  # In widths: only a break draws panels this narrow.
 _TOUCHING = 1e-14  # In widths: panels this close to a break were closing in on it.
-_UNRESOLVED_MASS = 1e-9  # The most that may lie where floats cannot resolve the density,
+_UNRESOLVED_MASS = 1e-6  # The most that may be in doubt where floats cannot resolve the density,
 _ESCAPED_MASS = 1e-6  # and beyond the range of positions. Sums measure what it costs them.
+_OUTWARD = np.exp2([0.0, 8.0, 16.0])  # In slivers: where the power of a pole is measured.
+_WEAKEST_POLE = 0.99  # The density beside a break goes as the distance to its order less 1.
 _PATIENCE = 150_000  # Closing in on one unknown break takes about 40 panels.
 _FAINT = 25.0  # A density that stops below exp(-this) has underflowed, not ended.
 _SMOOTH = 99  # The order of a break that is only an anchor.
@@ -68,7 +70,11 @@ def _fit_soundly(density: Density, depth: float, tolerance: float) -> Table:
             continue
     else:
         table = _fit(density, *last)
-    _check_resolved(table)
+    table = table if density.integer else _weigh_poles(density, table)
+    if escaped_mass(table) > _ESCAPED_MASS:
+        raise TabulationError(
+            f"its tail is not integrable, or so heavy that jumps exceed {limit(table.integer):.3g}"
+        )
     return table
 
 
@@ -181,16 +187,20 @@ def _refit_at_breaks(
 
 
 def _pin_down(density: Density, low: float, high: float) -> float:
-    """The place of the largest step in the density near a narrow panel, to the last bit."""
+    """The place of a pole or the largest step in the density near a narrow panel, to the last bit."""
     low, high = low - (high - low), high + (high - low)
     low, high = max(low, density.support[0]), min(high, density.support[1])
-    for _ in range(10):
+    for _ in range(14):
         x = np.linspace(low, high, 65)
+        values = density.function(x)
+        if values.max() == np.inf:
+            return x[values.argmax()]
         with np.errstate(invalid="ignore"):
-            steps = np.nan_to_num(np.abs(np.diff(density.function(x))))
+            steps = np.nan_to_num(np.abs(np.diff(values)))
         if steps.max() < 1e-4:
             break
-        low, high = x[np.argmax(steps)], x[np.argmax(steps) + 1]
+        # The largest step may lie just beside a pole, and not across it.
+        low, high = x[np.clip(np.argmax(steps) + np.array([-1, 2]), 0, len(x) - 1)]
     return low / 2 + high / 2
 
 
@@ -216,18 +226,33 @@ def escaped_mass(table: Table) -> float:
     return float(masses[np.abs(ends) > edge / 2].sum())
 
 
-def _check_resolved(table: Table) -> None:
-    """Refuse a law with real mass at a point, or beyond the range of positions."""
-    panels = table.panels
-    slivers = panels[(panels[:, STRETCH] == 0) & (not table.integer)]
-    with np.errstate(over="ignore"):
-        masses = np.exp(np.log(slivers[:, HIGH] - slivers[:, LOW]) + slivers[:, VALUES])
-    if masses.sum() > _UNRESOLVED_MASS:
+def _weigh_poles(density: Density, table: Table) -> Table:
+    """Give each sliver beside a pole its mass, which floats are too coarse to sample.
+
+    The density there is taken to be a power of the distance. That power is measured beside the
+    sliver and again further out, and the difference in mass is part of the table's error.
+    """
+    panels, breaks = table.panels.copy(), table.breaks.copy()
+    slivers = np.flatnonzero(panels[:, STRETCH] == 0)
+    lengths = panels[:, HIGH] - panels[:, LOW]
+    with np.errstate(all="ignore"):
+        doubts = np.where(panels[:, STRETCH] == 0, lengths * np.exp(panels[:, VALUES]), 0.0)
+        for edge, side in ((LOW, 1), (HIGH, -1)):
+            for row in slivers[np.isin(panels[slivers, edge], breaks[:, POSITION])]:
+                pole = panels[row, edge]
+                x = np.clip(pole + side * lengths[row] * _OUTWARD, *density.support)
+                values, logs = density.function(x), np.log(np.abs(x - pole) / lengths[row])
+                orders = 1 + np.diff(values) / np.diff(logs)
+                if np.all(orders < _WEAKEST_POLE):
+                    means = values[1] - (orders - 1) * logs[1] - np.log(np.maximum(orders, 0))
+                    panels[row, [TOP, VALUES]] = means[1]
+                    doubts[row] = np.ptp(np.exp(means + np.log(lengths[row])))
+                    breaks[breaks[:, POSITION] == pole, ORDER] = orders[1]
+    if not doubts.sum() <= _UNRESOLVED_MASS:
         raise TabulationError(
-            f"its density is not integrable at x = {slivers[masses.argmax(), LOW]:.6g}, or grows "
-            "too fast there for floats to resolve; it may be unbounded only at 0"
+            f"its density is not integrable at x = {panels[doubts.argmax(), LOW]:.6g}, or too much "
+            "of its mass lies closer to that point than floats resolve; use a law with a wider peak"
         )
-    if escaped_mass(table) > _ESCAPED_MASS:
-        raise TabulationError(
-            f"its tail is not integrable, or so heavy that jumps exceed {limit(table.integer):.3g}"
-        )
+    return dataclasses.replace(
+        table, panels=panels, breaks=breaks, error=table.error + doubts.sum()
+    )

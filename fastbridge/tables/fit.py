@@ -194,9 +194,8 @@ class _Fit:
         sliver = ~dropped & (high - low <= SLIVER * grain.max(axis=1)) & np.isnan(anchor)
         sliver &= not self.layout.integer
         if sliver.any():
-            ranked = np.sort(values[sliver], axis=1)
-            middle = np.where(ranked[:, 0] > -np.inf, ranked[:, SAMPLES // 2], ranked[:, -1])
-            self.done.append(constant_panels(low[sliver], high[sliver], middle))
+            levels = self._levels(low[sliver], high[sliver], values[sliver])
+            self.done.append(constant_panels(low[sliver], high[sliver], levels))
 
         failed = ~(dropped | sliver)
         rows = np.flatnonzero(
@@ -217,6 +216,16 @@ class _Fit:
         if not failed.any():
             return np.empty((0, 3))
         return self._split(*(part[failed] for part in (low, high, failures, anchor, x, height)))
+
+    def _levels(self, low: Array, high: Array, values: Array) -> Array:
+        """The values of slivers. Among poles they hold mass, so each gets its mean density."""
+        if np.any(self.layout.breaks[:, ORDER] < 1):
+            x = np.linspace(low, high, 2 * _SLIVER + 1)  # Every float, so that rounding is no loss.
+            values = self.function(x.ravel()).reshape(x.shape)
+            masses = np.logaddexp(values[:-1], values[1:]) + np.log(np.diff(x, axis=0) / 2)
+            return np.logaddexp.reduce(masses) - np.log(high - low)
+        ranked = np.sort(values, axis=1)
+        return np.where(ranked[:, 0] > -np.inf, ranked[:, SAMPLES // 2], ranked[:, -1])
 
     def _witnessed(self, panels: Array, passed: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """`passed`, less the panels that miss a witness."""

@@ -11,7 +11,6 @@ _SIZE = 30_000
 _BATCH = 100_000
 _HISTOGRAM = stats.rv_histogram(([1, 4, 0, 2, 1], [-2, -1, 0, 0.5, 1, 3]), density=False)
 
-# All have bounded densities.
 _LAWS = {
     "norm": stats.norm,
     "uniform": stats.uniform,
@@ -25,20 +24,36 @@ _LAWS = {
     "dweibull(2)": lambda **kw: stats.dweibull(2, **kw),
     "lognorm(0.8)": lambda **kw: stats.lognorm(0.8, **kw),
     "histogram": _HISTOGRAM,
+    "beta(2, 0.5)": lambda **kw: stats.beta(2, 0.5, **kw),
+    "beta(0.4, 0.7)": lambda **kw: stats.beta(0.4, 0.7, **kw),
 }
 
 
 def by_rejection(law, request, tries, rng):
-    """Those of `tries` free walks that meet the request. A last jump is kept by its density."""
+    """Those of `tries` free walks that meet the request.
+
+    A bridge's last jump is what remains, and then its jumps are shuffled. That proposes them with
+    the density `Π f · Σ 1/f`, so a weight of `1 / Σ 1/f` is right, and is bounded even near poles.
+    """
     jumps = law.rvs(size=(tries, request.n), random_state=rng)
+    if request.end is not None:
+        jumps[:, -1] = request.end - request.start - jumps[:, :-1].sum(axis=1)
+        with np.errstate(all="ignore"):
+            weights = 1 / (1 / (law.pmf if hasattr(law, "pmf") else law.pdf)(jumps)).sum(axis=1)
+        weights = np.nan_to_num(weights)
+        jumps = rng.permuted(jumps[weights.max() * rng.random(tries) < weights], axis=1)
     paths = request.start + np.cumsum(np.pad(jumps, ((0, 0), (1, 0))), axis=1)
     if request.end is not None:
         paths[:, -1] = request.end
-        ceiling = 1.05 * law.pdf(law.ppf(np.linspace(1e-6, 1 - 1e-6, 2000))).max()
-        density = law.pdf(request.end - paths[:, -2])
-        assert density.max() <= ceiling
-        paths = paths[ceiling * rng.random(tries) < density]
     return paths[between(paths, request.lower, request.upper)]
+
+
+def compare(law, request, size, rng):
+    """The p-values of the library's paths against `size` or more by rejection."""
+    found = []
+    while sum(map(len, found)) < size:
+        found.append(by_rejection(law, request, _BATCH, rng))
+    return same_paths_p(request.sample(3 * size, rng), np.concatenate(found), request.last)
 
 
 def _request(rng, law, jumps, name):
@@ -64,12 +79,4 @@ def case(number, rng):
     if rng.random() < 0.2:
         jumps, name = fb.Continuous(law.pdf, law.support()), f"Continuous of {name}"
     request = _request(rng, law, jumps, name)
-
-    def examine(rng, effort):
-        found = []
-        while sum(map(len, found)) < effort * _SIZE:
-            found.append(by_rejection(law, request, _BATCH, rng))
-        paths = request.sample(3 * effort * _SIZE, rng)
-        return same_paths_p(paths, np.concatenate(found), request.last)
-
-    return Case(str(request), examine)
+    return Case(str(request), lambda rng, effort: compare(law, request, effort * _SIZE, rng))

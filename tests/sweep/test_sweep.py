@@ -17,6 +17,7 @@ from sweep import (
     filled_gaps,
     integer_laws,
     long_paths,
+    scipy_catalogue,
     short_walks,
 )
 from sweep.cases import CONFIRMED, LARGER, SUSPECT, Case, Request, least_p
@@ -36,6 +37,7 @@ FAMILIES = {
     "corridor": Family(corridors.case, 4, 100),
     "segments": Family(long_paths.case, 1, 25),
     "fill": Family(filled_gaps.case, 3, 100),
+    "scipy": Family(scipy_catalogue.case, 4, len(scipy_catalogue.EXAMPLES)),
 }
 
 

@@ -53,7 +53,6 @@ VALUE_ERRORS = [
     ("0 wherever", lambda: fb.Continuous(lambda x: 0 * x)),
     ("rough or noisy", lambda: fb.Continuous(noisy)),
     ("support must be", lambda: fb.Continuous(np.exp, (1, 0))),
-    ("unbounded only at 0", lambda: fb.Bridge(stats.arcsine(), 4, end=2)),
     ("relative error of 0.001", lambda: fb.Walk(Unnormalised(a=0)(), 4)),
     ("so heavy", lambda: fb.Walk(fb.StudentT(0.005), 4)),
     ("valid parameters", lambda: fb.Walk(stats.gamma(-1), 4)),
