@@ -16,10 +16,12 @@ from fastbridge.laws.base import (
 from fastbridge.laws.cauchy import Cauchy
 from fastbridge.laws.discrete import Discrete
 from fastbridge.laws.gaussian import Gaussian
+from fastbridge.laws.histogram import HistogramShape
 from fastbridge.laws.kde import KernelEstimate
 from fastbridge.laws.scipy_shapes import Bound, SciPyShape, stock_shape
 from fastbridge.laws.stable import Stable
 from fastbridge.laws.student import StudentT
+from fastbridge.tables.propagators import Shape
 
 _BUILT_IN = {"norm": Gaussian, "cauchy": Cauchy, "t": StudentT}
 # Summaries are matched by the name of their law, which must not depend on a session's settings.
@@ -134,8 +136,13 @@ def _from_frozen(frozen: Any) -> JumpLaw:
     if stock and family.name == "vonmises":
         raise ValueError(f"jumps must be a law on the line, and {name} repeats; use vonmises_line")
     with tabulating(name):
+        shape: Shape
         if stock:
             shape = stock_shape(family.name, *(_frozen(np.asarray(s).tolist()) for s in shapes))
+        elif type(family) is stats.rv_histogram:
+            shape = HistogramShape(
+                np.array(family._hbins, float), np.array(family._hpdf[1:-1], float)
+            )
         else:
             shape = SciPyShape(Bound(family, shapes), integer=integer)
     return _wrap(frozen, name, StandardForm(shape, float(loc), float(scale)))

@@ -14,19 +14,21 @@ from fastbridge.tables.quadrature import log_convolution
 from fastbridge.tables.table import MAGNITUDE, ORDER, POSITION, ROUGHEST_SMOOTH, Table, limit
 from fastbridge.tables.termwise import needs_every_term, sum_termwise
 
-_MAX_BREAKS = 8500  # Enough for the kinks of two jumps from a histogram of 128 unequal bins.
-_MAX_BREAK_PAIRS = 6 * 10**6
-_ROUGH_TOLERANCE = 1e-7  # For a function with more breaks than can each have a panel edge.
+_MAX_BREAKS = 8500  # That can each have a panel edge, if values are integrals,
+MAX_FORMULA_BREAKS = 130_000  # and if they come from a formula.
+MAX_BREAK_PAIRS = 6 * 10**6
+_ROUGH_TOLERANCE = 1e-7  # For a function with more breaks than that.
+_PATIENCE = 16  # The panels that a sum may try, for each that its parts have.
 _MAX_SEGMENT_PAIRS = 10**6
 _MAX_PIECES = 3e8  # Of all the integrals for one table: some tens of seconds.
 
 
-def _sum_breaks(first: Array, second: Array) -> Array | None:
+def _sum_breaks(first: Array, second: Array, most: int) -> Array | None:
     """Where the convolution is not smooth: at sums of breaks, whose orders add; or too many."""
     orders = (part[:, ORDER].min(initial=np.inf) for part in (first, second))
     if sum(orders) >= ROUGHEST_SMOOTH:
         return np.empty((0, 3))
-    if len(first) * len(second) > _MAX_BREAK_PAIRS:
+    if len(first) * len(second) > MAX_BREAK_PAIRS:
         return None
     sums = (first[:, None] + second[None]).reshape(-1, 3)
     sums = sums[sums[:, ORDER] < ROUGHEST_SMOOTH]
@@ -35,7 +37,7 @@ def _sum_breaks(first: Array, second: Array) -> Array | None:
     merged = sums[distinct]
     if len(merged):
         merged[:, ORDER] = np.minimum.reduceat(sums[:, ORDER], np.flatnonzero(distinct))
-    return merged if len(merged) <= _MAX_BREAKS else None
+    return merged if len(merged) <= most else None
 
 
 def _sum_segments(first: Table, second: Table, low: float, high: float) -> Array:
@@ -93,19 +95,27 @@ def convolve(
     layout: Layout,
     tolerance: float,
     window: tuple[float, float] = (-np.inf, np.inf),
+    *,
+    formula: Callable[[Array], Array] | None = None,
 ) -> Table | None:
-    """The convolution within `window`. `layout` gives its centre, width, floor and first cuts."""
-    breaks = _sum_breaks(first.breaks, second.breaks)
+    """The convolution within `window`. `layout` gives its centre, width, floor and first cuts.
+
+    A `formula` for its logarithm saves the integrals.
+    """
+    breaks = _sum_breaks(
+        first.breaks, second.breaks, MAX_FORMULA_BREAKS if formula else _MAX_BREAKS
+    )
     if breaks is None:
         breaks, tolerance = np.empty((0, 3)), max(tolerance, _ROUGH_TOLERANCE)
     layout = dataclasses.replace(
         layout,
         segments=_sum_segments(first, second, *window),
         breaks=breaks,
+        patience=layout.patience + _PATIENCE * (len(first.panels) + len(second.panels)),
     )
     if not len(layout.segments):
         return None
-    function = _integrals(first, second)
+    function = formula or _integrals(first, second)
     if first.integer and needs_every_term(first, second):
         points, values = sum_termwise(first, second)
         function = lambda x: values[(x - points[0]).astype(np.int64)]  # noqa: E731

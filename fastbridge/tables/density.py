@@ -187,7 +187,7 @@ def _refit_at_breaks(
 
 
 def _pin_down(density: Density, low: float, high: float) -> float:
-    """The place of a pole or the largest step in the density near a narrow panel, to the last bit."""
+    """The place of a pole or the largest step near a narrow panel, to the last bit."""
     low, high = low - (high - low), high + (high - low)
     low, high = max(low, density.support[0]), min(high, density.support[1])
     for _ in range(14):

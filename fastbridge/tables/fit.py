@@ -220,7 +220,7 @@ class _Fit:
     def _levels(self, low: Array, high: Array, values: Array) -> Array:
         """The values of slivers. Among poles they hold mass, so each gets its mean density."""
         if np.any(self.layout.breaks[:, ORDER] < 1):
-            x = np.linspace(low, high, 2 * _SLIVER + 1)  # Every float, so that rounding is no loss.
+            x = np.linspace(low, high, 2 * SLIVER + 1)  # Every float, so that rounding is no loss.
             values = self.function(x.ravel()).reshape(x.shape)
             masses = np.logaddexp(values[:-1], values[1:]) + np.log(np.diff(x, axis=0) / 2)
             return np.logaddexp.reduce(masses) - np.log(high - low)

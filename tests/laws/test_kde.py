@@ -74,7 +74,7 @@ def test_the_law_is_a_value_and_outlasts_changes_to_the_estimate():
 
 def test_summaries_of_other_data_do_not_merge():
     one, other = (fb.Walk(stats.gaussian_kde(sign * returns(50)), 3) for sign in (1, -1))
-    with pytest.raises(ValueError, match="two laws"):
+    with pytest.raises(ValueError, match="different walks"):
         fb.Summary.merge([one.summarize("max", 9, rng=1), other.summarize("max", 9, rng=2)])
 
 
