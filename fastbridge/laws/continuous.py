@@ -20,15 +20,18 @@ from fastbridge.tables.density import Density, log_integral
 from fastbridge.tables.lookup import Array
 from fastbridge.tables.propagators import DEPTHS
 
+_ROUNDING = 1e-13
+
 
 class ContinuousShape(GivenShape):
     def __init__(self, pdf: Callable[[Array], Any], support: tuple[float, float]) -> None:
         self._pdf, self._support = pdf, support
         found = survey(self._log_pdf, support)
-        # A formula may overflow where there is no mass, and elsewhere only on a pole.
-        infinite = ~(found.values < np.inf)
-        broken = np.isnan(found.values) | (infinite & np.roll(infinite, 1))
-        broken = np.intersect1d(found.live, found.x[broken | np.roll(broken, -1) & infinite])
+        # A formula may overflow where there is no mass, and within rounding of a pole.
+        broken = found.live[np.isin(found.live, found.x[~(found.values < np.inf)])]
+        for factor in (1 - _ROUNDING, 1 + _ROUNDING):
+            if len(broken):
+                broken = broken[~np.isfinite(self._evaluate(np.clip(broken * factor, *support)))]
         if len(broken):
             raise ValueError(
                 f"pdf must be finite, but pdf({broken[0]:.6g}) is {self._evaluate(broken)[0]}; "

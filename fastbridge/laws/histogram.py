@@ -20,6 +20,7 @@ from fastbridge.tables.sums import floor_of, halves, sum_of_halves
 from fastbridge.tables.table import Table
 
 _FEW_BINS = 16  # Up to this many, integrals are as quick.
+_MANY_PANELS = 3000  # From this size on, the table of three jumps is the smaller.
 _CANCELLED = 1e-5  # A sum this much smaller than its terms has lost too many digits.
 _TERMS_AT_ONCE = 2**16
 
@@ -56,7 +57,7 @@ class HistogramShape(GivenShape):
             if jumps > 1 and _FEW_BINS < bins < math.isqrt(MAX_BREAK_PAIRS) - 1:
                 if jumps <= 3:
                     return self._from_formula(known(jumps - 1), known(1), jumps, depth)
-                if 2 in halves(jumps):
+                if 2 in halves(jumps) and len(known(2).panels) > _MANY_PANELS:
                     parts = [known(jumps - 1), known(1)]
                     return sum_of_halves(parts, jumps, self.support, depth, self.aim)
             return general([jumps], depth, known)[0]
@@ -106,7 +107,7 @@ class _TwoJumps:
         return np.log(np.interp(s, self._x, self._y))
 
     def cdf(self, s: Array) -> tuple[Array, Array]:
-        """As 0 plus a lower tail, or the whole less an upper one, so that both keep their digits."""
+        """As 0 plus a lower tail, or the whole less an upper one: both keep their digits."""
         x, y = self._x, self._y
         s = np.clip(s, x[0], x[-1])
         corner = np.searchsorted(x[1:-1], s)

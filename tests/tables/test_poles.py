@@ -78,3 +78,9 @@ def test_bridges_to_the_ends_of_free_walks_are_free_walks():
 def test_a_pole_whose_mass_is_infinite_or_in_doubt_is_refused(pdf):
     with pytest.raises(ValueError, match=r"at x = 1, or too much of its mass"):
         fb.Continuous(pdf, (0, 1))
+
+
+def test_a_formula_that_is_infinite_within_rounding_of_its_pole():
+    law = stats.beta(2, 0.5, loc=-0.8793852415718167)
+    x = law.ppf([0.1, 0.9])
+    assert_allclose(fb.Continuous(law.pdf, law.support()).pdf(x), law.pdf(x), 1e-7)
