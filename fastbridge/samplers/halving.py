@@ -54,7 +54,7 @@ def _shelf(propagators: Propagators, size: int) -> Shelf:
     total = propagators[size]
     centre = 0.0 if _is_even(propagators) else total.mode  # Cusps and edges need the finest rows.
     reach = max(total.high - centre, centre - total.low)
-    tolerance = min(_TOLERANCE * size**0.75, _MOST_TOLERANCE)
+    tolerance = min(_TOLERANCE * size**0.5, _MOST_TOLERANCE)
     first, second = halves(size)
     # Half an envelope serves a symmetric split.
     cells = cells_for(propagators[second], min(tolerance, 0.02) * (4 if first == second else 1))
