@@ -63,7 +63,10 @@ def moves_for(walk: Any) -> tuple[str, ...]:
         raise ValueError("walk must have a single start and end; make a Bridge for each gap")
     if walk._problem.at_edge is not None:
         raise ValueError("walk must have more than one path, and its end is at the edge of reach")
-    return MOVES[:1] if walk._problem.is_walled else MOVES
+    if walk.potential is not None or walk._problem.times is not None:
+        what = "uneven times" if walk.potential is None else "a potential"
+        raise ValueError(f"walk must not have {what}, which chains cannot follow; use walk.sample")
+    return MOVES[:1] if walk._problem.is_walled or walk._problem.pins else MOVES
 
 
 def run_chains(
@@ -96,12 +99,12 @@ def sample(
     Parameters
     ----------
     walk : Bridge or Excursion
-        The law of the paths.
+        The law of the paths. It may have walls, pins and windows, but no potential or uneven times.
     sweeps : int
         How many paths each chain returns, one for every `n - 1` moves.
     move : {"single_site", "exchange"}, default "single_site"
         Shift one position at a time; or move length between two random jumps and shuffle all the
-        jumps every sweep, which mixes far faster but allows no walls.
+        jumps every sweep, which mixes far faster but allows no walls or pins.
     burn_in : int, default 1000
         Sweeps that tune the step size, and are discarded.
     chains : int, optional

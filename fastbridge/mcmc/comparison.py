@@ -143,7 +143,7 @@ def compare(
     Parameters
     ----------
     walk : Bridge or Excursion
-        With walls there is no exchange chain.
+        As for `sample`. With walls or pins there is no exchange chain.
     observable : str, Position, FirstPassage, FirstExit or callable, default "max"
         What to average.
     seconds : float, default 10

@@ -23,8 +23,8 @@ from fastbridge.numerics.elementary import exp, log
 from fastbridge.numerics.streams import Stream, next_word, unit
 from fastbridge.numerics.tiles import Array, Frame, Stage, Work
 from fastbridge.tables.lookup import Tables, log_density
-from fastbridge.tables.propagators import propagators
-from fastbridge.tables.table import pack
+from fastbridge.tables.propagators import MARGIN, deepening, propagators
+from fastbridge.tables.table import Table, pack
 
 STEP, ADAPTATIONS, TUNING = range(3)
 _TABULATED, _GAUSSIAN, _STUDENT = range(3)
@@ -36,8 +36,8 @@ class Chain(NamedTuple):
     family: int  # The common laws get their formulas, as they would in a chain written for them.
     df: float
     frame: Frame
-    lower: float
-    upper: float
+    walls: Array  # (n + 1, 2). At a pin they meet, and leave no room for a move.
+    movable: int  # How many positions have room.
     exchange: int
     least_step: float  # Enough to cross any gap in the support.
     values: Array  # Of a rough law. A move proposes one, because a step would seldom hit any.
@@ -53,19 +53,34 @@ def chain(problem: Problem, path: Array, *, exchange: bool) -> Stage:
     if isinstance(shape, StudentShape | CauchyShape):
         family, df = _STUDENT, getattr(shape, "df", 1.0)
     rough = rough_law(problem)
-    table = (propagators(shape) if rough else free_propagators(problem))[1]
     jumps = (np.diff(path) - loc) / scale
+    table = propagators(shape)[1] if rough else _jump_table(problem, jumps)
     if not shape.integer:  # Rounding may have taken a jump just outside its support.
         jumps = np.clip(jumps, table.low, table.high)
     gaps = table.segments[1:, 0] - table.segments[:-1, 1]
     least = float(gaps.max(initial=0) * 1.25 + shape.integer)
     values = rough.values if rough else np.empty(0)
     state = values, jumps, table(jumps), np.array([2 * table.width + least, 0.0, 1.0])
-    walls = problem.lower, problem.upper
+    walls = problem.walls_by_step.copy()
+    for m, x in problem.pins:
+        walls[m] = x
+    limits = walls, int(np.count_nonzero(walls[1:-1, 0] < walls[1:-1, 1]))
     return Stage(
         _sweep_rows,
-        Chain(pack([table]), family, df, Frame(loc, scale), *walls, exchange, least, *state),
+        Chain(pack([table]), family, df, Frame(loc, scale), *limits, exchange, least, *state),
     )
+
+
+def _jump_table(problem: Problem, jumps: Array) -> Table:
+    """Pins and moving walls can force rarer jumps than the ends do, as a path's `jumps` show."""
+    free = free_propagators(problem)
+    if not problem.pins and problem.corridor is None:
+        return free[1]
+    for table in (each[1] for each in deepening(problem.form.shape) if each.depth >= free.depth):
+        least = table(np.clip(jumps, table.low, table.high)).min()
+        if table.complete or least > table.floor + MARGIN:
+            return table
+    raise ValueError("walk needs jumps too rare for a chain's tables; use walk.sample")
 
 
 @inline
@@ -130,7 +145,8 @@ def _single_site_sweep(setup: Chain, stream: Stream, start: float) -> int:
     position, accepted = start, 0
     for i in range(len(setup.jumps) - 1):
         position += fma(setup.jumps[i], scale, loc)
-        room = (setup.lower - position) / scale, (setup.upper - position) / scale
+        lower, upper = setup.walls[i + 1, 0], setup.walls[i + 1, 1]
+        room = (lower - position) / scale, (upper - position) / scale
         stream, delta = _move(setup, stream, i, i + 1, room)
         position += delta * scale
         accepted += delta != 0.0
@@ -148,10 +164,10 @@ def _sweep_rows(setup: Chain, work: Work) -> None:
             accepted = _exchange_sweep(setup, stream)
         else:
             accepted = _single_site_sweep(setup, stream, position)
-        if control[TUNING] and n > 1:
+        if control[TUNING] and setup.movable:
             control[ADAPTATIONS] += 1.0
-            change = (accepted / (n - 1) - _ACCEPTANCE) / control[ADAPTATIONS] ** 0.6
+            change = (accepted / setup.movable - _ACCEPTANCE) / control[ADAPTATIONS] ** 0.6
             control[STEP] = maximum(control[STEP] * (1.0 + change), setup.least_step)
         for m in range(1, n):
             position += fma(setup.jumps[m - 1], setup.frame.scale, setup.frame.loc)
-            tile[m, lane] = minimum(maximum(position, setup.lower), setup.upper)
+            tile[m, lane] = minimum(maximum(position, setup.walls[m, 0]), setup.walls[m, 1])

@@ -18,8 +18,32 @@ def _check_walk(walk: Any) -> None:
         raise TypeError(f"walk must be a Bridge, Walk, Excursion or Meander, not {walk!r}")
 
 
+def _fixed_steps(walk: Bridge | Walk) -> tuple[list[int], ...]:
+    """Those of the start, the pins and the end."""
+    return [0], list(walk._given.pins), [walk.n] * (walk.end is not None)
+
+
+def _draw_walls(ax: Any, walk: Bridge | Walk, x: Any) -> None:
+    """A bound at one step alone, such as a window's, is a triangle that points to the free side."""
+    windows = walk._given.windows
+    steps, bounds = list(windows), np.reshape(list(windows.values()), (-1, 2))
+    for wall, bound, marker in zip((walk.lower, walk.upper), bounds.T, "^v", strict=True):
+        places, heights = x[steps], bound
+        if np.ndim(wall):
+            there = np.pad(np.isfinite(wall), 1)
+            ax.plot(x, np.where(there[1:-1], wall, np.nan), color="black", linewidth=1.6)
+            alone = there[1:-1] & ~there[:-2] & ~there[2:]
+            places, heights = np.append(places, x[alone]), np.append(heights, wall[alone])
+        elif wall is not None:
+            ax.axhline(wall, color="black", linewidth=1.6)
+        if (shown := np.isfinite(heights)).any():
+            ax.plot(places[shown], heights[shown], marker, color="black", markersize=7, zorder=3)
+    if (closed := np.isfinite(bounds).all(axis=1)).any():
+        ax.vlines(x[steps][closed], *bounds[closed].T, color="black", linewidth=1, zorder=3)
+
+
 def paths(walk: Bridge | Walk, size: int = 20, *, rng: Any = None, ax: Any = None) -> Any:
-    """Draw some paths, with the walls and the fixed ends marked.
+    """Draw some paths, with the walls, windows, pins and fixed ends marked, by step or by time.
 
     Parameters
     ----------
@@ -39,14 +63,14 @@ def paths(walk: Bridge | Walk, size: int = 20, *, rng: Any = None, ax: Any = Non
     _check_walk(walk)
     drawn = walk.sample(checks.whole("size", size, 1, _MAX_PATHS), rng=rng).reshape(-1, walk.n + 1)
     ax = given_or_new(ax)
-    ax.plot(drawn.T, linewidth=0.9, alpha=float(np.clip(4 / np.sqrt(len(drawn)), 0.1, 0.9)))
-    for wall in (walk.lower, walk.upper):
-        if wall is not None:
-            ax.axhline(wall, color="black", linewidth=1.6)
-    for m in (0,) if walk.end is None else (0, walk.n):
-        ends = np.unique(drawn[:, m])
-        ax.plot(np.full(len(ends), m), ends, "o", color="black", markersize=5, zorder=3)
-    ax.set(xlabel="step $m$", ylabel="position $X_m$")
+    x = np.arange(walk.n + 1) if walk.times is None else walk.times
+    ax.plot(x, drawn.T, linewidth=0.9, alpha=float(np.clip(4 / np.sqrt(len(drawn)), 0.1, 0.9)))
+    _draw_walls(ax, walk, x)
+    for steps in (each for each in _fixed_steps(walk) if each):
+        points = np.unique(x[steps] + 1j * drawn[:, steps])
+        ax.plot(points.real, points.imag, "o", color="black", markersize=5, zorder=3)
+    ax.set(xlabel="step $m$" if walk.times is None else "time", ylabel="position $X_m$")
+    spell_out(ax.xaxis)
     # One giant flight would flatten all the others.
     start = np.median(drawn[:, 0])
     reaches = np.abs(drawn - start).max(axis=1)
@@ -68,7 +92,7 @@ def marginal(
     walk : Bridge, Walk, Excursion or Meander
         What to sample. It must have a single start and end.
     m : int
-        The step: any but those of the fixed ends.
+        The step: any but those of the fixed ends and pins.
     size : int, default 100_000
         The number of walkers.
     rng, ax : optional
@@ -81,7 +105,10 @@ def marginal(
     _check_walk(walk)
     if np.ndim(walk.start):
         raise ValueError("walk must have a single start and end; make a Bridge for one gap")
-    law = walk.marginal(checks.whole("m", m, 1, walk.n - (walk.end is not None)))
+    m = checks.whole("m", m, 1, walk.n - (walk.end is not None))
+    if m in walk._given.pins:
+        raise ValueError(f"m must be a step that is not pinned, not {m}")
+    law = walk.marginal(m)
     values = walk.measure(Position(m), checks.whole("size", size, 1), rng=rng)
     sites, tick = np.unique(values) if walk._problem.integer else None, walk.jumps._tick or 1
     bins = binning(np.quantile(values, LEVELS, method="nearest"), sites, len(values), tick)
