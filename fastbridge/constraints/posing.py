@@ -2,7 +2,8 @@
 
 import contextlib
 import math
-from collections.abc import Iterator
+from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,15 +14,13 @@ from fastbridge.laws.base import StandardForm
 from fastbridge.tables.lookup import Array
 
 _ROUNDING = 1e-12
+_T = TypeVar("_T")
 
 
 def pose(form: StandardForm, request: Request) -> Problem:
     n, integer, start, end = request[:4]
-    if request.times is not None and form.shape.rescaling(1) is None:
-        raise ValueError(
-            "times needs jumps that are Gaussian, Cauchy or Stable, since no other law has a known "
-            "jump for any length of time"
-        )
+    if request.times is not None:
+        check_times(form, request.times)
     pins = dict(request.pins)
     for m, name, value in ((0, "start", start), (n, "end", end)):
         if m in pins and value is not None and (off := value != pins[m]).any():
@@ -49,6 +48,22 @@ def pose(form: StandardForm, request: Request) -> Problem:
     return problem
 
 
+def check_times(form: StandardForm, times: Array) -> None:
+    lengths = np.append(np.diff(times), times[-1] - times[0])
+    with np.errstate(all="ignore"):
+        rescaling = form.shape.rescaling(lengths)
+    if rescaling is None:
+        raise ValueError(
+            "times needs jumps that are Gaussian, Cauchy or Stable, since no other law has a known "
+            "jump for any length of time"
+        )
+    if (bad := (rescaling[1] > checks.MAX_GIVEN) | (rescaling[1] < 1 / checks.MAX_GIVEN)).any():
+        raise ValueError(
+            f"times must keep jumps within a factor {checks.MAX_GIVEN:g} of the law's scale, and a "
+            f"time of {lengths[bad][0]:g} does not; use another unit of time"
+        )
+
+
 def _on_sites(lower: Wall, upper: Wall) -> tuple[Wall, Wall]:
     """Crossed walls stay as they were given, for the error."""
     if isinstance(lower, float) and isinstance(upper, float):
@@ -56,15 +71,24 @@ def _on_sites(lower: Wall, upper: Wall) -> tuple[Wall, Wall]:
     return (lower, upper) if np.any(lower > upper) else (np.ceil(lower), np.floor(upper))
 
 
-@contextlib.contextmanager
-def within(first: int, last: int) -> Iterator[None]:
-    """Say which part of a walk an error is about."""
-    try:
-        yield
-    except ImpossibleError as error:
-        raise ImpossibleError(
-            f"step {last} cannot be reached from step {first}: taken as a walk by itself, {error}"
-        ) from None
+def by_families(problem: Problem, make: Callable[[Problem], _T]) -> list[tuple[list[int], _T]]:
+    """What `make` gives for the parts between pins, with the numbers of those that it serves.
+
+    If some are refused together, each is tried alone, so that the first at fault is named.
+    """
+    with contextlib.suppress(ValueError):
+        return [(numbers, make(family)) for numbers, family in problem.families()]
+    made = []
+    for number, (first, part) in enumerate(problem.parts()):
+        try:
+            made.append(([number], make(part)))
+        except ValueError as error:
+            kind = ImpossibleError if isinstance(error, ImpossibleError) else ValueError
+            raise kind(
+                f"the part from step {first} to step {first + part.n}, which through sets apart, "
+                f"fails as a walk of its own: {error}"
+            ) from error.__cause__
+    return made
 
 
 def check(problem: Problem) -> None:
@@ -72,11 +96,10 @@ def check(problem: Problem) -> None:
     if problem.corridor is not None:
         _check_corridor(problem)
     if problem.pins:
-        for first, part in problem.parts():
-            with within(first, first + part.n):
-                check(part)
+        by_families(problem, check)
     elif problem.end is not None:
         _check_end(problem, problem.end)
+        _check_potential(problem, problem.end)
     elif problem.corridor is None and problem.has_wall:
         _check_survival(problem)
 
@@ -131,6 +154,20 @@ def _check_corridor(problem: Problem) -> None:
             f"no path stays between the walls: at step {m}, the positions from {walls[m, 0]:g} to "
             f"{walls[m, 1]:g} are out of reach"
         )
+
+
+def _check_potential(problem: Problem, end: Array) -> None:
+    """No table meets the potential where the path is certain: at its end, or all along."""
+    if problem.potential is None:
+        return
+    certain = problem.at_edge is not None and problem.at_edge.all()
+    for m in range(1 if certain else problem.n, problem.n + 1):
+        x = end if m == problem.n else problem.line(m)
+        if np.isinf(problem.potential(x, m)).any():
+            raise ImpossibleError(
+                f"potential is infinite at step {problem.potential.offset + m}, at a position that "
+                "the path must take"
+            )
 
 
 def _check_survival(problem: Problem) -> None:

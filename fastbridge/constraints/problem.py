@@ -4,8 +4,10 @@ import functools
 import math
 import sys
 from bisect import bisect
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -54,6 +56,23 @@ class Problem:
         return self.form.shape.integer
 
     @property
+    def ends(self) -> Array:
+        """The start and end of each gap, of shape `(2, gaps)`. A free end repeats the start."""
+        return np.array(
+            [self.start.ravel(), (self.start if self.end is None else self.end).ravel()]
+        )
+
+    def only(self, gaps: Any) -> "Problem":
+        """The problem of one gap or of some, chosen by an index into all of them in a row."""
+        start, end = (x if x is None else np.array(x.ravel()[gaps]) for x in (self.start, self.end))
+        return replace(self, start=start, end=end)  # type: ignore[arg-type]
+
+    def distinct(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """The indices of the gaps that differ, sorted by their ends, and which each gap is."""
+        _, first, index = np.unique(self.ends.T + 0.0, True, True, axis=0)
+        return first, index.reshape(self.start.shape)
+
+    @property
     def jump_range(self) -> tuple[float, float]:
         shape, loc, scale = self.form
         return loc + scale * shape.support[0], loc + scale * shape.support[1]
@@ -92,9 +111,9 @@ class Problem:
     def without_walls(self) -> "Problem":
         return replace(self, lower=-math.inf, upper=math.inf, corridor=None, potential=None)
 
-    def elapsed(self, m: Any) -> Any:
-        """The time from the start to step `m`, or to each of an array of steps."""
-        return m if self.times is None else self.times[m] - self.times[0]
+    def elapsed(self, m: Any, since: int = 0) -> Any:
+        """The time up to step `m`, or to each of an array of steps."""
+        return m - since if self.times is None else self.times[m] - self.times[since]
 
     @property
     def duration(self) -> float:
@@ -131,6 +150,11 @@ class Problem:
             if near.any() and _has_mass_beside(shape, edge, inward):
                 found = np.asarray(near if found is None else near | found)
         return found
+
+    def line(self, m: int) -> Array:
+        """Where the straight line between the ends is at step `m`."""
+        assert self.end is not None
+        return np.asarray(self.start + (self.end - self.start) * self.elapsed(m) / self.duration)
 
     def within_reach(self) -> "Problem":
         """The problem with a copy of some other gap in place of each that is `at_edge`."""
@@ -171,10 +195,13 @@ class Problem:
             each = self.duration / self.n
             rounding = min(4 * sys.float_info.epsilon * np.abs(self.times).max(), _EVEN * each)
             if np.ptp(np.diff(self.times)) <= rounding:
-                loc, scale = map(float, self.frame_over(each))
-                form = self.form._replace(loc=loc, scale=scale)
-                problem = replace(problem, form=form, times=None)
+                problem = problem.evened()
         return problem
+
+    def evened(self) -> "Problem":
+        """The problem whose steps share its time equally."""
+        loc, scale = map(float, self.frame_over(self.duration / self.n))
+        return replace(self, form=self.form._replace(loc=loc, scale=scale), times=None)
 
     def between(self, first: int, last: int, start: Array, end: Array | None) -> "Problem":
         """The steps `first` to `last` as a walk of their own, with these ends."""
@@ -205,15 +232,33 @@ class Problem:
         The potential at a pin belongs to the part that ends there. Only the first and the last
         can have several gaps.
         """
-        if not self.pins:
-            return [(0, self)]
-        knots = [(0, self.start), *((m, np.array(x)) for m, x in self.pins)]
-        return [
-            (first, self.between(first, last, start, end))
-            for (first, start), (last, end) in zip(
-                knots, [*knots[1:], (self.n, self.end)], strict=True
-            )
-        ]
+        return [self.part_from(m) for m in (0, *(m for m, _ in self.pins))]
+
+    def part_from(self, m: int) -> tuple[int, "Problem"]:
+        """The part that has the jump from step `m`, or else the last, and its first step."""
+        index = bisect(self.pins, (m, math.inf))
+        first, start = self.pins[index - 1] if index else (0, self.start)
+        last, end = self.pins[index] if index < len(self.pins) else (self.n, self.end)
+        return first, self.between(
+            first, last, np.array(start), end if end is None else np.array(end)
+        )
+
+    def families(self) -> Iterator[tuple[list[int], "Problem"]]:
+        """The numbers of parts that differ only in their ends, and those as gaps of one problem."""
+        steps, pins = zip(*self.pins, strict=True)
+        by_step = self.corridor, None if self.times is None else np.diff(self.times, prepend=0)
+        columns = [x for x in by_step if x is not None]
+        alike: dict[Any, list[int]] = {}
+        for number, (first, last) in enumerate(pairwise(steps), 1):
+            key = last - first, *(x[first + 1 : last + 1].tobytes() for x in columns)
+            alike.setdefault(number if self.potential else key, []).append(number)
+        places = np.array(pins)
+        yield [0], self.part_from(0)[1]
+        for numbers in alike.values():
+            later: Any = np.array(numbers).squeeze()
+            start, end = np.array(places[later - 1]), np.array(places[later])
+            yield numbers, self.between(steps[numbers[0] - 1], steps[numbers[0]], start, end)
+        yield [len(steps)], self.part_from(self.n)[1]
 
 
 def _has_mass_beside(shape: Shape, edge: float, inward: int) -> bool:
@@ -228,6 +273,8 @@ def _has_mass_beside(shape: Shape, edge: float, inward: int) -> bool:
 def free_propagators(problem: Problem, extra_depth: float = 0.0) -> Propagators:
     """Tables deep enough for the problem's ends, with `extra_depth` to spare if that can be had."""
     found, needed = None, 0.0
+    if problem.times is not None:
+        problem = problem.evened()
     for tables in deepening(problem.form.shape):
         if tables.depth < min(needed, DEPTHS[-1]):
             continue

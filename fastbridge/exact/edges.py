@@ -36,14 +36,10 @@ def _joined(problem: Problem, values: Array, law: Callable[[Problem], Any]) -> A
 
 
 def marginal(problem: Problem, m: int) -> Any:
-    if m in (0, problem.n):
-        return marginals.marginal(problem, m)
-    assert problem.end is not None
-    line = problem.start + (problem.end - problem.start) * m / problem.n
-    return _joined(problem, line, lambda inner: marginals.marginal(inner, m))
+    return _joined(problem, problem.line(m), lambda inner: marginals.marginal(inner, m))
 
 
 def first_jump(problem: Problem) -> Any:
     assert problem.end is not None
-    jump = (problem.end - problem.start) / problem.n
+    jump = (problem.end - problem.start) * problem.elapsed(1) / problem.duration
     return _joined(problem, jump, lambda inner: marginals.effective_jump(inner, inner.start, 0))

@@ -116,21 +116,23 @@ def _part(problem: Problem, m: int, origin: Array) -> Part:
         tables = step_tables(problem, forward=True)
         first, second = tables.forward(m), tables.backward[problem.n - m]
         return Part(first, second, tables.ways, origin + m * tables.loc, tables.scale)
+    before, after = problem.elapsed(m), problem.elapsed(problem.n, m)
     if problem.end is None:
-        first = propagators(shape, UNDERFLOW_DEPTH)[m]
-        return Part(first, everywhere(shape.integer), np.array(EVERYWHERE), origin + m * loc, scale)
+        first = propagators(shape, UNDERFLOW_DEPTH).over(before)
+        origin = origin + before * loc
+        return Part(first, everywhere(shape.integer), np.array(EVERYWHERE), origin, scale)
     # These two bridges do not depend on the drift, so give them one that makes the end typical.
     if isinstance(shape, GaussianShape):
         free, line = (
             propagators(shape, UNDERFLOW_DEPTH),
-            (problem.end - problem.start) * (m / problem.n),
+            (problem.end - problem.start) * (before / problem.duration),
         )
-        return Part(free[m], free[problem.n - m], np.array(0.0), origin + line, scale)
+        return Part(free.over(before), free.over(after), np.array(0.0), origin + line, scale)
     if isinstance(shape, LatticeShape):
         typical = LatticeShape(round(float(problem.ways.mean() + 1) / (problem.n + 2), 12))
         problem = dataclasses.replace(problem, form=problem.form._replace(shape=typical))
     free = free_propagators(problem, extra_depth=750.0)
-    return Part(free[m], free[problem.n - m], problem.ways, origin + m * loc, scale)
+    return Part(free.over(before), free.over(after), problem.ways, origin + before * loc, scale)
 
 
 def marginal(problem: Problem, m: int) -> Any:

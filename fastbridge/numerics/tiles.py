@@ -14,7 +14,7 @@ import numpy as np
 from numba import types
 from numpy.typing import NDArray
 
-from fastbridge.compiler.jit import Kernel, inline
+from fastbridge.compiler.jit import Kernel, inline, stage
 from fastbridge.compiler.memory import load, store
 from fastbridge.compiler.pointers import address, call_stage
 from fastbridge.compiler.records import Record, as_record
@@ -23,6 +23,9 @@ from fastbridge.compiler.views import View
 from fastbridge.numerics.streams import Streams
 
 Array: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.int64]
+
+_GROUP_STEPS = 1 << 17  # A thread holds several tiles only while they stay in cache.
 
 STUCK, OVERFLOW, NO_MEMORY = 1, 2, 3
 FAILURES = {
@@ -43,11 +46,10 @@ class Work(NamedTuple):
     failed: NDArray[np.int64]  # A stage that cannot go on sets its one element to the reason.
     row: int  # Where the first walker goes in the output.
     walkers: int  # How many are wanted; spare lanes of the last tile repeat the last one.
-    first: int  # The row of the first walker among all of its seed; modulo the gaps, its gap.
 
 
 _VIEWS = View(types.float64, 3), View(types.uint64, 3), View(types.float64, 2), View(types.int64, 1)
-_WORK = types.NamedTuple((*_VIEWS, types.int64, types.int64, types.int64), Work)
+_WORK = types.NamedTuple((*_VIEWS, types.int64, types.int64), Work)
 
 
 class Call(NamedTuple):
@@ -77,6 +79,26 @@ class Stage(NamedTuple):
         return _find_stage, (self.run.__module__, self.run.__name__, self.setup, self.scratch)
 
 
+class Calls(NamedTuple):
+    addresses: Indices  # A row for each `Call`.
+
+
+class Stages(tuple[Stage, ...]):
+    """Any number of stages as one field of a set-up, for `run_listed`."""
+
+    @functools.cached_property
+    def _calls(self) -> list[Call]:
+        """Their records must live as long as their addresses are in use."""
+        return [each.as_field() for each in self]
+
+    def as_field(self) -> Calls:
+        rows = [(call.kernel, call.setup.address) for call in self._calls]
+        return Calls(np.array(rows, np.int64).reshape(-1, 2))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Stages, (tuple(self),)
+
+
 @functools.cache
 def _compiled(run: Kernel, setup: Any) -> int:
     """The cache of `address` would hash the type of `Work` each time, which is slow."""
@@ -98,6 +120,11 @@ class Sampler:
     tiles: int = 1  # How many tiles the stages would like at once.
 
 
+def tiles_held(wanted: int, n: int) -> int:
+    """The most tiles that the stages of a sampler are given at once."""
+    return max(1, min(wanted, _GROUP_STEPS // (LANES * (n + 1))))
+
+
 class Frame(NamedTuple):
     """A jump is `loc + scale z`, with `z` in the standard coordinates of its law."""
 
@@ -111,9 +138,38 @@ def run_stage(call: Call, work: Work) -> None:
 
 
 @inline
+def run_listed(stages: Any, index: int, work: Work) -> None:
+    run_stage(Call(stages.addresses[index, 0], stages.addresses[index, 1]), work)
+
+
+class InTurn(NamedTuple):
+    stages: Stages
+
+
+@inline
+def run_all(stages: Any, work: Work) -> None:
+    for index in range(len(stages.addresses)):
+        if not work.failed[0]:
+            run_listed(stages, index, work)
+
+
+@stage
+def _run_in_turn(setup: InTurn, work: Work) -> None:
+    run_all(setup.stages, work)
+
+
+def in_turn(stages: tuple[Stage, ...]) -> Stage:
+    """One stage that does what some do in turn."""
+    if len(stages) == 1:
+        return stages[0]
+    scratch = max((each.scratch for each in stages), default=0)
+    return Stage(_run_in_turn, InTurn(Stages(stages)), scratch)
+
+
+@inline
 def part_of(work: Work, tiles: Array, streams: Streams, scratch: Array, walkers: int) -> Work:
     """Work for a stage within a stage."""
-    return Work(tiles, streams, scratch, work.failed, work.row, walkers, work.first)
+    return Work(tiles, streams, scratch, work.failed, work.row, walkers)
 
 
 @inline

@@ -12,6 +12,7 @@ from fastbridge.constraints.dense_guides import or_else_panels, rough_law
 from fastbridge.constraints.overshoot import last_heights, overshoot
 from fastbridge.constraints.problem import Problem, free_propagators
 from fastbridge.constraints.stepwise import Guides, check_steps, free_guides, step_tables
+from fastbridge.laws.base import StandardForm
 from fastbridge.laws.cauchy import CauchyShape
 from fastbridge.laws.discrete import DiscreteShape
 from fastbridge.laws.gaussian import GaussianShape
@@ -33,7 +34,7 @@ from fastbridge.samplers import (
     pieces,
     rotation,
     segments,
-    straight,
+    uneven,
 )
 from fastbridge.tables.propagators import propagators
 from fastbridge.tables.table import Table
@@ -41,10 +42,8 @@ from fastbridge.tables.table import Table
 _MOST_SHELVES = 5000
 
 
-def _sampler(problem: Problem, *stages: Stage, tiles: int = 1) -> Sampler:
-    end = problem.start if problem.end is None else problem.end
-    ends = np.array([problem.start.ravel(), end.ravel()])
-    return Sampler(problem.n, ends, problem.integer, stages, tiles)
+def sampler_of(problem: Problem, *stages: Stage, tiles: int = 1) -> Sampler:
+    return Sampler(problem.n, problem.ends, problem.integer, stages, tiles)
 
 
 def _frame(problem: Problem) -> Frame:
@@ -78,20 +77,25 @@ def _free_walk(problem: Problem) -> Sampler | None:
     if problem.end is not None or problem.is_walled:
         return None
     add_up = free.running_sum((problem.lower, problem.upper), integer=problem.integer)
-    return _sampler(problem, segments.jumps(problem.n, _free_jumps(problem)), add_up)
+    if problem.times is None:
+        return sampler_of(problem, segments.jumps(problem.n, _free_jumps(problem)), add_up)
+    standard = _free_jumps(dataclasses.replace(problem, form=StandardForm(problem.form.shape)))
+    stretch = free.stretch(*problem.frame_over(np.diff(problem.times)))
+    return sampler_of(problem, segments.jumps(problem.n, standard), stretch, add_up)
 
 
 def _direct_bridge(problem: Problem) -> Sampler | None:
     if problem.end is None or problem.is_walled:
         return None
     shape = problem.form.shape
-    if isinstance(shape, GaussianShape):
-        return _sampler(problem, gaussian.bridge(_frame(problem), problem.n))
-    if isinstance(shape, CauchyShape):
-        if np.abs(problem.ways).max() > cauchy.MAX_GAP:
-            raise ValueError(f"end must be within {cauchy.MAX_GAP:g} times the scale of start")
-        return _sampler(problem, cauchy.bridge(_frame(problem), problem.n))
-    return _sampler(problem, lattice.bridge(problem.n)) if _is_lattice(problem) else None
+    if isinstance(shape, CauchyShape) and np.abs(problem.ways).max() > cauchy.MAX_GAP:
+        raise ValueError(f"end must be within {cauchy.MAX_GAP:g} times the scale of start")
+    if isinstance(shape, GaussianShape | CauchyShape):
+        law = gaussian if isinstance(shape, GaussianShape) else cauchy
+        if problem.times is None:
+            return sampler_of(problem, law.bridge(_frame(problem), problem.n))
+        return sampler_of(problem, law.at_times(_frame(problem), problem.times))
+    return sampler_of(problem, lattice.bridge(problem.n)) if _is_lattice(problem) else None
 
 
 def _direct_lattice(problem: Problem) -> Sampler | None:
@@ -100,10 +104,12 @@ def _direct_lattice(problem: Problem) -> Sampler | None:
         return None
     if problem.end is None:
         return (
-            _sampler(problem, *lattice.meander(shape.p, problem.n)) if _side(problem) == 1 else None
+            sampler_of(problem, *lattice.meander(shape.p, problem.n))
+            if _side(problem) == 1
+            else None
         )
     ends_on_floor = problem.walls == (problem.end.flat[0], math.inf)
-    return _sampler(problem, Stage(lattice.draw_descents)) if ends_on_floor else None
+    return sampler_of(problem, Stage(lattice.draw_descents)) if ends_on_floor else None
 
 
 def _halving(problem: Problem) -> Sampler | None:
@@ -111,11 +117,15 @@ def _halving(problem: Problem) -> Sampler | None:
         return None
     tables = free_propagators(problem)
     if problem.n == 1:
-        return _sampler(problem)
+        return sampler_of(problem)
+    if problem.times is not None:
+        standard = free.jumps(tables[1], Frame(0.0, 1.0))
+        stage = uneven.bridge(tables[1], standard, problem.times, problem.frame_over)
+        return sampler_of(problem, stage)
     guards.check_resolved(problem)
     stage = long_halving.bridge(tables, _frame(problem), problem.n)
     return guards.within_frontier(
-        problem, tables[1], _sampler(problem, stage, tiles=splitting.TILES)
+        problem, tables[1], sampler_of(problem, stage, tiles=splitting.TILES)
     )
 
 
@@ -133,13 +143,13 @@ def _rotation(problem: Problem) -> Sampler | None:
     _, bridge = choose(Problem(problem.form, problem.n, starts, starts + heights), "auto")
     rotate = rotation.rotate(problem.n, _side(problem), overshoot(problem))
     stages = ends.draw(heights, log_weights), *bridge.stages, rotate
-    return _sampler(problem, *stages, tiles=bridge.tiles)
+    return sampler_of(problem, *stages, tiles=bridge.tiles)
 
 
 def _dense(problem: Problem) -> Sampler | None:
     if not isinstance(problem.form.shape, DiscreteShape):
         return None
-    return _free_walk(problem) or _sampler(problem, dense_plans.walk(problem))
+    return _free_walk(problem) or sampler_of(problem, dense_plans.walk(problem))
 
 
 def _dense_if_rough(problem: Problem) -> Sampler | None:
@@ -156,7 +166,7 @@ def _pieces(problem: Problem) -> Sampler | None:
         return None
     rearrange = pieces.rearrange(problem.n, _side(problem))
     add_up = free.running_sum(problem.walls, integer=False)
-    return _sampler(problem, _free_jumps(problem), rearrange, add_up)
+    return sampler_of(problem, _free_jumps(problem), rearrange, add_up)
 
 
 def _guides(problem: Problem) -> tuple[Guides, Table]:
@@ -180,20 +190,22 @@ def _guided(problem: Problem) -> Sampler | None:
         return None
     target = math.nan if problem.end is not None else float(step_tables(problem).target)
     stage = guided.walk(guides, problem.n, (problem.lower, problem.upper), target)
-    return guards.within_frontier(problem, jump, _sampler(problem, stage, tiles=splitting.TILES))
+    return guards.within_frontier(problem, jump, sampler_of(problem, stage, tiles=splitting.TILES))
 
 
 @functools.lru_cache(maxsize=1)
 def _ars(problem: Problem) -> Sampler | None:
     if problem.end is not None and problem.n == 1:
         free_propagators(problem)  # Refuses an end that one jump cannot reach.
-        return _sampler(problem)
+        return sampler_of(problem)
     if problem.end is None and not problem.is_walled:
         return _free_walk(problem)  # Every proposal is accepted.
+    if problem.times is not None and not problem.is_walled:
+        return None
     guides, jump = _guides(problem)
     tilt = best_tilt(guides, float(step_tables(problem).ways)) if problem.is_walled else 0.0
     stage = ars.walk(guides, tilt, (problem.lower, problem.upper))
-    return guards.within_frontier(problem, jump, _sampler(problem, stage, tiles=ars.TILES))
+    return guards.within_frontier(problem, jump, sampler_of(problem, stage, tiles=ars.TILES))
 
 
 def _guided_if_better(problem: Problem) -> Sampler | None:
@@ -202,15 +214,6 @@ def _guided_if_better(problem: Problem) -> Sampler | None:
         return None
     plain = _ars(problem)
     return None if plain and guards.is_quick(plain) else _guided(problem)
-
-
-def _with_lines(problem: Problem, method: str) -> tuple[str, Sampler]:
-    assert problem.at_edge is not None and problem.end is not None
-    lines = straight.lines(problem.at_edge, problem.start, problem.end)
-    if problem.at_edge.all():
-        return "direct" if method == "auto" else method, _sampler(problem, lines)
-    name, others = choose(problem.within_reach(), method)
-    return name, dataclasses.replace(others, stages=(*others.stages, lines))
 
 
 class Method(NamedTuple):
@@ -236,18 +239,12 @@ METHODS = (
 @functools.lru_cache(maxsize=8)
 def choose(problem: Problem, method: str) -> tuple[str, Sampler]:
     """The first sampler named `method`, or of any name for "auto", that can draw `problem`."""
-    if problem.pins or (problem.start.ndim and problem.is_walled):
-        raise NotImplementedError("pins, and arrays of ends between walls, have no sampler")
-    if problem.times is not None and not problem.is_walled:
-        raise NotImplementedError("uneven times have no sampler")
-    if problem.varies:
+    if problem.varies and problem.is_walled:
         raise NotImplementedError(
             "walls that move, potentials and times with walls have no sampler"
         )
-    if problem.at_edge is not None:
-        return _with_lines(problem, method)
     for name, build in METHODS:
         sampler = build(problem) if method in ("auto", name) else None
         if sampler is not None:
             return name, sampler
-    raise ValueError(f"method={method!r} cannot draw this walk; use 'auto' or 'ars'")
+    raise ValueError(f"method={method!r} cannot draw this walk; use 'auto'")

@@ -30,14 +30,16 @@ from fastbridge.numerics.tiles import (
     Call,
     Sampler,
     Stage,
+    Stages,
     Work,
+    run_all,
     run_stage,
     set_step,
+    tiles_held,
 )
 
 _CHUNK_SECONDS = 0.15
 _FIRST_CHUNK_STEPS = 1 << 14  # Short even for the slowest sampler.
-_GROUP_STEPS = 1 << 17  # A thread holds several tiles only while they stay in cache.
 _PAGE = 512  # In words.
 _SPARE_ROWS = 64  # Of scratch, for vectors that run past its end.
 _SHARED_WORDS = 1 << 21  # Larger work space is freed with its run.
@@ -47,7 +49,7 @@ _NEXT_ROW, _FAILURE = range(2)
 class Program(NamedTuple):
     """A sampler as the kernel sees it."""
 
-    stages: NDArray[np.int64]  # Rows of the addresses of a kernel and of its set-up.
+    stages: Stages
     ends: Array
     steps: int
     tiles: int  # The most that a thread holds.
@@ -66,11 +68,11 @@ class Chunk(NamedTuple):
 
 
 @inline
-def _prepare(ends: Array, key: Streams, work: Work) -> None:
+def _prepare(ends: Array, key: Streams, first: int, work: Work) -> None:
     gaps, n = ends.shape[1], work.tiles.shape[1] - 1
-    last = work.first + work.walkers - 1
+    last = first + work.walkers - 1
     for index in range(len(work.tiles)):
-        tile, row = work.tiles[index], work.first + index * LANES
+        tile, row = work.tiles[index], first + index * LANES
         # Lanes that repeat a walker bring no retries or cache misses of their own.
         rows = lane_numbers() + row
         seed_streams(work.streams[index], key, where(rows - last < 0, rows, last))
@@ -105,13 +107,10 @@ def _serve(program: Program, chunk: Chunk, key: Streams, shared: Any, memory: Ar
         for row in range(start, stop, group):
             count = min(group, stop - row)
             used = tiles[: (count + LANES - 1) // LANES]
-            work = Work(used, streams, scratch, failed, row, count, chunk.first + row)
-            _prepare(program.ends, view(key), work)
-            for index in range(len(program.stages)):
-                run_stage(Call(program.stages[index, 0], program.stages[index, 1]), work)
-                if failed[0]:
-                    return
-            if chunk.kernel:
+            work = Work(used, streams, scratch, failed, row, count)
+            _prepare(program.ends, view(key), chunk.first + row, work)
+            run_all(program.stages, work)
+            if chunk.kernel and not failed[0]:
                 run_stage(Call(chunk.kernel, chunk.setup), work)
             if failed[0]:
                 return
@@ -130,15 +129,13 @@ class _Linked:
     """A sampler's compiled stages, laid out for the kernel."""
 
     def __init__(self, sampler: Sampler) -> None:
-        self._calls = [stage.as_field() for stage in sampler.stages]
-        stages = np.array([(call.kernel, call.setup.address) for call in self._calls], np.int64)
         steps = sampler.n + 1
-        self.tiles = max(1, min(sampler.tiles, _GROUP_STEPS // (LANES * steps)))
+        self.tiles = tiles_held(sampler.tiles, sampler.n)
         self.scratch = max((stage.scratch for stage in sampler.stages), default=0)
         streams = 4 * (self.tiles + 1) * LANES
         self.words = streams + self.tiles * steps * LANES  # Scratch apart.
         self.first_lane = slice(streams, streams + steps * LANES, LANES)
-        self.program = Record(Program(stages.reshape(-1, 2), sampler.ends, steps, self.tiles))
+        self.program = Record(Program(Stages(sampler.stages), sampler.ends, steps, self.tiles))
         self.serve = _entry(self.program._numba_type_)
 
 

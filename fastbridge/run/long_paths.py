@@ -24,19 +24,27 @@ from fastbridge.numerics.streams import (
     seed_streams,
     store_stream,
 )
-from fastbridge.numerics.tiles import Array, Sampler, Stage, Work, part_of, run_stage, set_step
+from fastbridge.numerics.tiles import (
+    Array,
+    Indices,
+    Sampler,
+    Stage,
+    Work,
+    part_of,
+    run_stage,
+    set_step,
+)
 from fastbridge.run.driver import Run
 from fastbridge.run.rows import PathStore, store_rows, store_tile
-from fastbridge.samplers.segments import Segments
+from fastbridge.samplers.segments import LENGTH, Segments
 
 
 class Parts(NamedTuple):
-    """Equal segments: of every walker, `each` of them after the first `skipped`."""
+    """The segments of every walker that one stage draws."""
 
     draw: Stage
-    skipped: int
-    each: int
-    length: int  # Of the segments before the final one.
+    numbers: Indices
+    steps: Indices  # Of all knots.
     knots: Array
     store: PathStore
     key: Streams
@@ -45,7 +53,8 @@ class Parts(NamedTuple):
 
 def by_segments(sampler: Sampler, rows: int) -> bool:
     """Whether this is the quicker way. Later stages are quicker on a tile, if it is full."""
-    if not (sampler.stages and isinstance(sampler.stages[0].setup, Segments)):
+    segments = sampler.stages[0].setup if sampler.stages else None
+    if not isinstance(segments, Segments) or sampler.n <= max(LANES, len(segments.stages)) * LENGTH:
         return False
     return all(hasattr(later.setup, "on_path") and rows <= LANES for later in sampler.stages[1:])
 
@@ -54,7 +63,7 @@ def store_segments(run: Run, paths: Array, first: int, report: Callable[[int], A
     """Like `store_rows`."""
     sampler, rows = run.sampler, len(paths)
     segments: Any = sampler.stages[0].setup
-    whole, length, done = segments.whole, segments.length, 0
+    lengths, each, done = np.diff(segments.steps), len(segments.which), 0
 
     def running(n: int, *stages: Stage) -> Run:
         part = dataclasses.replace(sampler, n=n, integer=False, stages=stages, tiles=1)
@@ -62,18 +71,16 @@ def store_segments(run: Run, paths: Array, first: int, report: Callable[[int], A
 
     def count(parts: int) -> None:
         nonlocal done
-        report((done + parts) // (whole + 1) - done // (whole + 1))
+        report((done + parts) // each - done // each)
         done += parts
 
-    knots = np.empty((rows, whole + 2))
-    store_rows(running(whole + 1, segments.knots), knots, first, lambda count: None)
-    shared = length, knots, PathStore(paths, int(sampler.integer)), key_of(run.seed), first
-    for parts, steps in (
-        (Parts(segments.inner, 0, whole, *shared), length),
-        (Parts(segments.final, whole, 1, *shared), sampler.n - whole * length),
-    ):
-        consumer = Stage(_draw_parts, parts, parts.draw.scratch)
-        running(steps).feed(consumer, 0, rows * parts.each, count)
+    knots = np.empty((rows, each + 1))
+    store_rows(running(each, segments.knots), knots, first, lambda count: None)
+    shared = segments.steps, knots, PathStore(paths, int(sampler.integer)), key_of(run.seed), first
+    for index, draw in enumerate(segments.stages):
+        numbers = np.flatnonzero(segments.which == index)
+        consumer = Stage(_draw_parts, Parts(draw, numbers, *shared), draw.scratch)
+        running(int(lengths[numbers[0]])).feed(consumer, 0, rows * len(numbers), count)
     typed = paths.view(np.int64) if sampler.integer else paths
     typed[:, 0] = knots[:, 0]
 
@@ -86,8 +93,8 @@ def store_segments(run: Run, paths: Array, first: int, report: Callable[[int], A
 def _draw_parts(setup: Parts, work: Work) -> None:
     tile, streams = work.tiles[0], work.streams[0]
     rows = minimum(to_floats(lane_numbers() + work.row), float(work.row + work.walkers - 1))
-    walkers = to_ints(floor(rows / setup.each))
-    numbers = to_ints(rows) - walkers * setup.each + setup.skipped
+    walkers = to_ints(floor(rows / len(setup.numbers)))
+    numbers = gather(setup.numbers, to_ints(rows) - walkers * len(setup.numbers))
     seed_streams(streams, setup.key, walkers + setup.first)
     store_stream(streams, branch_stream(load_stream(streams), numbers))
     knots = walkers * setup.knots.shape[1] + numbers
@@ -95,5 +102,5 @@ def _draw_parts(setup: Parts, work: Work) -> None:
     set_step(tile, len(tile) - 1, gather(setup.knots, knots + 1))
     # Spare lanes store what the last wanted one does, so they must be drawn too.
     run_stage(setup.draw, part_of(work, work.tiles, work.streams, work.scratch, LANES))
-    offsets = walkers * setup.store.paths.shape[1] + numbers * setup.length
+    offsets = walkers * setup.store.paths.shape[1] + gather(setup.steps, numbers)
     store_tile(setup.store, tile[1:], offsets + 1)

@@ -4,9 +4,9 @@ In units of the scale, let `s` be the way still to go and `b` the jumps left aft
 effective jump is a product of two Lorentzians. Set `μ = s / (1 + b)` and `c² = b (1 + μ²)`, draw a
 free jump `η`, and let `t = η − μ`. Keeping `t` with probability `c² / (c² + t²)`, and otherwise
 replacing it by `−c² / t`, swaps the two factors, and gives `μ + t` exactly the effective law.
+That holds for any real `b`, so at uneven times a step of `d` takes `d` times the scale as its unit.
 """
 
-import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -22,25 +22,29 @@ MAX_GAP = 1e100  # In units of the scale; the kernel squares it.
 
 
 class CauchyBridge(NamedTuple):
-    """Each array has an element for each inner point. Time is counted in ordinary steps."""
+    """Each array has an element for each inner point."""
 
-    left: Array  # b, which need not be whole.
+    lengths: Array  # d, the time of the step to it,
+    left: Array  # and d b, the time after it.
     shares: Array  # 1 / (1 + b)
+    ratios: Array  # b
     frame: Frame
     duration: float
 
 
 def bridge(frame: Frame, n: int) -> Stage:
-    def knots(count: int, length: int, last: int) -> Stage:
-        return _bridge(Frame(frame.loc * length, frame.scale * length), count, last / length)
+    def draw(steps: int) -> Stage:
+        return at_times(frame, np.arange(steps + 1.0))
 
-    return segments.bridge(n, functools.partial(_bridge, frame), knots)
+    return segments.bridge(n, draw, lambda *sizes: at_times(frame, segments.knot_times(*sizes)))
 
 
-def _bridge(frame: Frame, n: int, last: float = 1.0) -> Stage:
-    """Bridges of `n` steps, of which the last takes `last` times as long as the others."""
-    left = np.arange(n - 2.0, -1, -1) + last
-    return Stage(_draw_bridges, CauchyBridge(left, 1 / (1 + left), frame, n - 1 + last))
+def at_times(frame: Frame, times: Array) -> Stage:
+    """Bridges with a position at each of `times`, if `frame` is the jump over a time of 1."""
+    lengths, left = np.diff(times[:-1]), times[-1] - times[1:-1]
+    ratios, duration = left / lengths, float(times[-1] - times[0])
+    setup = CauchyBridge(lengths, left, 1 / (1 + ratios), ratios, frame, duration)
+    return Stage(_draw_bridges, setup)
 
 
 @stage
@@ -56,16 +60,17 @@ def _draw_bridges(setup: CauchyBridge, work: Work) -> None:
             # Drawing a step ahead lets the processor overlap the two divisions.
             stream, coin = next_word(stream)
             stream, word = next_word(stream)
-            jump, coming = coming, cauchy(word)
-            left, mean = setup.left[m], way * setup.shares[m]
-            rest = mean * left
-            spread, offset = fma(rest, mean, left), jump - mean
+            length, left = setup.lengths[m], setup.left[m]
+            jump, coming = coming * length, cauchy(word)
+            mean = way * setup.shares[m]
+            rest = mean * setup.ratios[m]
+            spread, offset = fma(rest, mean, length * left), jump - mean
             keep = unit(coin) * fma(offset, offset, spread) < spread
             # After the swap the way left is b (1 + μ η) / t. Measuring from the end keeps it
             # accurate when one giant jump covers nearly all of the way.
-            swapped = fma(rest, jump, left) / offset
+            swapped = fma(rest, jump, length * left) / offset
             way = where(keep, way - jump, swapped)
-            from_start = position + fma(jump, frame.scale, frame.loc)
+            from_start = position + fma(jump, frame.scale, length * frame.loc)
             from_end = fma(swapped, -frame.scale, fma(splat(left), -frame.loc, end))
             position = where(keep, from_start, from_end)
             set_step(tile, m + 1, position)

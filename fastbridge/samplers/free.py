@@ -108,6 +108,29 @@ def _finish_misses(
     return False
 
 
+class Stretch(NamedTuple):
+    locs: Array
+    scales: Array
+
+    def on_path(self, path: Array) -> None:
+        with np.errstate(over="ignore"):
+            path[1:] *= self.scales
+            path[1:] += self.locs
+
+
+def stretch(locs: Array, scales: Array) -> Stage:
+    """Give each step's standard jump a frame of its own."""
+    return Stage(_stretch, Stretch(locs, scales))
+
+
+@stage
+def _stretch(setup: Stretch, work: Work) -> None:
+    for index in range(len(work.tiles)):
+        tile = work.tiles[index]
+        for m in range(len(setup.locs)):
+            set_step(tile, m + 1, get_step(tile, m + 1) * setup.scales[m] + setup.locs[m])
+
+
 _SUMMED_AT_ONCE = 1 << 15  # Steps of a stored path, which stay in cache.
 
 

@@ -3,10 +3,9 @@
 With `r` jumps left, the paper's effective jump has mean `(end − X) / r` and variance
 `σ² (r − 1) / r`, whatever the drift. Dividing by the jumps left turns that into a running sum:
 `X_m = start + (end − start) m / n + (n − m) W_m`, where `W` gains `σ ξ / √(r (r − 1))` a step.
+At uneven times, read times for counts of jumps: a step of `d` gains `σ ξ √(d / (r (r − d)))`.
 """
 
-import functools
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +20,7 @@ _BLOCK = 128  # Steps whose numbers are drawn at once, and stay in the nearest c
 
 
 class GaussianBridge(NamedTuple):
-    """Each array has an element for each inner point. Time is counted in ordinary steps."""
+    """Each array has an element for each inner point."""
 
     elapsed: Array
     left: Array
@@ -30,18 +29,18 @@ class GaussianBridge(NamedTuple):
 
 
 def bridge(frame: Frame, n: int) -> Stage:
-    def knots(count: int, length: int, last: int) -> Stage:
-        return _bridge(frame.scale * math.sqrt(length), count, last / length)
+    def draw(steps: int) -> Stage:
+        return at_times(frame, np.arange(steps + 1.0))
 
-    return segments.bridge(n, functools.partial(_bridge, frame.scale), knots)
+    return segments.bridge(n, draw, lambda *sizes: at_times(frame, segments.knot_times(*sizes)))
 
 
-def _bridge(scale: float, n: int, last: float = 1.0) -> Stage:
-    """Bridges of `n` steps, of which the last takes `last` times as long as the others."""
-    elapsed = np.arange(1.0, n)
-    left = (n - 1 - elapsed) + last
-    gains = scale / np.sqrt(left * (left + 1))
-    return Stage(_draw_bridges, GaussianBridge(elapsed, left, gains, n - 1 + last), _BLOCK)
+def at_times(frame: Frame, times: Array) -> Stage:
+    """Bridges with a position at each of `times`, if `frame` is the jump over a time of 1."""
+    lengths, left = np.diff(times[:-1]), times[-1] - times[1:-1]
+    gains = frame.scale / np.sqrt(left * (left + lengths) / lengths)
+    setup = GaussianBridge(times[1:-1] - times[0], left, gains, float(times[-1] - times[0]))
+    return Stage(_draw_bridges, setup, _BLOCK)
 
 
 @stage

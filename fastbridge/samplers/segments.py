@@ -1,30 +1,55 @@
-"""Long paths, as segments that can be drawn in any order.
+"""Paths as independent segments between *knots*, which can be drawn in any order.
 
-A bridge is first drawn at *knots* some thousands of steps apart, between which lie independent
-bridges. Free jumps are independent anyway, and need no knots. Each segment has its own stream, a
-branch of its walker's, so a lane gives the same bits whatever the other lanes hold: the same
-segment of other walkers, as here, or other segments of the same walker, as in `run/long_paths.py`.
+Pins are knots that are given. A long bridge is first drawn at knots some thousands of steps apart;
+free jumps are independent anyway, and ignore theirs. Each segment has its own stream, a branch of
+its walker's, so a lane gives the same bits whatever the other lanes hold: the same segment of other
+walkers, as here, or other segments of the same walker, as in `run/long_paths.py`.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from fastbridge.compiler.jit import inline, stage
 from fastbridge.compiler.simd import splat
 from fastbridge.compiler.vector import LANES
-from fastbridge.compiler.views import reshaped
-from fastbridge.numerics.streams import branch_stream, load_stream, store_stream
-from fastbridge.numerics.tiles import Array, Stage, Work, get_step, part_of, run_stage, set_step
+from fastbridge.compiler.views import reshaped, reshaped_words
+from fastbridge.numerics.streams import Streams, branch_stream, load_stream, store_stream
+from fastbridge.numerics.tiles import (
+    Array,
+    Indices,
+    Stage,
+    Stages,
+    Work,
+    get_step,
+    in_turn,
+    part_of,
+    run_listed,
+    run_stage,
+    set_step,
+)
 
 LENGTH = 4000  # Lanes a power of two apart would be stored through the same few lines of cache.
+NOTHING = in_turn(())
 
 
 class Segments(NamedTuple):
-    knots: Stage  # Draws bridges of `whole + 1` steps, one for each segment.
-    inner: Stage  # Draws a segment of `length` steps,
-    final: Stage  # and the one after them, which may be shorter.
-    whole: int
-    length: int
+    knots: Stage  # Draws bridges with one step for each segment.
+    steps: Indices  # Of the knots, the ends included.
+    stages: Stages
+    which: Indices  # The stage of each segment.
+    branch: int  # That of the first segment's stream.
+
+
+def _join(
+    knots: Stage, lengths: Any, stages: Sequence[Stage], which: Any, tiles: int = 1, branch: int = 0
+) -> Stage:
+    """`tiles` is the most that it is given at once. A single one is drawn in place."""
+    steps = np.append(0, np.cumsum(lengths))
+    own = tiles * (4 + len(steps) + (tiles > 1) * (int(np.max(lengths)) + 1))
+    setup = Segments(knots, steps, Stages(stages), np.array(which, np.int64), branch)
+    return Stage(_draw_segments, setup, own + max(each.scratch for each in (knots, *stages)))
 
 
 def bridge(
@@ -42,9 +67,13 @@ def bridge(
     if whole < LANES:
         return draw(n)
     last = n - whole * length
-    stages = knots(whole + 1, length, last), draw(length), draw(last)
-    scratch = whole + 2 + max(each.scratch for each in stages)
-    return Stage(_draw_segments, Segments(*stages, whole, length), scratch)
+    lengths, stages = [length] * whole + [last], (draw(length), draw(last))
+    return _join(knots(whole + 1, length, last), lengths, stages, [0] * whole + [1])
+
+
+def knot_times(count: int, length: int, last: int) -> Array:
+    """The steps of the knots that `bridge` asks for, as times."""
+    return np.append(np.arange(count) * float(length), (count - 1) * length + last)
 
 
 def jumps(n: int, free: Stage) -> Stage:
@@ -52,43 +81,80 @@ def jumps(n: int, free: Stage) -> Stage:
     return bridge(n, lambda steps: free, lambda *sizes: NOTHING)  # They overwrite their knots.
 
 
+def pinned(
+    pins: Array, lengths: Indices, stages: Sequence[Stage], which: Indices, tiles: int
+) -> Stage:
+    """Paths through `pins`. Part `i` has `lengths[i]` steps, and is drawn by `stages[which[i]]`.
+
+    Parts that are in segments themselves hand these over, and draw only their knots.
+    """
+    knots = Stage(_set_pins, Pins(pins))
+    if not any(isinstance(each.setup, Segments) for each in stages):
+        return _join(knots, lengths, stages, which, tiles)
+    coarse, fine, layouts = [], list[Stage](), []
+    for index, each in enumerate(stages):
+        inner = each.setup
+        if not isinstance(inner, Segments):
+            steps = np.array([0, lengths[which == index][0]])
+            inner = Segments(NOTHING, steps, Stages([each]), np.zeros(1, np.int64), 0)
+        coarse.append(inner.knots)
+        layouts.append(np.array([np.diff(inner.steps), inner.which + len(fine)]))
+        fine += inner.stages
+    layout = np.hstack([layouts[index] for index in which])
+    counts = [layouts[index].shape[1] for index in which]
+    # The knots take the branches that follow those of the segments.
+    knots = _join(knots, counts, coarse, which, branch=layout.shape[1])
+    return _join(knots, layout[0], fine, layout[1])
+
+
+class Pins(NamedTuple):
+    positions: Array
+
+
 @stage
-def _do_nothing(nothing: tuple[()], work: Work) -> None:
-    pass
-
-
-NOTHING = Stage(_do_nothing)
+def _set_pins(setup: Pins, work: Work) -> None:
+    for index in range(len(work.tiles)):
+        for pin in range(len(setup.positions)):
+            set_step(work.tiles[index], pin + 1, splat(setup.positions[pin]))
 
 
 @inline
-def _draw_tile(setup: Segments, tile: Array, knots: Array, work: Work) -> None:
-    """Draw a tile whose stream is the first of `work`."""
-    streams, n = work.streams[0], len(tile) - 1
-    trunk = load_stream(streams)
-    set_step(knots, 0, get_step(tile, 0))
-    set_step(knots, setup.whole + 1, get_step(tile, n))
-    for number in range(-1, setup.whole + 1):
-        if number < 0:
-            part, call = knots, setup.knots
-        else:
-            final, first = number == setup.whole, number * setup.length
-            part = tile[first : n + 1 if final else first + setup.length + 1]
-            call = setup.final if final else setup.inner
-            set_step(part, len(part) - 1, get_step(knots, number + 1))
-            store_stream(streams, branch_stream(trunk, splat(number)))
-        tiles = reshaped(part, (1, len(part), LANES))
-        run_stage(call, part_of(work, tiles, work.streams, work.scratch, work.walkers))
-        if work.failed[0]:
-            return
-    store_stream(streams, branch_stream(trunk, splat(-1)))  # For the stages that follow.
+def _branch(work: Work, trunks: Streams, number: int) -> None:
+    for index in range(len(trunks)):
+        store_stream(work.streams[index], branch_stream(load_stream(trunks[index]), splat(number)))
+
+
+@inline
+def _draw_segment(setup: Segments, work: Work, knots: Array, number: int, room: Array) -> None:
+    """The same steps of several tiles do not lie together, so they are drawn aside."""
+    first, tiles = setup.steps[number], len(work.tiles)
+    length, aside = setup.steps[number + 1] - first, tiles > 1
+    part = reshaped(room if aside else work.tiles[0][first:], (tiles, length + 1, LANES))
+    for index in range(tiles):
+        set_step(part[index], 0, get_step(work.tiles[index], first))
+        set_step(part[index], length, get_step(knots[index], number + 1))
+    rest = room[aside * tiles * (length + 1) :]
+    inner = part_of(work, part, work.streams, rest, work.walkers)
+    run_listed(setup.stages, setup.which[number], inner)
+    for index in range(aside * tiles):
+        for m in range(1, length + 1):
+            set_step(work.tiles[index], first + m, get_step(part[index], m))
 
 
 @stage
 def _draw_segments(setup: Segments, work: Work) -> None:
-    knots, scratch = work.scratch[: setup.whole + 2], work.scratch[setup.whole + 2 :]
-    for index in range(len(work.tiles)):
-        walkers = min(LANES, work.walkers - index * LANES)
-        one = part_of(work, work.tiles, work.streams[index:], scratch, walkers)
-        _draw_tile(setup, work.tiles[index], knots, one)
+    tiles, count = len(work.tiles), len(setup.which)
+    trunks = reshaped_words(work.scratch, (tiles, 4, LANES))
+    knots = reshaped(work.scratch[4 * tiles :], (tiles, count + 1, LANES))
+    room = work.scratch[tiles * (count + 5) :]
+    for index in range(tiles):
+        store_stream(trunks[index], load_stream(work.streams[index]))
+        set_step(knots[index], 0, get_step(work.tiles[index], 0))
+        set_step(knots[index], count, get_step(work.tiles[index], setup.steps[count]))
+    run_stage(setup.knots, part_of(work, knots, work.streams, room, work.walkers))
+    for number in range(count):
         if work.failed[0]:
             return
+        _branch(work, trunks, setup.branch + number)
+        _draw_segment(setup, work, knots, number, room)
+    _branch(work, trunks, -1)  # For the stages that follow.

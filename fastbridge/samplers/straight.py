@@ -2,33 +2,23 @@
 
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
 from fastbridge.compiler.jit import stage
-from fastbridge.compiler.vector import LANES
-from fastbridge.numerics.tiles import Array, Stage, Work
+from fastbridge.numerics.tiles import Array, Stage, Work, get_step, set_step
 
 
-class Lines(NamedTuple):
-    chosen: NDArray[np.uint8]
-    start: Array
-    end: Array
+class Line(NamedTuple):
+    elapsed: Array  # The time at each step.
 
 
-def lines(chosen: NDArray[np.bool_], start: Array, end: Array) -> Stage:
-    """Overwrite the paths of the chosen gaps, ends included, with straight lines."""
-    return Stage(_draw_lines, Lines(chosen.ravel().astype(np.uint8), start.ravel(), end.ravel()))
+def lines(elapsed: Array) -> Stage:
+    return Stage(_draw_lines, Line(elapsed))
 
 
 @stage
-def _draw_lines(setup: Lines, work: Work) -> None:
-    n = work.tiles.shape[1] - 1
-    for walker in range(len(work.tiles) * LANES):
-        gap = (work.first + min(walker, work.walkers - 1)) % len(setup.chosen)
-        if setup.chosen[gap]:
-            tile, lane = work.tiles[walker // LANES], walker % LANES
-            start, end = setup.start[gap], setup.end[gap]
-            for m in range(n):
-                tile[m, lane] = start + (end - start) * m / n
-            tile[n, lane] = end
+def _draw_lines(setup: Line, work: Work) -> None:
+    n = len(setup.elapsed) - 1
+    for index in range(len(work.tiles)):
+        tile = work.tiles[index]
+        start, end = get_step(tile, 0), get_step(tile, n)
+        for m in range(1, n):
+            set_step(tile, m, start + (end - start) * setup.elapsed[m] / setup.elapsed[n])

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastbridge.statistics.fingerprints import conflict
 from fastbridge.statistics.tally import Tally, Walker
 
 
@@ -32,14 +33,23 @@ class WalkRecord(NamedTuple):
     def _constraints(self) -> Any:
         """As they come back from a file."""
         fixed = self.n, self.start, self.end, self.lower, self.upper
-        return json.loads(json.dumps([*fixed, self.more]))
+        exact = {name: name == "potential" or value for name, value in self.more.items()}
+        return json.loads(json.dumps([*fixed, exact]))
 
     def matches(self, other: "WalkRecord") -> bool:
         if self.jumps != other.jumps or self._constraints() != other._constraints():
             return False
+        if "potential" in self.more and _differ(self.more["potential"], other.more["potential"]):
+            return False
         mine, theirs = np.array(self.quantiles), np.array(other.quantiles)
         size = np.median(np.abs(np.diff(mine))) if len(mine) else 0.0
         return mine.shape == theirs.shape and np.allclose(mine, theirs, 1e-7, 1e-6 * size)
+
+
+def _differ(one: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
+    """Whether two potentials are known to differ, on whatever machines they were recorded."""
+    same = np.allclose(one["values"], other["values"], 1e-9, 1e-14)
+    return conflict(one["digests"], other["digests"]) or not same
 
 
 class Span(NamedTuple):

@@ -95,6 +95,11 @@ class Propagators:
     def __getitem__(self, jumps: int) -> Table:
         return self._tables.get(jumps) or self.many([jumps])[0]
 
+    def over(self, time: float) -> Table:
+        """That of a whole number of jumps or, for a stable law, of any length of time."""
+        rescaling = self.shape.rescaling(time)
+        return self[1].moved(*rescaling) if rescaling else self[int(time)]
+
     def many(self, counts: Iterable[int]) -> list[Table]:
         """The tables of each of `counts` jumps; those that are new are built in parallel.
 

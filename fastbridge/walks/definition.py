@@ -15,7 +15,7 @@ from fastbridge.constraints.request import read
 from fastbridge.laws.base import JumpLaw, reduce_by_value, standard_form, tabulating
 from fastbridge.laws.scipy_laws import as_law
 from fastbridge.laws.ticks import rounding
-from fastbridge.planning.methods import METHODS, choose
+from fastbridge.planning.parts import NAMES, plan
 from fastbridge.run.paths import native_dtype
 from fastbridge.samplers.ticks import on_grid
 from fastbridge.statistics.observables import Observable, resolve
@@ -45,11 +45,10 @@ class Definition:
         self._given = given = read(n, start, end, walls, through, potential, times, integer=integer)
         self._grid = grid = None if tick is None else Grid(tick, given)
         self._problem = grid.pose(form) if grid else pose(form, given)
-        names = ["auto", *dict.fromkeys(name for name, _ in METHODS)]
-        if not isinstance(method, str) or method not in names:
-            raise ValueError(f"method must be one of {', '.join(names)}, not {method!r}")
+        if not isinstance(method, str) or method not in NAMES:
+            raise ValueError(f"method must be one of {', '.join(NAMES)}, not {method!r}")
         with tabulating(self._jumps), self._explaining():
-            self._method, sampler = choose(self._problem, method)
+            self._method, sampler = plan(self._problem, method)
         self._sampler = on_grid(sampler, grid) if grid else sampler
 
     @property

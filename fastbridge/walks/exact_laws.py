@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from fastbridge.common import checks
 from fastbridge.constraints.problem import ImpossibleError
-from fastbridge.exact import marginals
+from fastbridge.exact import parts
 from fastbridge.exact.on_grid import on_grid
 from fastbridge.laws.base import tabulating
 from fastbridge.walks.definition import Definition
@@ -28,7 +28,7 @@ class ExactLaws(Definition):
             broadcast `x` against `start` and `end`.
         """
         with tabulating(self.jumps):
-            law = marginals.marginal(self._problem, checks.whole("m", m, 0, self.n))
+            law = parts.marginal(self._problem, checks.whole("m", m, 0, self.n))
         return on_grid(law, self._grid.tick, self._grid.origin) if self._grid else law
 
     def effective_jump(self, y: ArrayLike, m: int) -> Any:
@@ -36,8 +36,8 @@ class ExactLaws(Definition):
 
         Parameters
         ----------
-        y : float
-            The position. Without walls it may be an array.
+        y : float or array_like
+            The position.
         m : int
             The step, from 0 to `n - 1`.
 
@@ -48,12 +48,10 @@ class ExactLaws(Definition):
         """
         m = checks.whole("m", m, 0, self.n - 1)
         place = checks.positions("y", y, integer=self._given.integer)
-        if place.ndim and self._problem.has_wall:
-            raise ValueError(f"y must be one number between walls, not of shape {place.shape}")
         try:
             site = self._grid.ticks("y", place) if self._grid else place
             with tabulating(self.jumps), self._explaining():
-                law = marginals.effective_jump(self._problem, site, m)
+                law = parts.effective_jump(self._problem, site, m)
         except ImpossibleError as error:
             raise ValueError(f"no path goes on from y={place} at step m={m}: {error}") from None
         return on_grid(law, self._grid.tick, 0.0) if self._grid else law

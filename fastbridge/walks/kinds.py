@@ -1,16 +1,11 @@
 """The public walks, which differ in their constraint."""
 
-import functools
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from fastbridge.common import checks
-from fastbridge.constraints.posing import check
 from fastbridge.constraints.request import FREE
-from fastbridge.exact import edges
-from fastbridge.laws.base import tabulating
 from fastbridge.walks.drawing import Drawing
 from fastbridge.walks.exact_laws import ExactLaws
 from fastbridge.walks.summarizing import Summarizing
@@ -63,25 +58,6 @@ class Bridge(Drawing, Summarizing, ExactLaws):
         method: str = "auto",
     ) -> None:
         super().__init__(jumps, n, start, end, (lower, upper), through, potential, times, method)
-
-    @functools.wraps(ExactLaws.marginal)
-    def marginal(self, m: int) -> Any:
-        if self._problem.at_edge is None:
-            return super().marginal(m)
-        with tabulating(self.jumps):
-            return edges.marginal(self._problem, checks.whole("m", m, 0, self.n))
-
-    @functools.wraps(ExactLaws.effective_jump)
-    def effective_jump(self, y: ArrayLike, m: int) -> Any:
-        problem, m = self._problem, checks.whole("m", m, 0, self.n - 1)
-        place = checks.positions("y", y, integer=False)
-        if not (place.ndim and problem.has_wall):
-            rest = problem.after(m, place)
-            if rest.at_edge is not None:
-                check(rest)
-                with tabulating(self.jumps):
-                    return edges.first_jump(rest)
-        return super().effective_jump(y, m)
 
 
 class Walk(Drawing, Summarizing, ExactLaws):

@@ -4,6 +4,7 @@ import functools
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastbridge.common import checks
@@ -13,6 +14,7 @@ from fastbridge.run import replay
 from fastbridge.run.pilot import with_origins
 from fastbridge.run.study import Study
 from fastbridge.run.summarize import summarize
+from fastbridge.statistics.constraints import describe_constraints
 from fastbridge.statistics.contents import WalkRecord
 from fastbridge.statistics.describe import jump_quantiles, specify
 from fastbridge.statistics.source import platform_record
@@ -119,7 +121,8 @@ class Summarizing(Definition):
             self.n,
             self.start,
             self.end,
-            self.lower,
-            self.upper,
+            None if np.ndim(self.lower) else self.lower,
+            None if np.ndim(self.upper) else self.upper,
             self.method,
+            describe_constraints(self._given, self._problem),
         )
