@@ -15,6 +15,8 @@ MISSING = re.compile(
 )
 
 _TOTAL = re.compile(r"(grand )?(totals?|totale|sum|summe|gesamt|mean|average)\W*", re.IGNORECASE)
+_COMMENT = re.compile(r"#(\s|$)|sep=|```")
+_LABEL = re.compile(r"[^\s:]*\d\S*|\w+\W\d[\d\W]*")  # Such as -1.5, Q3 or Jan 2024.
 _HEAD = re.compile(r"(?:[^\r\n]*[\r\n]*){,500}")  # The lines from which the layout is found.
 
 
@@ -108,9 +110,12 @@ def _by_number(separator: str, rows: list[Record], width: int, name: str | None)
     """The header, if there is one, is the last row with a word above the column's numbers."""
     if name is None and width > 1:
         row = next(row for row in rows if len(row.cells) == width)
+        line = separator.join(row.cells)
         raise ValueError(
-            f"line {row.line}, {separator.join(row.cells)[:40]!r}, has {width} columns; name one "
-            "as in FILE:COLUMN" + ", or pass --decimal , if it is one number" * (separator == ",")
+            f"line {row.line}, {line[:40]!r}, has {width} columns; name one, with --column for the "
+            "file to fill and otherwise as in FILE:COLUMN"
+            + ", or pass --decimal , if it is one number"
+            * _is_number(line)
         )
     if name in rows[0].cells:
         raise ValueError(
@@ -127,42 +132,39 @@ def _by_number(separator: str, rows: list[Record], width: int, name: str | None)
 
 
 def find_rows(content: str, layout: Layout) -> tuple[list[Record], list[Record]]:
-    """The rows of data, among them any empty ones; and the comments, footnotes and totals."""
+    """The rows of data, among them any empty ones; and the units, comments and totals."""
     first = layout.header.line if layout.header else 0
-    rows: list[Record] = []
-    notes: list[Record] = []
-    for row in records(content, layout.separator):
-        if row.line > first:
-            lead = "".join(row.cells[:1])
-            is_comment = re.match(r"#(\s|$)|sep=|```", lead) and not any(map(_is_number, row.cells))
-            repeats = layout.header and row.cells == layout.header.cells
-            (notes if is_comment or repeats else rows).append(row)
-    if layout.header and len(rows) > 1 and _holds_units(rows[0], rows[1]):
-        notes.append(rows.pop(0))
-    numbered = bool(rows) and any(map(str.isdigit, "".join(rows[0].cells[:1])))
-    while rows and (not rows[-1].cells or (layout.width > 1 and _is_footer(rows[-1], numbered))):
-        notes.append(rows.pop())
+    rows = [row for row in records(content, layout.separator) if row.line > first]
+    leads = [row.cells[0] for row in rows[:50] if any(row.cells)]
+    # Words stand out in a first column of numbers or dates, unless that is the one to be read.
+    numbered = any(re.search(r"\d", lead) for lead in leads[:2])
+    notes = {row.line: row for row in rows if _is_note(row, layout, numbered and layout.column > 0)}
+    if layout.header and len(rows) > 1 and _holds_units(rows[0], numbered):
+        notes[rows[0].line] = rows[0]
+    rows = [row for row in rows if row.line not in notes]
+    while rows and (not rows[-1].cells or (layout.width > 1 and not any(rows[-1].cells))):
+        rows.pop()
     _check_widths([row for row in rows if any(row.cells)], layout)
-    return rows, sorted(row for row in notes if any(row.cells))
+    return rows, sorted(notes.values())
 
 
-def _holds_units(row: Record, below: Record) -> bool:
+def _is_note(row: Record, layout: Layout, numbered: bool) -> bool:
+    """A comment, the header again, a total, or words alone in a column that is `numbered`."""
+    if not row.cells or not (lead := row.cells[0]) or lead[0].isdigit() or MISSING.fullmatch(lead):
+        return False
+    if _COMMENT.match(lead) and not any(map(_is_number, row.cells)):
+        return True
+    if (layout.header and row.cells == layout.header.cells) or _TOTAL.fullmatch(lead):
+        return True
+    return numbered and not (any(row.cells[1:]) or _LABEL.fullmatch(lead) or numerals.is_date(lead))
+
+
+def _holds_units(row: Record, numbered: bool) -> bool:
     """Words and signs alone, above a first column of numbers or dates."""
-    lead, numbered = "".join(row.cells[:1]), any(map(str.isdigit, "".join(below.cells[:1])))
     if any(map(_is_number, row.cells)) or all(map(MISSING.fullmatch, row.cells)):
         return False
-    is_sign = bool(re.fullmatch(r"[\[(].*[])]|\W", lead))
-    return is_sign or (numbered and len(row.cells) > 1 and not any(map(str.isdigit, lead)))
-
-
-def _is_footer(row: Record, numbered: bool) -> bool:
-    """Nothing, a total, or words alone below a first column of numbers or dates."""
-    lead, *rest = row.cells
-    words = numbered and lead[:1].isalpha() and not MISSING.fullmatch(lead)
-    is_label = re.fullmatch(r"\w{1,9}\W?\d[\d\W]*", lead)  # As in "Jan 2024" or "Q3".
-    return bool(_TOTAL.fullmatch(lead)) or (
-        not any(rest) and (not lead or (words and not is_label))
-    )
+    is_sign = bool(re.fullmatch(r"[\[(].*[])]|\W", row.cells[0]))
+    return is_sign or (numbered and len(row.cells) > 1 and not re.search(r"\d", row.cells[0]))
 
 
 def _check_widths(rows: list[Record], layout: Layout) -> None:

@@ -46,6 +46,9 @@ def _pattern(mark: str) -> re.Pattern[str]:
 
 def read(cell: str, mark: str) -> Numeral | None:
     """The number in a cell, if it is one with this decimal mark."""
+    whole, _, fraction = cell.removeprefix("-").partition(mark)
+    if whole.isdecimal() and (fraction.isdecimal() or not fraction):  # The usual case, quickly.
+        return Numeral(float(cell.replace(mark, ".")), "", "", "", len(fraction))
     cell = cell.translate(_PLAIN)
     if re.fullmatch(r"[-+]?(inf|infinity|∞)", cell, re.IGNORECASE):
         return Numeral(float(cell.replace("∞", "inf")), "", "", "", 0)
