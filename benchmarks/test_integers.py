@@ -55,7 +55,7 @@ def test_excursions(race, record, n):
 
 @pytest.mark.parametrize("text", ONCE_REFUSED)
 def test_laws_from_data(race, record, text):
-    from fastbridge.planning.methods import choose
+    from fastbridge.planning.methods import first_able
 
     names = {}
     exec(LAWS, names)
@@ -63,7 +63,7 @@ def test_laws_from_data(race, record, text):
     shape = STEPS // walk.n, walk.n + 1
 
     def set_up():
-        choose.cache_clear()
+        first_able.cache_clear()
         eval(text, names)
 
     ready, drawing, filling = race(

@@ -9,6 +9,8 @@ import numpy as np
 
 from fastbridge.tables.lookup import Array
 
+_OVERFLOWING = 1e30  # Beyond this, NaN is the inf − inf of a formula such as x**4 − x**2.
+
 
 @dataclass(frozen=True)
 class Potential:
@@ -35,12 +37,13 @@ class Potential:
                 f"potential failed at step {step} with {type(error).__name__}: {error}; it is "
                 "called as potential(x, m), with an array x, and returns a number for each element"
             ) from error
+        values = np.where(np.isnan(values) & (np.abs(given) > _OVERFLOWING), np.inf, values)
         if (bad := ~(values > -np.inf)).any():
             raise ValueError(
                 f"potential must be a number or +inf, not {values[bad][0]} at x={given[bad][0]:g} "
                 f"and step {step}"
             )
-        return values.reshape(np.shape(x)).copy()
+        return values.reshape(np.shape(x))
 
     def after(self, steps: int) -> "Potential":
         return replace(self, offset=self.offset + steps)

@@ -1,28 +1,31 @@
 """The tables that guide a walk one step at a time, with or without walls.
 
-Let `y` be the way from a walker to its target. That is the end of a bridge; for a free end it is
-where jumps of `loc` lead, so that `y` is whole for an integer law. With `k` jumps left,
-`backward[k](y)` is proportional to the chance that they keep between the walls and, for a bridge,
-sum to `y`. `forward(m)` is the same for the first `m` jumps.
+Let `y` be the way from a walker to its target (see `courses`). With `k` jumps left, the table
+`backward[k](y)` is proportional to their mean weight if they keep between the walls and, for a
+bridge, sum to `y`. It includes the weight of the position itself. `forward(m)` is the same for the
+first `m` jumps but does not, so that their product is the law of a position.
 """
 
+import dataclasses
 import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from fastbridge.constraints.problem import ImpossibleError, Problem, free_propagators
+from fastbridge.constraints.courses import Axis, factors, intersection, no_path
+from fastbridge.constraints.problem import Problem, free_propagators
 from fastbridge.numerics.tiles import Frame
-from fastbridge.tables.absorbing import Recursion, Windows
+from fastbridge.tables.absorbing import Course, Recursion
 from fastbridge.tables.fit import TabulationError
 from fastbridge.tables.lookup import Array, Tables
 from fastbridge.tables.propagators import DEPTHS, MARGIN, propagators
-from fastbridge.tables.quadrature import log_convolution, log_mass
-from fastbridge.tables.table import Table, pack
+from fastbridge.tables.quadrature import log_convolution, log_integrals, log_mass
+from fastbridge.tables.table import EVERYWHERE, Table, everywhere, joined, pack
 
 MAX_STEPS = 10**6
 _TOLERANCE = 1e-5
-_AIM = 5e-10
+AIM = 5e-10
 _MAX_LOST = 1e-12  # The mass that rounding may take from a jump when it is shifted.
 _CLEARANCE = 40.0  # The jump's table is this much deeper, so that its cut shows in no other.
 
@@ -31,6 +34,7 @@ class Guides(NamedTuple):
     """What a sampler needs to walk step by step.
 
     Table 0 is the jump's. The jump from step `m` is guided by table `draws − m`, or else the last.
+    If times are uneven, it has `frames[m]` and a table of its own, the `m`th after those guides.
     """
 
     jump: Table
@@ -38,10 +42,11 @@ class Guides(NamedTuple):
     frame: Frame
     draws: int  # n for a free end, and otherwise n − 1.
     way: float  # The size of the longest whole way.
+    frames: Array = np.empty((0, 2))
 
     @property
     def distinct(self) -> int:
-        return len(self.tables.starts) - 2
+        return len(self.tables.starts) - 2 - len(self.frames)
 
     def for_step(self, m: int) -> Table:
         start, stop = self.tables.starts[min(self.draws - m, self.distinct) :][:2]
@@ -56,85 +61,191 @@ def free_guides(problem: Problem) -> Guides:
 
 
 class StepTables:
-    def __init__(self, problem: Problem, depth: float) -> None:
-        self.problem = problem
+    def __init__(self, problem: Problem, depth: float, aim: float = AIM) -> None:
+        self.problem, self.depth = problem, depth
         shape, self.loc, self.scale = problem.form
-        self._depth = depth - _CLEARANCE
-        self._aim = _AIM if problem.is_walled else shape.aim
-        self.base = self.jump = propagators(shape, depth)[1]
-        if problem.is_walled and (self.scale == 1 or not shape.integer):
+        self.aim = aim if problem.is_walled else shape.aim
+        self.base = self.jump = self._typical = propagators(shape, depth)[1]
+        self._frames = None
+        if problem.times is not None:
+            self._frames = np.column_stack(problem.frame_over(np.diff(problem.times)))
+            self.loc, self.scale = 0.0, 1.0
+            self._typical = self.base.moved(0.0, float(np.median(self._frames[:, 1])))
+            if abs(float(log_mass(self.jump_from(0)))) > _TOLERANCE**2:
+                raise TabulationError("its peak is too narrow to be shifted by uneven times")
+        elif problem.is_walled and (self.scale == 1 or not shape.integer):
             # Walls move in standard coordinates, so tables cannot settle. But only there do floats
             # resolve an unbounded density.
             moved = self.jump.moved(self.loc, self.scale)
             if shape.integer or abs(float(log_mass(moved))) < _MAX_LOST:
-                self.jump, self.loc, self.scale = moved, 0.0, 1.0
-        self.target = problem.start + problem.n * self.loc if problem.end is None else problem.end
-        self.ways = self.way_left(problem.start, problem.n)
-        windows = Windows(self._walls(self.target, -1), self._reachable())
-        self.backward = self._recursion(windows, from_point=problem.end is not None)
+                self.jump, self._typical, self.loc, self.scale = moved, moved, 0.0, 1.0
+        self._back, self._ahead = (
+            Axis(problem, Frame(self.loc, self.scale), forward=forward) for forward in (False, True)
+        )
+        self.target, self.ways = self._back.origin, self.way_left(problem.start, problem.n)
+
+    @functools.cached_property
+    def _course(self) -> Course:
+        return self._course_along(self._back)
+
+    @functools.cached_property
+    def backward(self) -> Recursion:
+        return self._recursion(self._course, from_point=self.problem.end is not None)
+
+    def jump_from(self, m: int) -> Table:
+        return self.jump if self._frames is None else self.jump.moved(*self._frames[m])
 
     def guides(self) -> Guides:
         n, frame = self.problem.n, Frame(self.loc, self.scale)
         draws, way = n - (self.problem.end is not None), float(np.abs(self.ways).max())
-        return Guides(self.jump, self.backward.packed(n - 1), frame, draws, way)
+        tables = self.backward.packed(n - 1)
+        if self._frames is None:
+            return Guides(self.jump, tables, frame, draws, way)
+        jumps = pack([self.jump_from(m) for m in range(draws)])
+        return Guides(self.jump, joined(tables, jumps), frame, draws, way, self._frames[:draws])
 
     def way_left(self, position: Array, jumps: int) -> Array:
-        return np.asarray((self.target - position - jumps * self.loc) / self.scale)
+        return self._back.coordinate(position, jumps)
 
-    def _recursion(self, windows: Windows, *, from_point: bool) -> Recursion:
-        return Recursion(self.jump, windows, self._depth, self._aim, from_point=from_point)
+    def _recursion(self, course: Course, *, from_point: bool) -> Recursion:
+        depth = self.depth - _CLEARANCE
+        return Recursion(self.jump, course, depth, self.aim, from_point=from_point)
 
-    def _walls(self, origin: Array, direction: int) -> Array:
-        """The walls as limits on the sum of `k` jumps that lead from `origin`, or back to it."""
-        k = np.arange(self.problem.n + 1.0)[:, None]
-        distances = np.sort(direction * (np.array(self.problem.walls) - origin.flat[0]))
-        walls = (distances - k * self.loc) / self.scale
-        if self.jump.integer:
-            return np.column_stack([np.ceil(walls[:, 0]) - 0.5, np.floor(walls[:, 1]) + 0.5])
-        return np.asarray(walls)
+    def _spans(self, axis: Axis) -> Array:
+        """The least and greatest sum of the first 0 to `n` jumps along an axis."""
+        problem, inset = self.problem, 0.5 * self.jump.integer
+        k = np.arange(problem.n + 1)
+        if not (self._is_uneven and problem.form.shape.rescaling(1)):
+            spans = np.outer(k, [self.jump.low + inset, self.jump.high - inset])
+            return spans + np.array([-inset, inset])
+        # A sum of stable jumps goes no further than one jump over their time.
+        time = np.abs(problem.elapsed(axis.step(k[1:]), axis.step(0)))
+        loc, scale = np.array(problem.frame_over(time.astype(float)))[:, :, None]
+        with np.errstate(over="ignore"):
+            spans = loc - k[1:, None] * self.loc + scale * [self.base.low, self.base.high]
+            return np.vstack([[0.0, 0.0], spans / self.scale])
 
-    def _reachable(self) -> Array:
-        """The ways left that the start can lead to, with each number of jumps left."""
-        made, inset = np.arange(self.problem.n, -1.0, -1), 0.5 * self.jump.integer
-        low = self.ways.min() - made * (self.jump.high - inset) - inset
-        high = self.ways.max() - made * (self.jump.low + inset) + inset
-        return np.column_stack([low, high])
+    @property
+    def _is_uneven(self) -> bool:
+        return self.problem.potential is not None or self.problem.times is not None
+
+    def _needed(self, axis: Axis) -> Array:
+        """Where a walker can be in each row, for all that the other end of its path says."""
+        if axis.forward and self.problem.end is None:
+            return np.tile([-np.inf, np.inf], (self.problem.n + 1, 1))
+        spans = self._spans(self._back if axis.forward else self._ahead)[::-1, ::-1]
+        return np.array([self.ways.min(), self.ways.max()]) - spans
+
+    def _course_along(self, axis: Axis) -> Course:
+        problem, needed, frames, weights = self.problem, self._needed(axis), self._frames, None
+        walls = axis.walls(problem.n)
+        if frames is not None:  # A row is made by the jump that leads to it along the axis.
+            frames = np.vstack([frames[:1], frames if axis.forward else frames[::-1]])
+        if problem.potential is not None:
+            from_point = axis.forward or problem.end is not None
+            reach = intersection(needed, self._spans(axis)) if from_point else needed
+            centres, depth = np.append(0.0, self.ways), self.depth
+            weights = factors(axis, reach, centres, self._typical, depth, self.aim)
+        return Course(walls, intersection(walls, needed), frames, weights)
+
+    def _log_chances(self, recursion: Recursion, ways: Array, jumps: int) -> Array:
+        """Those of the last `jumps` from `ways`, with no weight above 1."""
+        if not recursion.extend(jumps - 1):
+            return np.full(ways.shape, -np.inf)
+        last = log_convolution(self.jump_from(self.problem.n - jumps), recursion[jumps - 1], ways)
+        return np.asarray(last + recursion.scale(jumps - 1))
+
+    def log_weight(self) -> float:
+        """The mean weight of a free walk, which is 0 if it leaves the walls.
+
+        For a bridge it is a density, or a mass, at the end.
+        """
+        problem, weights = self.problem, self._course.factors
+        levels = math.fsum(weights.levels) if weights else 0.0
+        unit = 1.0 if problem.integer or problem.end is None else self.scale
+        chance = float(self._log_chances(self.backward, self.ways, problem.n))
+        return chance + levels - math.log(unit)
+
+    def log_exit(self) -> tuple[float, float]:
+        """The chance of leaving the walls, and how deep tables must be for that to be right.
+
+        It is the sum over the steps of what arrives outside for the first time, and then goes on
+        freely to the end.
+        """
+        problem, n = self.problem, self.problem.n
+        course = self._course_along(self._ahead)._replace(windows=self._needed(self._ahead))
+        arrivals, last = self._recursion(course, from_point=True), n - (problem.end is not None)
+        arrivals.extend(last)
+        m = np.arange(1, last + 1)
+        scales, total, rarity = arrivals.scale(m), 0.0, 0.0
+        if problem.end is None:
+            rests, index, way = pack([everywhere(problem.integer)], pivots=False), 0, EVERYWHERE
+        else:
+            nowhere = np.tile([-np.inf, np.inf], (n + 1, 1))
+            course_back = self._course._replace(walls=nowhere, windows=self._needed(self._back))
+            free = self._recursion(course_back, from_point=True)
+            total = float(self._log_chances(free, self.ways, n))
+            rests, index, way = free.packed(n - 1), free.index(n - m), float(self.ways)
+            scales, rarity = scales + free.scale(n - m), free.largest_scale(n - 1) - total
+        tables = arrivals.packed(last)
+        parts = joined(tables, rests), arrivals.index(m), index + len(tables.starts) - 1, way
+        lower, upper = course.walls[m].T
+        sides = [log_integrals(*parts, -np.inf, lower), log_integrals(*parts, upper, np.inf)]
+        chance = float(np.logaddexp.reduce(sides + scales, axis=None)) - total
+        _check_error(arrivals, last)
+        if arrivals.complete and (problem.end is None or free.complete):
+            return chance, 0.0
+        return chance, rarity - chance + MARGIN + _CLEARANCE
 
     def depth_needed(self, ways: Array, jumps: int, *, forward: bool = False) -> float:
         """How deep tables must be to guide a walker from `ways`; ∞ if they show no path.
 
-        What a table leaves out matters at most as much as if every walker went there.
+        What a table leaves out matters at most as much as if every walker went there, and had the
+        greatest weight at each step before.
         """
-        if not self.backward.extend(jumps - 1):
+        chance = self._log_chances(self.backward, ways, jumps).min()
+        if chance == -np.inf:
             return np.inf
-        chance = log_convolution(
-            self.jump, self.backward[jumps - 1], ways
-        ).min() + self.backward.scale(jumps - 1)
-        if self.complete and chance > -np.inf and not forward:
+        if self.complete and not forward:
             return 0.0
         needed = float(self.backward.largest_scale(jumps - 1) - chance + MARGIN + _CLEARANCE)
-        return min(needed, DEPTHS[-1]) if self.complete and chance > -np.inf else needed
+        return min(needed, DEPTHS[-1]) if self.complete else needed
 
     def covers(self, way: Array, jumps: int) -> bool:
         """Whether these tables are right for a walker with that way and that many jumps left."""
-        low, high = self._reachable()[jumps]
+        low, high = self._needed(self._back)[jumps]
         whole = not self.jump.integer or way == np.rint(way)
-        inside = bool(low <= way <= high and whole)
-        return inside and self.depth_needed(way, jumps) <= self._depth + _CLEARANCE
+        inside = bool(low <= way <= high and whole and not self._is_uneven)
+        return inside and self.depth_needed(way, jumps) <= self.depth
 
     @property
     def complete(self) -> bool:
-        return self.backward.complete
+        weights = self._course.factors.tables if self._course.factors else []
+        whole = all(table.complete for table in weights if table)
+        return whole and self.base.complete and self.backward.complete
 
     @functools.cached_property
     def _forward(self) -> Recursion:
-        walls = self._walls(self.problem.start, 1)
-        return self._recursion(Windows(walls, walls), from_point=True)
+        return self._recursion(self._course_along(self._ahead), from_point=True)
 
     def forward(self, jumps: int) -> Table:
-        if not self._forward.extend(jumps):
+        table = self._forward.unweighted(jumps) if self._forward.extend(jumps) else None
+        if table is None:
             raise TabulationError(f"its law after {jumps} jumps between these walls underflows")
-        return self._forward[jumps]
+        return table
+
+    def dead_end(self) -> int | None:
+        """The first step that no path from the start gets through, if these tables show one."""
+        problem = self.problem
+        free = StepTables(dataclasses.replace(problem, end=None), self.depth)._forward
+        if not free.extend(problem.n - (problem.end is not None)):
+            return free.reached + 1
+        return problem.n if self.complete else None
+
+
+def _check_error(recursion: Recursion, jumps: int) -> None:
+    if (error := recursion[jumps].error) > _TOLERANCE:
+        raise TabulationError(f"its tables between these walls are off by {error:.2g}")
 
 
 def check_steps(problem: Problem, what: str | None = None) -> None:
@@ -147,30 +258,25 @@ def check_steps(problem: Problem, what: str | None = None) -> None:
         )
 
 
-_at_depth = functools.lru_cache(maxsize=6)(StepTables)
+at_depth = functools.lru_cache(maxsize=6)(StepTables)
 
 
-def step_tables(problem: Problem, *, forward: bool = False) -> StepTables:
+def step_tables(problem: Problem, *, forward: bool = False, aim: float = AIM) -> StepTables:
     """The shallowest tables that are right for a problem with at least one free step.
 
     `forward` asks that the forward tables be right as well.
     """
     check_steps(problem)
-    needed = DEPTHS[0] if problem.is_walled else free_propagators(problem).depth
+    is_plain = not problem.is_walled and problem.times is None
+    needed = free_propagators(problem).depth if is_plain else DEPTHS[0]
     for depth in DEPTHS:
         if needed <= depth or needed == np.inf:
-            tables = _at_depth(problem, depth)
+            tables = at_depth(problem, depth, aim)
             needed = tables.depth_needed(tables.ways, problem.n, forward=forward)
             if needed <= depth:
-                error = tables.backward[problem.n - 1].error
-                if error > _TOLERANCE:
-                    raise TabulationError(f"its tables between these walls are off by {error:.2g}")
+                _check_error(tables.backward, problem.n - 1)
                 return tables
             if tables.complete and needed == np.inf:
                 break
-    unlikely = "" if tables.complete else ", or none that is likely enough to be tabulated"
-    goal = "" if problem.end is None else f" to end={problem.end.flat[0]:g}"
-    raise ImpossibleError(
-        f"no path of n={problem.n} jumps from start={problem.start.flat[0]:g}{goal} stays between "
-        f"the walls at {problem.lower:g} and {problem.upper:g}{unlikely}"
-    )
+    dead_end = tables.dead_end() if needed == np.inf and not problem.start.ndim else None
+    raise no_path(problem, dead_end, certain=tables.complete)

@@ -1,10 +1,14 @@
-"""The two factors of a position's law, for a finite law too rough for panels."""
+"""Positions and probabilities of the walks of a finite law too rough for panels."""
+
+import math
 
 import numpy as np
 
+from fastbridge.constraints.courses import Axis
 from fastbridge.constraints.dense_guides import Attempt, Guides, deep_enough, impossible
 from fastbridge.constraints.problem import Problem
-from fastbridge.tables.dense import DEEPEST, check_room, windows_to
+from fastbridge.numerics.tiles import Frame
+from fastbridge.tables.dense import DEEPEST, check_room, recur, windows_to
 from fastbridge.tables.finite import Finite
 from fastbridge.tables.lookup import Array
 from fastbridge.tables.powers import UNDERFLOW, log_power
@@ -13,6 +17,7 @@ from fastbridge.tables.sites import Sites, log_sum
 from fastbridge.tables.table import EVERYWHERE, Table, everywhere
 
 _MARGIN_BETWEEN_WALLS = 170.0  # Probabilities are right down to about 10⁻⁶⁰.
+_MARGIN_OF_A_NUMBER = 25.0
 
 
 def factors(problem: Problem, law: Finite, m: int) -> tuple[Sites, Sites | Table, Array]:
@@ -52,3 +57,45 @@ def _sums(law: Finite, window: Array, jumps: int, floor: float) -> Sites:
     low, high = window
     check_room(10 * (high - low))
     return Sites(low, log_power(law, np.arange(low, high + 1), jumps, floor))
+
+
+def log_stay(problem: Problem) -> float:
+    """The mean weight of the walk without its walls, which is 0 if it leaves them."""
+
+    def untilted(guides: Guides) -> Attempt:
+        n, law, tables = problem.n, guides.jumps, guides.backward(problem.n, problem.n)
+        chance = tables.sites(n)(guides.ways)
+        if problem.end is None:
+            edge = guides.windows(0)[0, int(guides.tilt > 0)]
+            free = n * law.cumulant(-guides.tilt) - guides.tilt * edge
+        else:
+            free = log_power(law, guides.ways.reshape(1), n, -DEEPEST)[0]
+        with np.errstate(invalid="ignore"):
+            return Attempt(chance - free + math.fsum(guides.levels), chance, tables.complete)
+
+    return float(deep_enough(problem, _MARGIN_OF_A_NUMBER, untilted))
+
+
+def log_exit(problem: Problem) -> float:
+    """The sum over the steps of what first arrives outside, and then goes on freely to the end."""
+    n = problem.n
+    walls = Axis(problem, Frame(*problem.form[1:]), forward=True).walls(n)
+
+    def leaks(guides: Guides) -> Attempt:
+        free = None if problem.end is None else guides.backward(n, np.arange(n + 1))
+        parts = []
+
+        def absorb(m: int, table: Sites) -> Array:
+            outside = (table.x < walls[m, 0]) | (table.x > walls[m, 1])
+            onward = free.sites(n - m)(guides.ways - table.x[outside]) if free else 0.0
+            parts.append(np.logaddexp.reduce(table.logs[outside] + onward))
+            return np.where(outside, -np.inf, 0.0)
+
+        windows = guides.windows(n)
+        arrivals = recur(guides.jumps, guides.ways - windows[::-1, ::-1], n, 0.0, absorb)
+        chance, total = np.logaddexp.reduce(parts), free.sites(n)(guides.ways) if free else 0.0
+        uncut = np.array_equal(windows, guides.windows(n, math.inf))
+        complete = uncut and arrivals.complete and (free is None or free.complete)
+        return Attempt(chance - total, np.array(0.0 if complete else chance), complete)
+
+    return float(deep_enough(problem.without_walls(), _MARGIN_OF_A_NUMBER, leaks))

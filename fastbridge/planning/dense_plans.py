@@ -64,7 +64,8 @@ def _cheapest(guides: Guides) -> Attempt:
     choices = [0] * (guides.problem.end is None)
     choices += [1 << power for power in range((n // 2).bit_length())] + [n]
     budget, affordable = _FIRST_BUDGET * n, 0
-    while budget <= min(_LAST_BUDGET * n, _MAX_BUDGET):
+    # Trials know nothing of a potential.
+    while budget <= min(_LAST_BUDGET * n, _MAX_BUDGET) and guides.problem.potential is None:
         while affordable < len(choices) and _fits(outline(choices[affordable]), budget):
             affordable += 1
         best, least = None, math.inf
@@ -146,7 +147,10 @@ def _build(guides: Guides, outline: _Outline) -> tuple[dense.DenseWalk, Dense]:
     aliases = listed.aliases([law.tilted(tilt) for tilt in tilts], frame)
     sites, weights = np.concatenate(lists, axis=1)
     free, has_end = problem.n - outline.jumps, problem.end is not None
-    parts = tables.pool, rows, sites, weights, splits, frame, *problem.walls, has_end
+    walls = np.array(
+        problem.walls_by_step[: 1 if problem.corridor is None else free + 1], order="C"
+    )
+    parts = tables.pool, rows, sites, weights, splits, frame, walls, problem.is_walled, has_end
     return dense.DenseWalk(aliases, proposals, free, *parts), tables
 
 

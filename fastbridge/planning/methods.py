@@ -24,6 +24,7 @@ from fastbridge.rejection.tilting import best_tilt
 from fastbridge.samplers import (
     ars,
     cauchy,
+    corridor,
     ends,
     free,
     gaussian,
@@ -36,6 +37,7 @@ from fastbridge.samplers import (
     segments,
     uneven,
 )
+from fastbridge.tables.density import frontier
 from fastbridge.tables.propagators import propagators
 from fastbridge.tables.table import Table
 
@@ -56,6 +58,8 @@ def _is_lattice(problem: Problem) -> bool:
 
 def _side(problem: Problem) -> float:
     """1 if the only wall is a floor at the start, −1 if it is a ceiling there, and otherwise 0."""
+    if problem.varies:
+        return 0.0
     start = problem.start.flat[0]
     return float(problem.walls == (start, math.inf)) - float(problem.walls == (-math.inf, start))
 
@@ -101,6 +105,8 @@ def _direct_bridge(problem: Problem) -> Sampler | None:
 def _direct_lattice(problem: Problem) -> Sampler | None:
     shape = problem.form.shape
     if not (isinstance(shape, LatticeShape) and _is_lattice(problem) and problem.is_walled):
+        return None
+    if problem.varies:
         return None
     if problem.end is None:
         return (
@@ -182,6 +188,12 @@ def _guides(problem: Problem) -> tuple[Guides, Table]:
     return tables.guides(), guards.whole_jump(problem, tables.base)
 
 
+def _step_by_step(problem: Problem, jump: Table, stage: Stage, tiles: int) -> Sampler:
+    moving = problem.corridor is not None and not problem.integer
+    stages = [stage, corridor.confine(problem.walls_by_step)] if moving else [stage]
+    return guards.within_frontier(problem, jump, sampler_of(problem, *stages, tiles=tiles))
+
+
 def _guided(problem: Problem) -> Sampler | None:
     if not problem.is_walled or (problem.end is not None and problem.n == 1):
         return None
@@ -190,7 +202,7 @@ def _guided(problem: Problem) -> Sampler | None:
         return None
     target = math.nan if problem.end is not None else float(step_tables(problem).target)
     stage = guided.walk(guides, problem.n, (problem.lower, problem.upper), target)
-    return guards.within_frontier(problem, jump, sampler_of(problem, stage, tiles=splitting.TILES))
+    return _step_by_step(problem, jump, stage, splitting.TILES)
 
 
 @functools.lru_cache(maxsize=1)
@@ -205,7 +217,7 @@ def _ars(problem: Problem) -> Sampler | None:
     guides, jump = _guides(problem)
     tilt = best_tilt(guides, float(step_tables(problem).ways)) if problem.is_walled else 0.0
     stage = ars.walk(guides, tilt, (problem.lower, problem.upper))
-    return guards.within_frontier(problem, jump, sampler_of(problem, stage, tiles=ars.TILES))
+    return _step_by_step(problem, jump, stage, ars.TILES)
 
 
 def _guided_if_better(problem: Problem) -> Sampler | None:
@@ -221,7 +233,7 @@ class Method(NamedTuple):
     build: Callable[[Problem], Sampler | None]  # Returns `None` for a problem that it cannot draw.
 
 
-METHODS = (
+_AT_ONCE = (
     Method("direct", _free_walk),
     Method("direct", _direct_bridge),
     Method("direct", _direct_lattice),
@@ -229,22 +241,38 @@ METHODS = (
     Method("dense", _dense_if_rough),
     Method("halving", _halving),
     Method("pieces", _pieces),
+)
+_STEP_BY_STEP = (
     Method("guided", _guided_if_better),
     Method("ars", _ars),
     Method("guided", _guided),  # If it is asked for by name.
     Method("dense", _dense),  # For any finite law, if it is asked for by name.
 )
+METHODS = _AT_ONCE + _STEP_BY_STEP
 
 
-@functools.lru_cache(maxsize=8)
-def choose(problem: Problem, method: str) -> tuple[str, Sampler]:
-    """The first sampler named `method`, or of any name for "auto", that can draw `problem`."""
-    if problem.varies and problem.is_walled:
-        raise NotImplementedError(
-            "walls that move, potentials and times with walls have no sampler"
-        )
-    for name, build in METHODS:
+@functools.lru_cache(maxsize=16)
+def first_able(
+    problem: Problem, method: str, among: tuple[Method, ...]
+) -> tuple[str, Sampler] | None:
+    for name, build in among:
         sampler = build(problem) if method in ("auto", name) else None
         if sampler is not None:
             return name, sampler
-    raise ValueError(f"method={method!r} cannot draw this walk; use 'auto'")
+    return None
+
+
+def choose(problem: Problem, method: str) -> tuple[str, Sampler]:
+    """The first sampler named `method`, or of any name for "auto", that can draw `problem`."""
+    found = first_able(problem, method, _AT_ONCE) or first_able(problem, method, _STEP_BY_STEP)
+    if found is None:
+        raise ValueError(f"method={method!r} cannot draw this walk; use 'auto'")
+    return found
+
+
+def can_wait(problem: Problem) -> bool:
+    """Whether "auto" has a sampler still to build, and nothing left to refuse that this has not."""
+    whole = not (problem.pins or problem.start.ndim) and problem.at_edge is None
+    if not (whole and problem.is_walled and problem.n > 1) or first_able(problem, "auto", _AT_ONCE):
+        return False
+    return bool(frontier(_guides(problem)[1], problem.form.shape.support).max() == -np.inf)

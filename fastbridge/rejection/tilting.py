@@ -18,6 +18,8 @@ _WORTHWHILE = 0.05  # In the logarithm of the cost.
 
 
 def best_tilt(guides: Guides, way: float) -> float:
+    if len(guides.frames):  # One proposal serves jumps of all scales only if it has no tilt.
+        return 0.0
     jump = guides.jump
     steps = ((np.arange(_STEPS_SAMPLED) + 0.5) / _STEPS_SAMPLED * guides.draws).astype(int)
     sketches = [guides.for_step(m).sketch() for m in steps]

@@ -71,6 +71,8 @@ class Stepwise(NamedTuple):
     frame: Frame
     squeezes: Squeezes
     draws: int
+    distinct: int
+    frames: Array
     tilt: float
     lower: float
     upper: float
@@ -79,15 +81,27 @@ class Stepwise(NamedTuple):
 
 def walk(guides: Guides, tilt: float, walls: tuple[float, float]) -> Stage:
     envelopes = proposal(guides.jump, tilt)
-    squeezes = squeeze(guides.tables, tilt, guides.jump.width / 4)
-    parts = guides.tables, envelopes, guides.frame, squeezes, guides.draws, tilt, *walls
+    width = guides.jump.width * (guides.frames[:, 1].min() if len(guides.frames) else 1.0)
+    starts = guides.tables.starts[: guides.distinct + 2]
+    squeezes = squeeze(guides.tables._replace(starts=starts), tilt, width / 4)
+    steps = guides.draws, guides.distinct, guides.frames
+    parts = guides.tables, envelopes, guides.frame, squeezes, *steps, tilt, *walls
     return Stage(_draw_walks, Stepwise(*parts, np.full(1, np.inf)), _CELLS + adaptive.SCRATCH_ROWS)
 
 
 @inline
 def _guide(setup: Stepwise, step: Floats) -> Floats:
     """The table for the jump from a step."""
-    return minimum(setup.draws - step, len(setup.tables.starts) - 2)
+    return minimum(setup.draws - step, setup.distinct)
+
+
+@inline
+def _over_its_time(setup: Stepwise, step: Floats, jump: Floats) -> Floats:
+    """A proposal for the jump from a step, if times are uneven."""
+    if not len(setup.frames):
+        return jump
+    shift, scale = gather_pair(setup.frames, to_ints(step) << 1)
+    return fma(jump, scale, shift)
 
 
 @inline
@@ -112,6 +126,7 @@ def _propose(setup: Stepwise, row: Ints, size: int, states: Array, streams: Stre
         low, width = gather_pair(heap(), bits(get_step(state, _PLACE)))
         jump = point_in(size, low, width, bits(get_step(state, _WORD)))
         jump = rint(jump) if setup.tables.integer else jump
+        jump = _over_its_time(setup, get_step(state, _STEP), jump)
         set_step(state, _JUMP, where(width == 0.0, np.nan, jump))
     for vector in range(len(streams)):
         state = states[vector * _STATE :]
@@ -161,7 +176,7 @@ def _advance(setup: Stepwise, work: Work, state: Array, lane: int, to: tuple[flo
 
 
 @routine
-def _try_rest(setup: Stepwise, work: Work, streams: Streams, lane: int) -> float:
+def _try_rest(setup: Stepwise, work: Work, step: float, streams: Streams, lane: int) -> float:
     """A whole proposal, given that its first trial fell to the rest."""
     row, size = proposal_row(setup.envelopes, work.failed)
     seed = splat(bits(lane_unit(streams, lane)))
@@ -169,7 +184,7 @@ def _try_rest(setup: Stepwise, work: Work, streams: Streams, lane: int) -> float
         trial = row, cell_of(size, row, split_word(seed, 1)), splat(0.0), seed
         jump, _, done, seed = retry(setup.envelopes.tables, PROPOSAL, size, trial, FULL)
         if lane_bits(done):
-            return lane_max(jump)
+            return lane_max(_over_its_time(setup, splat(step), jump))
 
 
 @inline
@@ -177,7 +192,7 @@ def _settle(setup: Stepwise, work: Work, state: Array, streams: Streams, lane: i
     """Decide a doubtful trial from the tables."""
     way, jump, frame = state[_WAY, lane], state[_JUMP, lane], setup.frame
     guide = int(_guide(setup, state[_STEP, lane]))
-    jump = _try_rest(setup, work, streams, lane) if np.isnan(jump) else jump
+    jump = _try_rest(setup, work, state[_STEP, lane], streams, lane) if np.isnan(jump) else jump
     height = log(state[_UNIFORM, lane]) + setup.squeezes.tops[guide] - setup.tilt * (way - jump)
     if height < log_density(setup.tables, guide, way - jump):
         position = state[_POSITION, lane] + fma(jump, frame.scale, frame.loc)
@@ -188,7 +203,8 @@ def _settle(setup: Stepwise, work: Work, state: Array, streams: Streams, lane: i
 def _rescue(setup: Stepwise, work: Work, state: Array, streams: Streams, lane: int) -> None:
     """Draw a step under an adaptive envelope."""
     step, way, frame = state[_STEP, lane], state[_WAY, lane], setup.frame
-    pair = Pair(ZERO, int(_guide(setup, step)), 0.0)
+    jump = setup.distinct + 1 + int(step) if len(setup.frames) else ZERO
+    pair = Pair(jump, int(_guide(setup, step)), 0.0)
     cells = work.scratch[_CELLS:][: adaptive.SCRATCH_ROWS]
     part, second = adaptive.draw_part(setup.tables, pair, way, cells, streams, lane)
     if np.isnan(part):

@@ -55,8 +55,8 @@ class DenseWalk(NamedTuple):
     weights: Array  # and its values there.
     splits: NDArray[np.int64]
     frame: Frame
-    lower: float
-    upper: float
+    walls: Array  # A row for each step of the free jumps, of which the last serves all later.
+    is_walled: int
     has_end: int
 
 
@@ -83,11 +83,6 @@ def _uniform(stream: Stream) -> tuple[Stream, float]:
 
 
 @inline
-def _is_walled(setup: DenseWalk) -> bool:
-    return setup.lower > -np.inf or setup.upper < np.inf
-
-
-@inline
 def _way(setup: DenseWalk, here: float, there: float, jumps: int) -> float:
     return (there - here - jumps * setup.frame.loc) / setup.frame.scale
 
@@ -110,12 +105,13 @@ def _trial(
         stream, word = next_word(stream)
         jumps = where(lane_numbers() < setup.free - m, pick(setup.aliases, law, word), 0.0)
         store(path, m + 1, jumps)
-        if _is_walled(setup):
-            least = most = position
-            for lane in range(LANES):
-                position += path[m + 1 + lane]
-                least, most = minimum(position, least), maximum(position, most)
-            if least < setup.lower or most > setup.upper:
+        if setup.is_walled:
+            outside = False
+            for step in range(m + 1, m + 1 + LANES):
+                position += path[step]
+                walls = setup.walls[min(step, len(setup.walls) - 1)]
+                outside |= (position < walls[0]) | (position > walls[1])
+            if outside:
                 return stream, 0.0, m + LANES
         else:
             sums += jumps
@@ -205,7 +201,7 @@ def _draw_walk(setup: DenseWalk, tile: Array, streams: Streams, lane: int, room:
         left, here = split[_LEFT], tile[split[_LEFT], lane]
         way = _way(setup, here, tile[split[_RIGHT], lane], split[_RIGHT] - left)
         part = np.nan
-        if _is_walled(setup) and split[_STOP] - split[_BEGIN] > 2 * LANES:
+        if setup.is_walled and split[_STOP] - split[_BEGIN] > 2 * LANES:
             stream, part = _try_jumps(setup, setup.tables[split[_TABLE]], way, stream)
         if np.isnan(part):
             stream, level = _uniform(stream)

@@ -20,19 +20,22 @@ _REACH = 2.0**40  # In units. Further out, a step gets an adaptive envelope.
 
 def walk(guides: Guides, n: int, walls: tuple[float, float], target: float) -> Stage:
     """`target` is where the way left is measured to if the end is free, and otherwise NaN."""
-    tables, jump = guides.tables, guides.jump
+    tables, jump, own = guides.tables, guides.jump, np.arange(1, guides.distinct + 1)
     lows, highs = (
-        tables.panels[tables.starts[1:-1], LOW],
-        tables.panels[tables.starts[2:] - 1, HIGH],
+        tables.panels[tables.starts[own], LOW],
+        tables.panels[tables.starts[own + 1] - 1, HIGH],
     )
-    unit, cells = min(jump.core, float((highs - lows).max())), cells_for(jump, _TOLERANCE)
+    jumps, cores = 0 * own, np.full(len(own), jump.core)
+    if len(guides.frames):
+        jumps, cores = len(own) + 1 + guides.draws - own, cores * guides.frames[::-1, 1]
+    units, cells = np.minimum(cores, (highs - lows).max()), cells_for(jump, _TOLERANCE)
     # A guide's sums lie where the next guide does; those of the last also at the whole way.
     reaches = np.maximum(-lows, highs)
     reaches = np.append(reaches[1:], reaches[-1] + guides.way)
-    reaches = np.minimum(reaches, _REACH * unit + 4 * guides.way) + unit
-    shelves = [Shelf(cells, 0.0, unit, reach, _TOLERANCE) for reach in reaches.tolist()]
-    own = np.arange(1, len(shelves) + 1)
-    indices = np.column_stack([0 * own, own, np.minimum(own + 1, len(shelves))])
+    reaches = np.minimum(reaches, _REACH * units + 4 * guides.way) + units
+    sizes = zip(units.tolist(), reaches.tolist(), strict=True)
+    shelves = [Shelf(cells, 0.0, unit, reach, _TOLERANCE) for unit, reach in sizes]
+    indices = np.column_stack([jumps, own, np.minimum(own + 1, len(shelves))])
     shares = 1 / (own + 1) if np.isnan(target) else 0 * own
 
     m = np.arange(guides.draws)

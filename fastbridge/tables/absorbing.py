@@ -1,15 +1,17 @@
-"""Propagators of walks that are killed outside a window, tabulated step by step.
+"""Propagators of walks that are killed at walls or weighed, tabulated step by step.
 
-Each table is the one before, convolved with the jump and cut to its own window. Started from a
-point this gives the absorbing propagator, and started from a constant the survival probability.
+Each table is the one before, cut at its walls, convolved with the jump and multiplied by a factor.
+Started from a point this gives the absorbing propagator, and from a constant the chance to survive.
 Tables are rescaled to a peak of 1, so that nothing underflows however unlikely survival is.
 
 Steps are taken by the kernel in `march`, or for a rough law by `convolve`, ten times as slowly.
 """
 
+import dataclasses
+import itertools
 import math
 import threading
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,13 +19,28 @@ from fastbridge.common import checks
 from fastbridge.common.progress import progress_bar
 from fastbridge.compiler.memory import NODES
 from fastbridge.compiler.records import Record
-from fastbridge.tables import march
 from fastbridge.tables.bumps import has_bumps
 from fastbridge.tables.convolution import convolve
+from fastbridge.tables.factors import Factors, fit_product
 from fastbridge.tables.fit import Layout
 from fastbridge.tables.interpolation import MATRICES, WORK_ROWS
 from fastbridge.tables.lookup import COLUMNS, HIGH, LOW, Array, Tables
-from fastbridge.tables.march import CENTRE, COMPLETE, ERROR, EXTENT, LEAN, MOST_PANELS, SCALE
+from fastbridge.tables.march.state import (
+    CENTRE,
+    COMPLETE,
+    ERROR,
+    EXTENT,
+    LEAN,
+    LEVEL,
+    MOST_BREAKS,
+    MOST_PANELS,
+    NOTE_COLUMNS,
+    SCALE,
+    Factor,
+    Jump,
+    March,
+)
+from fastbridge.tables.march.steps import advance
 from fastbridge.tables.panels import SAMPLES
 from fastbridge.tables.quadrature import integrator
 from fastbridge.tables.table import (
@@ -33,6 +50,7 @@ from fastbridge.tables.table import (
     ROUGHEST_SMOOTH,
     Table,
     limit,
+    pack,
     straight,
 )
 
@@ -43,11 +61,13 @@ _NARROW_SPAN = 64  # Integer jumps over this few sites leave no feature that sam
 _LONGEST_LAUNCH = 128
 
 
-class Windows(NamedTuple):
-    """Arrays with a row `(low, high)` for each number of jumps, from 0 on."""
+class Course(NamedTuple):
+    """What depends on the number of jumps, with a row for each from 0 on."""
 
     walls: Array
-    needed: Array  # Nothing outside is ever looked up, or affects what is.
+    windows: Array  # What is tabulated. Nothing outside is ever looked up, or affects what is.
+    frames: Array | None = None  # The shift and scale of the last jump, if those differ.
+    factors: Factors | None = None  # Each is divided by the exponential of its level.
 
 
 class Recursion:
@@ -57,42 +77,54 @@ class Recursion:
     """
 
     def __init__(
-        self, jump: Table, windows: Windows, depth: float, tolerance: float, *, from_point: bool
+        self, jump: Table, course: Course, depth: float, tolerance: float, *, from_point: bool
     ) -> None:
-        self._jump, self._offset = jump, int(not from_point)
-        walls, needed = (np.pad(part, ((self._offset, 0), (0, 0))) for part in windows)
-        cut = np.column_stack([np.maximum(walls, needed)[:, 0], np.minimum(walls, needed)[:, 1]])
-        self._march = _prepare(jump, walls, cut, depth, tolerance)
+        self._jump, self._course, self._offset = jump, course, int(not from_point)
+        self._march = _prepare(jump, course, self._offset, depth, tolerance)
         self._count = 1  # Of the packed tables.
         self._breaks = np.empty((0, 3))  # Those of the last.
         self._ended = self._settled = False
         self._compiled_from, self._wait = (2 if _is_tame(jump) else math.inf), 1
+        self._own = self._march.jump  # In no frame.
         self._lock = threading.Lock()  # Walks in several threads may share these tables.
-        low, high = self._march.windows[1]
-        if from_point:
-            self._append(jump.within(low, high))
-        else:
-            self._append(straight(low, high, integer=jump.integer) if low < high else None)
+        self._append(self._first(self._factor(1)) if self._is_open(1) else None)
 
-    def _index(self, jumps: int) -> int:
-        return min(jumps + self._offset, self._count - 1)
+    def index(self, jumps: Any) -> Any:
+        """Which of the packed tables is that for `jumps`."""
+        return np.minimum(jumps + self._offset, self._count - 1)
 
     def __getitem__(self, jumps: int) -> Table:
-        index, tables = self._index(jumps), self._march.integrator.tables
+        index, tables = self.index(jumps), self._march.integrator.tables
         notes = self._march.notes[index]
         panels = tables.panels[tables.starts[index] : tables.starts[index + 1]].copy()
         floor = self._march.notes[index - 1, SCALE] - notes[SCALE] - self._march.depth
         return Table(panels, self._jump.integer, floor, bool(notes[COMPLETE]), notes[ERROR])
 
-    def scale(self, jumps: int) -> float:
-        """The logarithm of what the table for `jumps` was divided by."""
-        index = self._index(jumps)
-        before, last = self._march.notes[index - 1 : index + 1, SCALE]
-        return float(last + (jumps + self._offset - index) * (last - before))
+    def unweighted(self, jumps: int) -> Table | None:
+        """The table for `jumps`, but for its own factor and some constant."""
+        if self._course.factors is None:
+            return self[jumps]
+        if jumps + self._offset == 1:
+            return self._first(None)
+        state, slot = self._march, self.index(jumps - 1)
+        return self._convolved(jumps + self._offset, state.breaks[slot, : state.counts[slot]], None)
+
+    def scale(self, jumps: Any) -> Any:
+        """The logarithm of what the table for `jumps` was divided by, levels apart."""
+        index, notes = self.index(jumps), self._march.notes
+        rate = notes[index, SCALE] - notes[index - 1, SCALE] + notes[index, LEVEL]
+        later = jumps + self._offset
+        levels = np.cumsum(notes[: np.max(later) + 1, LEVEL])
+        return notes[index, SCALE] + (later - index) * rate - (levels[later] - levels[index])
 
     def largest_scale(self, jumps: int) -> float:
-        built = self._march.notes[1 : self._index(jumps) + 1, SCALE]
-        return max(float(built.max()), self.scale(jumps))
+        built = self._march.notes[1 : self.index(jumps) + 1, SCALE]
+        return float(max(built.max(), self.scale(jumps)))
+
+    @property
+    def reached(self) -> int:
+        """The most jumps for which a table has been built."""
+        return self._count - 1 - self._offset
 
     @property
     def complete(self) -> bool:
@@ -100,7 +132,7 @@ class Recursion:
 
     def packed(self, jumps: int) -> Tables:
         """The jump's table, then the distinct ones for up to `jumps`."""
-        count, tables = self._index(jumps) + 1, self._march.integrator.tables
+        count, tables = self.index(jumps) + 1, self._march.integrator.tables
         notes, used = self._march.notes[:count], tables.starts[count]
         pivots = notes[:, CENTRE] + (0.0 if tables.integer else BESIDE * notes[:, EXTENT])
         pivots[0] = self._jump.pivot
@@ -121,37 +153,100 @@ class Recursion:
                 report(self._count - before)
         return self._settled or self._count >= stop
 
-    def _advance(self, stop: int) -> None:
-        if self._count >= self._compiled_from and len(self._breaks) < march.MOST_BREAKS:
-            self._reserve((stop - self._count) * MOST_PANELS)
-            first, self._count = (
-                self._count,
-                march.advance(Record(self._march), self._count, stop, 0),
-            )
-            if self._count > first:
-                parity = (self._count - 1) & 1
-                self._breaks = self._march.breaks[parity, : self._march.counts[parity]].copy()
-                self._wait = 1
-            if self._count == stop:
-                return
-            self._compiled_from, self._wait = self._count + self._wait, 2 * self._wait
-        self._append(self._convolved())
+    def _is_open(self, index: int) -> bool:
+        low, high = self._march.windows[index]
+        return bool(low < high and self._march.notes[index, LEVEL] > -np.inf)
 
-    def _convolved(self) -> Table | None:
-        index, jump, state = self._count, self._jump, self._march
-        notes = state.notes[index - 1]
-        before = self[index - 1 - self._offset].raised(0.0, breaks=self._breaks)
-        cuts = None
-        if len(before.panels) <= 1.25 * notes[LEAN] + 2 and index > 4:
-            walls = np.nan_to_num(state.walls[index - 1 : index + 1], posinf=0, neginf=0)
-            shifts = walls[1] - walls[0]
-            cuts = before.panels[1:, LOW] + shifts[np.argmax(np.abs(shifts))]
+    def _jump_to(self, index: int) -> Table:
+        frames = self._course.frames
+        return self._jump if frames is None else self._jump.moved(*frames[index - self._offset])
+
+    def _weight(self, index: int) -> Table | None:
+        return self._course.factors and self._course.factors.tables[index - self._offset]
+
+    def _factor(self, index: int) -> Table | None:
+        weight = self._weight(index)
+        return weight and weight.raised(-self._march.notes[index, LEVEL])
+
+    def _first(self, factor: Table | None) -> Table | None:
+        state, integer = self._march, self._jump.integer
+        low, high = state.windows[1]
+        if self._offset:
+            return (factor or straight(low, high, integer=integer)).within(low, high)
+        jump = self._jump_to(1)
+        table = jump.within(low, high)
+        if table is None or factor is None:
+            return table
+        layout = Layout(
+            table.segments,
+            jump.centre,
+            jump.width,
+            jump.peak - state.depth,
+            integer,
+            jump.breaks,
+            landmarks=table.panels[:, LOW],
+        )
+        return fit_product(jump, factor, layout, state.tolerance)
+
+    def _advance(self, stop: int) -> None:
+        """Build at least one table, and none from `stop` on."""
+        first = self._count
+        if not self._is_open(first):
+            return self._append(None)
+        if first >= self._compiled_from and len(self._breaks) < MOST_BREAKS:
+            stop = self._load(stop)
+            self._count = advance(Record(self._march), first, stop, 0)
+            if self._count > first:
+                slot = (self._count - 1) % len(self._march.counts)
+                self._breaks = self._march.breaks[slot, : self._march.counts[slot]].copy()
+                self._wait = 1
+                return None
+            self._compiled_from, self._wait = first + self._wait, 2 * self._wait
+        notes, cuts = self._march.notes, self._last_cuts()
+        table = self._convolved(first, self._breaks, self._factor(first), cuts)
+        notes[first, LEAN] = len(table.panels) if table and cuts is None else notes[first - 1, LEAN]
+        return self._append(table)
+
+    def _load(self, stop: int) -> int:
+        """Give the kernel the next jump and factor. Returns how far towards `stop` they serve."""
+        first, frames, weight = self._count, self._course.frames, self._weight(self._count)
+        if weight is not None:
+            same = (self._weight(i) is weight and self._is_open(i) for i in range(first, stop))
+            stop = first + len(list(itertools.takewhile(bool, same)))
+            self._march = self._march._replace(factor=_for_kernel(weight))
+        if frames is not None:
+            stop, jump, own = first + 1, self._jump_to(first), self._own
+            (shift, scale), tables = frames[first - self._offset], self._march.integrator.tables
+            tables.starts[0] = tables.starts[1] - len(jump.panels)
+            tables.panels[tables.starts[0] : tables.starts[1]] = jump.panels
+            tables.highs[tables.starts[0] : tables.starts[1]] = jump.panels[:, HIGH]
+            centre, mode = shift + scale * own.centre, shift + scale * own.mode
+            moved = Jump(centre, scale * own.width, own.error, own.falls, mode, _rough(jump))
+            self._march = self._march._replace(jump=moved)
+        self._reserve((stop - first) * MOST_PANELS)
+        return stop
+
+    def _last_cuts(self) -> Array | None:
+        """The edges of the last table, moved with the walls, unless there are too many."""
+        index, state = self._count, self._march
+        panels = self[index - 1 - self._offset].panels
+        if len(panels) > 1.25 * state.notes[index - 1, LEAN] + 2 or index <= 4:
+            return None
+        walls = np.nan_to_num(state.walls[index - 1 : index + 1], posinf=0, neginf=0)
+        shifts = walls[1] - walls[0]
+        return np.asarray(panels[1:, LOW] + shifts[np.argmax(np.abs(shifts))])
+
+    def _convolved(
+        self, index: int, breaks: Array, factor: Table | None, cuts: Array | None = None
+    ) -> Table | None:
+        jump, state, last = self._jump_to(index), self._march, index - 1 - self._offset
+        notes = state.notes[self.index(last)]
+        before = dataclasses.replace(self[last], breaks=breaks).within(*state.walls[index - 1])
         nothing, width = np.empty((0, 3)), math.hypot(notes[EXTENT], jump.width)
         centre = notes[CENTRE] + jump.centre
         layout = Layout(nothing, centre, width, -state.depth, jump.integer, nothing, cuts)
-        table = convolve(jump, before, layout, state.tolerance, tuple(state.windows[index]))
-        state.notes[index, LEAN] = len(table.panels) if table and cuts is None else notes[LEAN]
-        return table
+        window = tuple(state.windows[index])
+        return before and convolve(jump, before, layout, state.tolerance, window, factor)
 
     def _append(self, table: Table | None) -> None:
         if table is None:
@@ -164,15 +259,15 @@ class Recursion:
         tables.panels[start : tables.starts[index + 1]] = table.panels
         state.notes[index, [ERROR, COMPLETE]] = table.error, table.complete
         sketch = np.empty((2, NODES * len(table.panels)))
-        self._count = march.advance(Record(state._replace(sketch=sketch)), index, index + 1, 1)
+        self._count = advance(Record(state._replace(sketch=sketch)), index, index + 1, 1)
 
         low, high = state.windows[index]
         inside = (low < table.breaks[:, POSITION]) & (table.breaks[:, POSITION] < high)
-        walls = [[x, 1, abs(x)] for x in state.walls[index] if x in (table.low, table.high)]
+        walls = [[x, 1, abs(x)] for x in state.walls[index] if table.low <= x <= table.high]
         breaks = np.concatenate([table.breaks[inside], np.reshape(walls, (-1, 3))])
         self._breaks = breaks[: 0 if table.integer else None]
-        kept = self._breaks[: march.MOST_BREAKS]
-        state.breaks[index & 1, : len(kept)], state.counts[index & 1] = kept, len(kept)
+        kept, slot = self._breaks[:MOST_BREAKS], index % len(state.counts)
+        state.breaks[slot, : len(kept)], state.counts[slot] = kept, len(kept)
 
     def _reserve(self, panels: int) -> None:
         job = self._march.integrator
@@ -188,7 +283,7 @@ class Recursion:
 
     def _has_settled(self) -> bool:
         index, state = self._count - 1, self._march
-        if np.any(state.walls[index] != state.walls[index - 1]):
+        if self._course.frames is not None or np.any(state.walls[index] != state.walls[index - 1]):
             return False
         table, before = self[index - self._offset], self[index - self._offset - 1]
         x, values = table.sketch()
@@ -197,7 +292,10 @@ class Recursion:
                 return False
         later, now = state.windows[index:], state.windows[index]
         same_walls = np.all(state.walls[index:] == state.walls[index])
-        return bool(same_walls and np.all((now[0] <= later) & (later <= now[1])))
+        factors = self._course.factors
+        weights = factors.tables[index - self._offset : -1] if factors else []
+        same_weights = all(weight is self._weight(index) for weight in weights)
+        return bool(same_walls and same_weights and np.all((now[0] <= later) & (later <= now[1])))
 
 
 def _is_tame(jump: Table) -> bool:
@@ -217,30 +315,40 @@ def _falls(jump: Table) -> bool:
     return len(jump.segments) == 1 and not np.any(rises[values[1:] > jump.floor + 30] > 1e-6)
 
 
-def _prepare(jump: Table, walls: Array, windows: Array, depth: float, aim: float) -> march.March:
+def _rough(table: Table) -> Array:
+    return np.ascontiguousarray(table.breaks[table.breaks[:, ORDER] < ROUGHEST_SMOOTH])
+
+
+def _for_kernel(weight: Table) -> Factor:
+    packed = pack([weight], pivots=False)
+    return Factor(packed, _rough(weight), float(weight.error), int(weight.complete))
+
+
+def _prepare(jump: Table, course: Course, offset: int, depth: float, aim: float) -> March:
+    walls, windows = (np.pad(part, ((offset, 0), (0, 0))) for part in course[:2])
     starts = np.zeros(len(walls) + 1, np.int64)
     starts[1] = len(jump.panels)
-    tables = Tables(
-        jump.panels, jump.panels[:, HIGH].copy(), starts, np.zeros(1), int(jump.integer)
-    )
-    notes = np.zeros((len(walls), march.NOTE_COLUMNS))
+    tables = pack([jump], pivots=False)._replace(starts=starts)
+    notes = np.zeros((len(walls), NOTE_COLUMNS))
     notes[0, COMPLETE] = jump.complete
-    breaks = np.ascontiguousarray(jump.breaks[jump.breaks[:, ORDER] < ROUGHEST_SMOOTH])
-    return march.March(
+    notes[offset:, LEVEL] = course.factors.levels if course.factors else 0.0
+    remembered = len(walls) if course.factors else 2  # `unweighted` needs the breaks of any.
+    return March(
         integrator(tables, 2 * MOST_PANELS, _QUADRATURE * aim),
-        march.Jump(
-            jump.centre, jump.width, float(jump.error), int(_falls(jump)), jump.mode, breaks
+        Jump(
+            jump.centre, jump.width, float(jump.error), int(_falls(jump)), jump.mode, _rough(jump)
         ),
+        _for_kernel(Table(np.empty((0, COLUMNS)), jump.integer)),
         np.ascontiguousarray(walls),
-        np.clip(windows, -limit(jump.integer), limit(jump.integer)),
+        np.ascontiguousarray(np.clip(windows, -limit(jump.integer), limit(jump.integer))),
         notes,
-        np.zeros((2, march.MOST_BREAKS, 3)),
-        np.zeros(2, np.int64),
+        np.zeros((remembered, MOST_BREAKS, 3)),
+        np.zeros(remembered, np.int64),
         float(depth),
         aim,
         MATRICES,
         np.empty((WORK_ROWS, SAMPLES)),
-        np.empty(2 * MOST_PANELS),
-        np.empty((4 * MOST_PANELS, 3)),
+        np.empty(3 * MOST_PANELS),
+        np.empty((5 * MOST_PANELS, 3)),
         np.empty((2, NODES * MOST_PANELS)),
     )

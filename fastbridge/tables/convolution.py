@@ -8,7 +8,8 @@ from collections.abc import Callable
 import numpy as np
 
 from fastbridge.tables.bumps import cuts_at_bumps
-from fastbridge.tables.fit import Layout, TabulationError, fit
+from fastbridge.tables.factors import fit_product
+from fastbridge.tables.fit import Layout, TabulationError
 from fastbridge.tables.lookup import Array
 from fastbridge.tables.quadrature import log_convolution
 from fastbridge.tables.table import MAGNITUDE, ORDER, POSITION, ROUGHEST_SMOOTH, Table, limit
@@ -95,12 +96,14 @@ def convolve(
     layout: Layout,
     tolerance: float,
     window: tuple[float, float] = (-np.inf, np.inf),
+    factor: Table | None = None,
     *,
     formula: Callable[[Array], Array] | None = None,
 ) -> Table | None:
-    """The convolution within `window`. `layout` gives its centre, width, floor and first cuts.
+    """The convolution times `factor`, within `window`.
 
-    A `formula` for its logarithm saves the integrals.
+    `layout` gives its centre, width, floor and first cuts. A `formula` for the convolution's
+    logarithm saves the integrals.
     """
     breaks = _sum_breaks(
         first.breaks, second.breaks, MAX_FORMULA_BREAKS if formula else _MAX_BREAKS
@@ -124,7 +127,7 @@ def convolve(
         layout = dataclasses.replace(layout, landmarks=cuts_at_bumps(first, second))
     # A narrow law far from 0 is known only as well as its positions are.
     noise = 0.0 if first.integer else 2e-15 * abs(first.centre) / first.width
-    table = fit(function, layout, max(tolerance, noise))
+    table = fit_product(function, factor, layout, max(tolerance, noise))
     if table is None:
         return None
     # The errors of the two parts are independent in effect: the sum averages over them.

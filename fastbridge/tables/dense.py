@@ -6,8 +6,9 @@ is built: all that lies outside its window, and what underflows, which is below 
 """
 
 import math
+from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,6 +34,10 @@ _TERMS_A_LAUNCH = 2**26
 # Nanoseconds, roughly. They choose between plans, and so must not be measured.
 _TERM, _SITE, _STEP = 0.08, 1.0, 2e4
 _MAX_WORK = 1e11
+
+
+# Given a number of jumps and their table, the logarithms of factors for it, none above 0.
+Weigh: TypeAlias = Callable[[int, Sites], Any]
 
 
 class Dense(NamedTuple):
@@ -83,7 +88,9 @@ def check_room(sites: float) -> None:
     checks.fits_in_memory("the tables of these jumps", (int(sites),), ADVICE)
 
 
-def recur(jumps: Finite, windows: Array, kept: Any, slope: float = 0.0) -> Dense:
+def recur(
+    jumps: Finite, windows: Array, kept: Any, slope: float = 0.0, weigh: Weigh | None = None
+) -> Dense:
     """The tables of the numbers of jumps in `kept`, from a first that is `exp(slope x)` to 1."""
     is_kept = np.isin(np.arange(len(windows)), kept)
     spans = sizes_of(windows) + _BLOCK
@@ -113,6 +120,12 @@ def recur(jumps: Finite, windows: Array, kept: Any, slope: float = 0.0) -> Dense
             for_each(partial(add, chunk), range(0, size, chunk))
             scales[k] = scales[k - 1] + math.log(peak) - LOG_PEAK
             least *= lightest / max(peak, 1.0)
+        if weigh is not None and size:
+            with np.errstate(divide="ignore"):
+                logs = np.log(table)
+            logs += weigh(k, Sites(float(lows[k]), logs + scales[k]))
+            table[:] = np.where(logs > math.log(_SMALLEST), np.exp(logs), 0.0)
+            least = min(least, math.exp(logs.min(where=logs > -np.inf, initial=0.0)))
         padded[-_BLOCK:] = 0.0
         before, peak = padded, table.max(initial=0.0)
         peaks[k] = peak

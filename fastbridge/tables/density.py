@@ -138,7 +138,7 @@ def _fit(density: Density, depth: float, tolerance: float) -> Table:
     )
     table = fit(density.function, layout, tolerance)
     if table is not None and not density.integer and not density.smooth:
-        table = _refit_at_breaks(density, layout, table, tolerance)
+        table = refit_at_breaks(density, layout, table, tolerance)
     if table is None:
         raise TabulationError("its density is zero wherever it was evaluated")
     cut = np.abs(np.array([table.low, table.high]) - density.support) > 1e-9 * density.width + inset
@@ -161,7 +161,7 @@ def _edge_values(table: Table) -> Array:
     return table([table.low + inset, table.high - inset])
 
 
-def _refit_at_breaks(
+def refit_at_breaks(
     density: Density, layout: Layout, table: Table, tolerance: float
 ) -> Table | None:
     """Find the breaks that the first fit closed in on, and fit again with panels between them."""

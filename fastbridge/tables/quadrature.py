@@ -265,31 +265,35 @@ def log_integral(
 
 class _Batch(NamedTuple):
     job: Integrator
-    rows: Array  # Of s, low and high; the integral replaces s.
-    second: int
+    rows: Array  # Of two tables, s, low and high; the integral replaces s.
 
 
 @kernel
 def _integrate(batch: _Batch) -> None:
     for index in range(len(batch.rows)):
         row = batch.rows[index]
-        row[0] = log_integral(batch.job, ZERO, batch.second, row[0], row[1], row[2])
+        row[2] = log_integral(batch.job, int(row[0]), int(row[1]), row[2], row[3], row[4])
+
+
+def log_integrals(tables: Tables, first: Any, second: Any, s: Any, low: Any, high: Any) -> Array:
+    """`log_integral` for arguments that broadcast."""
+    jobs = np.stack(np.broadcast_arrays(first, second, s, low, high), axis=-1)
+    rows = np.ascontiguousarray(jobs, dtype=np.float64).reshape(-1, 5)
+    panels = 2 * int(np.diff(tables.starts).max())
+    batch = max(1, _PIECES_A_LAUNCH // panels)
+
+    def launch(start: int) -> None:
+        _integrate(Record(_Batch(integrator(tables, panels), rows[start : start + batch])))
+
+    for_each(launch, range(0, len(rows), batch))
+    return rows[:, 2].reshape(jobs.shape[:-1]).copy()
 
 
 def log_convolution(first: Table, second: Table, s: Any, below: Any = None) -> Array:
     """The logarithm of `∫ first(x) second(s − x) dx`, over all `x` or those `below` a limit."""
     twin = first is second and below is None and not first.integer
-    jobs = np.stack(np.broadcast_arrays(s, -np.inf, np.inf if below is None else below), axis=-1)
     tables = pack([first, second], pivots=False)
-    rows = np.ascontiguousarray(jobs, dtype=np.float64).reshape(-1, 3)
-    batch = max(1, _PIECES_A_LAUNCH // len(tables.panels))
-
-    def launch(start: int) -> None:
-        job = integrator(tables, len(tables.panels))
-        _integrate(Record(_Batch(job, rows[start : start + batch], int(not twin))))
-
-    for_each(launch, range(0, len(rows), batch))
-    return rows[:, 0].reshape(jobs.shape[:-1]).copy()
+    return log_integrals(tables, 0, int(not twin), s, -np.inf, np.inf if below is None else below)
 
 
 def log_mass(table: Table, below: Any = None) -> Array:

@@ -23,6 +23,10 @@ class Sites:
         inside = (index >= 0) & (index < len(self.logs))
         return np.where(inside, self.logs[np.where(inside, index, 0).astype(np.int64)], -np.inf)
 
+    @property
+    def x(self) -> Array:
+        return self.low + np.arange(float(len(self.logs)))
+
     @cached_property
     def positive(self) -> tuple[Array, Array]:
         """The sites where it is not zero, and its logarithm there."""

@@ -238,3 +238,10 @@ def pack(tables: Sequence[Table], *, pivots: bool = True) -> Tables:
         np.array([table.pivot if pivots else 0.0 for table in tables]),
         int(tables[0].integer),
     )
+
+
+def joined(first: Tables, second: Tables) -> Tables:
+    """The tables of `first`, then those of `second`."""
+    second = second._replace(starts=second.starts[1:] + len(first.panels))
+    arrays: Any = map(np.concatenate, zip(first[:-1], second[:-1], strict=True))
+    return Tables._make([*arrays, first.integer])

@@ -15,6 +15,8 @@ from fastbridge.constraints.request import read
 from fastbridge.laws.base import JumpLaw, reduce_by_value, standard_form, tabulating
 from fastbridge.laws.scipy_laws import as_law
 from fastbridge.laws.ticks import rounding
+from fastbridge.numerics.tiles import Sampler
+from fastbridge.planning.methods import can_wait
 from fastbridge.planning.parts import NAMES, plan
 from fastbridge.run.paths import native_dtype
 from fastbridge.samplers.ticks import on_grid
@@ -47,9 +49,24 @@ class Definition:
         self._problem = grid.pose(form) if grid else pose(form, given)
         if not isinstance(method, str) or method not in NAMES:
             raise ValueError(f"method must be one of {', '.join(NAMES)}, not {method!r}")
+        # One who wants only a probability or an exact law does not pay for a sampler.
         with tabulating(self._jumps), self._explaining():
-            self._method, sampler = plan(self._problem, method)
-        self._sampler = on_grid(sampler, grid) if grid else sampler
+            waits = method == "auto" and can_wait(self._problem)
+        self._planned = None if waits else self._plan(method)
+
+    def _plan(self, method: str) -> tuple[str, Sampler]:
+        with tabulating(self._jumps), self._explaining():
+            name, sampler = plan(self._problem, method)
+        return name, on_grid(sampler, self._grid) if self._grid else sampler
+
+    def _chosen(self) -> tuple[str, Sampler]:
+        if self._planned is None:
+            self._planned = self._plan("auto")
+        return self._planned
+
+    @property
+    def _sampler(self) -> Sampler:
+        return self._chosen()[1]
 
     @property
     def jumps(self) -> JumpLaw:
@@ -64,7 +81,7 @@ class Definition:
     @property
     def method(self) -> str:
         """The name of the sampler in use."""
-        return self._method
+        return self._chosen()[0]
 
     @property
     def start(self) -> Any:

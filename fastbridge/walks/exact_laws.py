@@ -1,15 +1,21 @@
 """What is known of a walk without drawing it."""
 
+import math
+import sys
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from fastbridge.common import checks
 from fastbridge.constraints.problem import ImpossibleError
-from fastbridge.exact import parts
+from fastbridge.exact import parts, probabilities
 from fastbridge.exact.on_grid import on_grid
 from fastbridge.laws.base import tabulating
+from fastbridge.tables.lookup import Array
 from fastbridge.walks.definition import Definition
+
+_LEAST, _MOST = math.log(sys.float_info.min), math.log(sys.float_info.max)
 
 
 class ExactLaws(Definition):
@@ -55,3 +61,52 @@ class ExactLaws(Definition):
         except ImpossibleError as error:
             raise ValueError(f"no path goes on from y={place} at step m={m}: {error}") from None
         return on_grid(law, self._grid.tick, 0.0) if self._grid else law
+
+    def stay_probability(self, *, log: bool = False) -> Any:
+        """The chance of meeting the walls and windows, for a walk with only the ends and pins.
+
+        With a potential it is that walk's mean weight, counting 0 for a path that fails them.
+
+        Parameters
+        ----------
+        log : bool, default False
+            Return the natural logarithm, which can be far beyond the range of a float.
+
+        Returns
+        -------
+        float or ndarray
+            Of the shape of `start` and `end`.
+        """
+        with tabulating(self.jumps), self._explaining():
+            return _as_asked(probabilities.log_stay(self._problem, relative=bool(log)), log)
+
+    def exit_probability(self, *, log: bool = False) -> Any:
+        """One minus `stay_probability`, with its relative accuracy however small it is.
+
+        Parameters
+        ----------
+        log : bool, default False
+            Return the natural logarithm, which can be far beyond the range of a float.
+
+        Returns
+        -------
+        float or ndarray
+            Of the shape of `start` and `end`. It is 0 only if no path can leave.
+        """
+        if self._problem.potential is not None:
+            raise ValueError(
+                "a walk with a potential has no exit_probability; stay_probability() gives its "
+                "mean weight"
+            )
+        with tabulating(self.jumps), self._explaining():
+            return _as_asked(probabilities.log_exit(self._problem), log)
+
+
+def _as_asked(logs: Array, log: bool) -> Any:
+    if not log and (beyond := np.isfinite(logs) & ((logs < _LEAST) | (logs > _MOST))).any():
+        raise ValueError(
+            f"the result, about 1e{logs[beyond][0] / math.log(10):.0f}, is beyond the range of a "
+            "float; pass log=True"
+        )
+    values = logs if log else np.exp(logs)
+    return values if values.ndim else float(values)

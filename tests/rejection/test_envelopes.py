@@ -11,7 +11,7 @@ from scipy import stats
 
 import fastbridge as fb
 from fastbridge.constraints.problem import free_propagators
-from fastbridge.planning.methods import choose
+from fastbridge.planning.methods import first_able
 from fastbridge.rejection import splitting
 from fastbridge.rejection.cells import WARP_BITS
 from fastbridge.rejection.envelopes import (
@@ -201,7 +201,7 @@ def shelves_like(monkeypatch):
 
     def forget():
         halving._standard_bridge.cache_clear()
-        choose.cache_clear()
+        first_able.cache_clear()
 
     forget()
     yield lambda *arguments: monkeypatch.setattr(halving, "_shelf", lambda *_: Shelf(*arguments))

@@ -21,7 +21,7 @@ from fastbridge.common import checks
 from fastbridge.constraints.dense_guides import Guides
 from fastbridge.numerics.tiles import Frame
 from fastbridge.planning import dense_plans
-from fastbridge.planning.methods import choose
+from fastbridge.planning.methods import first_able
 from fastbridge.samplers import listed
 from fastbridge.tables.finite import Finite
 
@@ -40,13 +40,13 @@ def tabulate_last(monkeypatch):
             setup, _ = dense_plans._build(guides, dense_plans._outline(guides, jumps))
             return dense_plans.dense.walk(setup, problem.n)
 
-        choose.cache_clear()
+        first_able.cache_clear()
         monkeypatch.setattr(dense_plans, "walk", plan)
         for limit in ("_MAX_SITES", "_STEPWISE_SITES"):
             monkeypatch.setattr(dense_plans, limit, 0 if halved else 2**23)
 
     yield force
-    choose.cache_clear()
+    first_able.cache_clear()
 
 
 CONSTRAINTS = [

@@ -1,0 +1,125 @@
+"""The chance that a walk without its walls keeps between them, and the chance that it does not.
+
+Both are logarithms. The parts between pins are independent, so the chances of staying multiply, and
+a walk leaves in the first part in which it does not stay.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fastbridge.constraints.courses import TooUnlikelyError
+from fastbridge.constraints.dense_guides import or_else_panels, rough_law
+from fastbridge.constraints.problem import Problem, free_propagators
+from fastbridge.constraints.stepwise import StepTables, at_depth, check_steps, step_tables
+from fastbridge.exact import rough
+from fastbridge.tables.density import frontier
+from fastbridge.tables.fit import TabulationError
+from fastbridge.tables.lookup import Array
+from fastbridge.tables.propagators import DEPTHS
+
+_LIKELY = math.log(0.95)  # One minus a greater chance than this has lost too many digits.
+_SURE = -1e-5  # A chance of staying with a logarithm above this could come out as 1.
+_TOTAL_AIM, _FINEST_AIM = 1e-6, 2e-11  # The error of a table that has settled recurs at each step.
+_SHALLOW = -600.0  # A log-density above this needs no tables of its own.
+_CLEAR = 20.0
+_TOO_SMALL = "its chance of leaving these walls is too small to resolve"
+
+
+def log_stay(problem: Problem, *, relative: bool) -> Array:
+    """With a potential, the mean weight. `relative` asks for digits of a logarithm near 0 too."""
+
+    def of_gap(gap: Problem) -> float:
+        stay = _log_stay(gap)
+        if gap.potential is None and stay > (_LIKELY if relative else _SURE):
+            return math.log1p(-math.exp(_log_exit(gap))) + 0.0
+        return stay
+
+    return np.asarray(sum(_over_gaps(part, of_gap) for _, part in problem.parts()))
+
+
+def log_exit(problem: Problem) -> Array:
+    def of_gap(gap: Problem) -> float:
+        stay = _log_stay(gap)
+        return _log_exit(gap) if stay > _LIKELY else math.log1p(-math.exp(stay))
+
+    total = np.array(-np.inf)
+    for _, part in problem.parts():
+        with np.errstate(divide="ignore"):
+            stayed = np.log1p(-np.exp(total))
+        total = np.minimum(np.logaddexp(total, stayed + _over_gaps(part, of_gap)), 0.0)
+    return total
+
+
+def _over_gaps(problem: Problem, of_gap: Callable[[Problem], float]) -> Array:
+    gaps, which = problem.distinct()
+    return np.asarray(np.array([of_gap(problem.only(gap)) for gap in gaps])[which])
+
+
+def _can_leave(problem: Problem) -> bool:
+    """Whether any wall is within reach at its step."""
+    if problem.at_edge is not None or not problem.has_wall:
+        return False
+    m, (least, most) = np.arange(1, problem.n + (problem.end is None)), problem.jump_range
+    time, (lower, upper) = problem.elapsed(m), problem.walls_by_step[m].T
+    low, high = problem.start + time * least, problem.start + time * most
+    if problem.end is not None:
+        low = np.maximum(low, problem.end - (problem.duration - time) * most)
+        high = np.minimum(high, problem.end - (problem.duration - time) * least)
+    return bool(np.any((low < lower) | (high > upper)))
+
+
+def _tables(problem: Problem) -> StepTables:
+    check_steps(problem, "a probability")
+    tables, aim = step_tables(problem), max(_TOTAL_AIM / problem.n, _FINEST_AIM)
+    is_repeated = tables.backward.reached < problem.n - 1
+    return step_tables(problem, aim=aim) if is_repeated and aim < tables.aim else tables
+
+
+def _log_stay(problem: Problem) -> float:
+    if problem.potential is None and not _can_leave(problem):
+        return 0.0
+    if problem.end is not None and (problem.n == 1 or problem.at_edge is not None):
+        assert problem.potential is not None
+        path = [*map(problem.line, range(1, problem.n)), problem.end]
+        return -math.fsum(problem.potential(x, m) for m, x in enumerate(path, 1))
+    if rough_law(problem) is not None:
+        with or_else_panels(problem):
+            return rough.log_stay(problem)
+    weight = _tables(problem).log_weight()
+    return weight if problem.end is None else weight - _log_propagator(problem.without_walls())
+
+
+def _log_propagator(problem: Problem) -> float:
+    """The density, or the mass, of a free walk at the end."""
+    shape, _, scale = problem.form
+    time: Any = problem.duration  # Stable laws take any.
+    value = float(shape.log_propagator(problem.ways.reshape(1), time)[0])
+    if value < _SHALLOW and problem.times is None:
+        value = float(free_propagators(problem)[problem.n](problem.ways))
+    if value == -math.inf:
+        raise TabulationError("its density at this end is too small to resolve")
+    return value - (0.0 if shape.integer else math.log(scale))
+
+
+def _log_exit(problem: Problem) -> float:
+    if not _can_leave(problem):
+        return -math.inf
+    if rough_law(problem) is not None:
+        try:
+            with or_else_panels(problem):
+                return rough.log_exit(problem)
+        except TooUnlikelyError:
+            raise TabulationError(_TOO_SMALL) from None
+    first, needed = _tables(problem), 0.0
+    for depth in DEPTHS:
+        if depth >= first.depth and (needed <= depth or needed == math.inf):
+            tables = at_depth(problem, depth, first.aim)
+            chance, needed = tables.log_exit()
+            # Jumps beyond where a formula gave out are missing at any depth.
+            missing = frontier(tables.base, problem.form.shape.support).max()
+            if needed <= depth and chance >= missing + _CLEAR + math.log(problem.n):
+                return chance
+    raise TabulationError(_TOO_SMALL)
