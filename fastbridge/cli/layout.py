@@ -89,6 +89,8 @@ def find_layout(content: str, name: str | None, decimal: str | None) -> Layout:
         return _by_number(separator, rows, width, name)
     likelier = ""
     for each, split in splits.items():
+        if _is_number(name):  # Below the first row with a number, it would be a value.
+            split = [row for row in split if any(map(_is_number, row.cells))][:1]
         headers = [row for row in split if _folded(name) in map(_folded, row.cells)]
         if headers:
             header = max(headers, key=_as_header)

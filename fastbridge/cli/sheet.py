@@ -28,7 +28,13 @@ class Sheet:
     ) -> None:
         self.name = "standard input" if path == "-" else path
         self._decimal, self._missing = decimal, {each.strip() for each in missing}
-        data = sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
+        data = (
+            Path(path).read_bytes()
+            if path != "-"
+            else sys.stdin.buffer.read()
+            if sys.stdin
+            else b""
+        )
         with self._naming():
             self._text = decode(data, name or "")
             self._layout = find_layout(self._text.content, name, decimal)
@@ -104,11 +110,15 @@ class Sheet:
             why = f" with the decimal mark {mark!r} of the column" if other else advice
             raise ValueError(f"line {line}: {cell[:40]!r} is not a number{why}")
         mark = self._settle(readings, lines) if len(readings) > 1 else next(iter(readings))
-        units = {each.unit: cell for cell, each in readings[mark].items() if _has_unit(each)}
+        # With --missing -999, a cell that is formatted as -999.00 is a gap too.
+        codes = (numerals.read(x, mark) or numerals.read(x, ".") for x in self._missing if gaps)
+        absent = {code.value for code in codes if code}
+        found = {cell: each for cell, each in readings[mark].items() if each.value not in absent}
+        units = {each.unit: cell for cell, each in found.items() if _has_unit(each)}
         if len(units) > 1:
             one, other_unit, *_ = (f"{cell!r} on line {lines[cell]}" for cell in units.values())
             raise ValueError(f"{one} and {other_unit} are in different units; write them alike")
-        return [readings[mark].get(cell) for cell in cells], mark
+        return [found.get(cell) for cell in cells], mark
 
     def _settle(self, readings: dict[str, dict[str, Numeral]], lines: dict[str, int]) -> str:
         """The decimal mark of a column such as 1.234 or 12, which reads with either."""
