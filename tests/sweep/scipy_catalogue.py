@@ -16,10 +16,10 @@ import fastbridge as fb
 from sweep.cases import Case, Request
 from sweep.short_walks import compare
 
-_FIRST = ("arcsine", "poisson", "fisk", "skewnorm")  # The short run.
+_FIRST = ("fisk", "poisson", "skewnorm", "beta")  # The short run.
 EXAMPLES = sorted(
     ((name, shapes) for name, shapes in distcont + distdiscrete if isinstance(name, str)),
-    key=lambda example: example[0] not in _FIRST,
+    key=lambda example: (*_FIRST, example[0]).index(example[0]),
 )
 REFUSED = {"vonmises": "use vonmises_line"}
 _SIZE = 20_000
