@@ -42,9 +42,8 @@ def assert_same_structure(tables, others):
     for table, other in zip(tables, others, strict=True):
         close = {"rtol": 1e-12, "atol": 1e-12 * table.width}
         assert_allclose(other.panels[:, [LOW, HIGH]], table.panels[:, [LOW, HIGH]], **close)
-        for name in ("centre", "width", "mode", "pivot"):
+        for name in ("centre", "width", "mode", "pivot", "core"):
             assert_allclose(getattr(other, name), getattr(table, name), **close, err_msg=name)
-        assert_allclose(other.transition(), table.transition(), **close)
         x, values = table.sketch()
         # An edge belongs to either panel, and two panels differ by their errors.
         at_edge = np.isclose(x[:, None], table.panels[:, LOW], **close).any(axis=1)

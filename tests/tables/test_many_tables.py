@@ -65,7 +65,9 @@ def test_progress_counts_the_tables_that_are_new(monkeypatch, capsys):
     assert "32/98" in capsys.readouterr().err
 
 
-def test_ctrl_c_leaves_the_other_batches_unbuilt(two_threads):
+def test_ctrl_c_leaves_the_other_batches_unbuilt(two_threads, request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job has none.
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     batches = []
 
     def tell(counts):
