@@ -41,7 +41,7 @@ from fastbridge.tables.density import frontier
 from fastbridge.tables.propagators import propagators
 from fastbridge.tables.table import Table
 
-_MOST_SHELVES = 5000
+_MOST_SHELVES = 1000  # Each can come to hold a megabyte.
 
 
 def sampler_of(problem: Problem, *stages: Stage, tiles: int = 1) -> Sampler:
@@ -198,8 +198,6 @@ def _guided(problem: Problem) -> Sampler | None:
     if not problem.is_walled or (problem.end is not None and problem.n == 1):
         return None
     guides, jump = _guides(problem)
-    if guides.distinct > _MOST_SHELVES:
-        return None
     target = math.nan if problem.end is not None else float(step_tables(problem).target)
     stage = guided.walk(guides, problem.n, (problem.lower, problem.upper), target)
     return _step_by_step(problem, jump, stage, splitting.TILES)

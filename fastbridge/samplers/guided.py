@@ -8,13 +8,15 @@ distinct `B_k` needs a shelf of its own, so this suits walks that have few.
 
 import numpy as np
 
+from fastbridge.common import checks
 from fastbridge.constraints.stepwise import Guides
 from fastbridge.numerics.tiles import Stage
 from fastbridge.rejection.shelves import Shelf, cells_for, shelve
 from fastbridge.rejection.splitting import splitting
 from fastbridge.tables.lookup import HIGH, LOW
 
-_TOLERANCE = 0.15  # Rows are many and each serves few steps, so loose ones are quicker in all.
+_TOLERANCE = 0.2  # Rows are many and each serves few steps, so loose ones are quicker in all.
+_ROWS, _CELL_WORDS = 150, 13  # About the most that a shelf comes to hold.
 _REACH = 2.0**40  # In units. Further out, a step gets an adaptive envelope.
 
 
@@ -33,6 +35,8 @@ def walk(guides: Guides, n: int, walls: tuple[float, float], target: float) -> S
     reaches = np.maximum(-lows, highs)
     reaches = np.append(reaches[1:], reaches[-1] + guides.way)
     reaches = np.minimum(reaches, _REACH * units + 4 * guides.way) + units
+    shape = guides.distinct, _ROWS, cells, _CELL_WORDS
+    checks.fits_in_memory("the envelopes of each step", shape, "use method='ars'")
     sizes = zip(units.tolist(), reaches.tolist(), strict=True)
     shelves = [Shelf(cells, 0.0, unit, reach, _TOLERANCE) for unit, reach in sizes]
     indices = np.column_stack([jumps, own, np.minimum(own + 1, len(shelves))])
