@@ -17,7 +17,7 @@ from fastbridge.constraints.courses import Axis, factors, intersection, no_path
 from fastbridge.constraints.problem import Problem, free_propagators
 from fastbridge.numerics.tiles import Frame
 from fastbridge.tables.absorbing import Course, Recursion
-from fastbridge.tables.fit import TabulationError
+from fastbridge.tables.fit import EPSILON, SLIVER, TabulationError
 from fastbridge.tables.lookup import Array, Tables
 from fastbridge.tables.propagators import DEPTHS, MARGIN, propagators
 from fastbridge.tables.quadrature import log_convolution, log_integrals, log_mass
@@ -148,6 +148,18 @@ class StepTables:
             weights = factors(axis, reach, centres, self._typical, depth, self.aim)
         return Course(walls, intersection(walls, needed), frames, weights)
 
+    def check_walls(self) -> None:
+        """Refuse a wall near the start that tables, which measure from the end, would blur."""
+        walls = self._course.walls[np.isfinite(self._course.walls)]
+        blur = SLIVER * EPSILON * np.abs(walls)
+        near = np.abs(walls - self.ways.flat[0]) * _TOLERANCE < 10 * blur
+        if not self.jump.integer and np.any(near & (blur > 0.3 * self._typical.width)):
+            jumps = np.abs(walls[near]).max() / self._typical.width
+            raise ValueError(
+                f"a wall is {jumps:.0e} typical jumps from the end, too far for floats to resolve "
+                "one beside it; bring the end nearer"
+            )
+
     def _log_chances(self, recursion: Recursion, ways: Array, jumps: int) -> Array:
         """Those of the last `jumps` from `ways`, with no weight above 1."""
         if not recursion.extend(jumps - 1):
@@ -272,6 +284,7 @@ def step_tables(problem: Problem, *, forward: bool = False, aim: float = AIM) ->
     for depth in DEPTHS:
         if needed <= depth or needed == np.inf:
             tables = at_depth(problem, depth, aim)
+            tables.check_walls()
             needed = tables.depth_needed(tables.ways, problem.n, forward=forward)
             if needed <= depth:
                 _check_error(tables.backward, problem.n - 1)

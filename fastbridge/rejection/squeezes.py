@@ -142,7 +142,9 @@ def _fill(job: _Job, first: int, stop: int) -> None:
     squeezes, limits = job.squeezes, job.limits
     for table in range(first, stop):
         grid = squeezes.grids[table]
-        peak, grid[CENTRE], extent = outline(job.tables, table, job.tilt, job.sketch)
+        peak, grid[CENTRE], extent = outline(
+            job.tables, table, job.tilt, job.least_width, job.sketch
+        )
         grid[STRETCH] = 1.0 / maximum(extent, job.least_width)
         grid[LOW], grid[HIGH] = window(job.tables, table)
         top = -np.inf

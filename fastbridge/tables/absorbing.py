@@ -55,6 +55,7 @@ from fastbridge.tables.table import (
 )
 
 _SETTLED = 2e-12  # A table that changes less than this in a step serves for all later ones.
+_DRIFT = 1e-7
 _QUADRATURE = 0.002  # Its tolerance, as a fraction of that of the fit.
 _MOST_JUMP_BREAKS = 8
 _NARROW_SPAN = 64  # Integer jumps over this few sites leave no feature that samples could miss.
@@ -287,8 +288,10 @@ class Recursion:
             return False
         table, before = self[index - self._offset], self[index - self._offset - 1]
         x, values = table.sketch()
+        # A change too small to see in one step may go on for all that are left.
+        allowed = min(state.tolerance / 2, _DRIFT / (len(state.walls) - index))
         with np.errstate(invalid="ignore"):
-            if not np.ptp(values - before(x)) < max(_SETTLED, state.tolerance / 2):
+            if not np.abs(values - before(x)).max() < max(_SETTLED, allowed):
                 return False
         later, now = state.windows[index:], state.windows[index]
         same_walls = np.all(state.walls[index:] == state.walls[index])

@@ -18,7 +18,7 @@ from fastbridge.tables.lookup import (
 )
 from fastbridge.tables.table import TIE
 
-_NEGLIGIBLE = 12.0
+_SPIKE = 8.0
 _FLAT = 1e-6
 
 
@@ -42,11 +42,14 @@ def point_of(tables: Tables, panel: int, fraction: float) -> float:
 
 
 @routine
-def outline(tables: Tables, table: int, slope: float, sketch: Array) -> tuple[float, float, float]:
+def outline(
+    tables: Tables, table: int, slope: float, width: float, sketch: Array
+) -> tuple[float, float, float]:
     """The peak of `table(x) + slope x`, and the middle and extent of where its exponential changes.
 
-    A spike with next to no mass is no peak. The other two suit a function that levels off, as
-    survival does, and the extent may be 0. `sketch` needs two rows of `NODES` for each panel.
+    A spike counts as little higher than if its mass were spread over `width`, so that a floor below
+    the peak leaves out no mass. The other two suit a function that levels off, as survival does,
+    and the extent may be 0. `sketch` needs two rows of `NODES` for each panel.
     """
     x, values, count = sketch[0], sketch[1], 0
     for panel in range(tables.starts[table], tables.starts[table + 1]):
@@ -54,14 +57,12 @@ def outline(tables: Tables, table: int, slope: float, sketch: Array) -> tuple[fl
             x[count] = point_of(tables, panel, node / (NODES - 1))
             values[count] = panel_value(tables.panels, panel, x[count]) + slope * x[count]
             count += 1
-    heaviest, peak, top = -np.inf, -np.inf, -np.inf
-    for turn in range(2):
-        for i in range(count):
-            length = x[min(i + 1, count - 1)] - x[max(i - 1, 0)] + tables.integer
-            mass = values[i] + log(length + 1e-307)
-            heaviest, top = maximum(mass, heaviest), maximum(values[i], top)
-            if turn and mass >= heaviest - _NEGLIGIBLE:
-                peak = maximum(values[i], peak)
+    heaviest, top = -np.inf, -np.inf
+    for i in range(count):
+        length = x[min(i + 1, count - 1)] - x[max(i - 1, 0)] + tables.integer
+        heaviest = maximum(values[i] + log(length + 1e-307), heaviest)
+        top = maximum(values[i], top)
+    peak = minimum(top, heaviest - log(width) + _SPIKE)
 
     total, before = 0.0, exp(values[0] - top)
     for i in range(count):  # From here on, `values` holds how much has changed up to each point.

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 from harness import (
+    assert_counts,
     assert_follows,
     assert_marginals,
     assert_mean,
@@ -337,6 +338,36 @@ def test_an_unbounded_density_under_a_wall(shape):
         / stats.gamma.cdf(3, 6 * shape)
     )
     assert_allclose(fb.Walk(stats.gamma(shape), 6, upper=3).marginal(3).pdf(x), expected, 1e-6)
+
+
+def test_the_marginal_of_a_density_with_a_strong_pole_under_a_wall():
+    """Given their sum, the jumps share it as Dirichlet's law says."""
+    shape, x = 0.07, np.array([1e-6, 0.1, 0.9])
+    sums = stats.gamma(6 * shape).ppf(
+        (np.arange(20_000) + 0.5) / 20_000 * stats.gamma(6 * shape).cdf(1)
+    )
+    expected = stats.beta(3 * shape, 3 * shape).cdf(x[:, None] / sums).mean(axis=1)
+    assert_allclose(fb.Walk(stats.gamma(shape), 6, upper=1).marginal(3).cdf(x), expected, 1e-4)
+
+
+def test_a_wall_too_far_from_the_end_to_resolve_is_refused():
+    """Far enough, the giant jump is at step `m` as often as `m − 1` jumps survive."""
+    survival = special.comb(2 * np.arange(6), np.arange(6)) / 4.0 ** np.arange(6)
+    jumps = np.diff(fb.Bridge(fb.Cauchy(), 6, lower=0, end=1e12).sample(100_000, rng=1))
+    assert_counts(np.bincount(jumps.argmax(axis=1)), survival / survival.sum())
+    for end in (1e14, 1e20):
+        with pytest.raises(ValueError, match="too far for floats"):
+            fb.Bridge(fb.Cauchy(), 6, lower=0, end=end)
+    assert fb.Bridge(fb.Cauchy(), 6, lower=-1e14, end=1).sample(rng=1)[-1] == 1
+
+
+def test_tables_that_change_very_slowly_do_not_count_as_settled():
+    """To first order, a walker on the wall is lost with the chance of a step down at each step."""
+    rare, n = 2e-10, 20_000
+    jump = fb.Walk(fb.Discrete([-1, 0, 1], [rare, 1 - 2 * rare, rare]), n, lower=0).effective_jump(
+        0, 0
+    )
+    assert jump.pmf(1) / jump.pmf(0) / rare - 1 == pytest.approx(n * rare, abs=1e-7)
 
 
 def test_marginals_of_a_very_unlikely_walk():

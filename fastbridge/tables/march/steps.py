@@ -42,7 +42,7 @@ _BUDGET = 600  # Panels to try in one step.
 def _finish(march: March, table: int) -> None:
     """Rescale a table to a peak of 1, and take notes. Its own error is in them already."""
     tables, notes, before = march.integrator.tables, march.notes[table], march.notes[table - 1]
-    peak, notes[CENTRE], notes[EXTENT] = outline(tables, table, 0.0, march.sketch)
+    peak, notes[CENTRE], notes[EXTENT] = outline(tables, table, 0.0, march.jump.width, march.sketch)
     for index in range(tables.starts[table], tables.starts[table + 1]):
         panel = tables.panels[index]
         tables.highs[index] = panel[HIGH]
