@@ -27,6 +27,25 @@ def test_paths_with_walls_and_ends(ax):
     assert heights == [*walk.sample(4, rng=1).tolist(), [-2, -2], [3, 3], [0], [1]]
 
 
+def test_paths_with_moving_walls_windows_and_pins(ax):
+    lower, through = [-1, -2, -np.inf, -3, -np.inf], {1: (0, 2), 2: 0.5, 4: (None, 1)}
+    plot.paths(fb.Walk(fb.Gaussian(), 4, lower=lower, through=through), 1, rng=1, ax=ax)
+    _, wall, above, below, start, pin = (line.get_xydata().tolist() for line in ax.lines)
+    assert_array_equal(wall, [[0, -1], [1, -2], [2, np.nan], [3, -3], [4, np.nan]])
+    assert (above, below) == ([[1, 0], [3, -3]], [[1, 2], [4, 1]])
+    assert (start, pin) == ([[0, 0]], [[2, 0.5]])
+    assert ax.collections[0].get_segments()[0].tolist() == [[1, 0], [1, 2]]
+
+
+def test_paths_by_time(ax):
+    walk = fb.Bridge(fb.Gaussian(), 3, through={2: 1}, times=[1, 1.5, 4, 9])
+    plot.paths(walk, 1, rng=1, ax=ax)
+    assert [list(line.get_xdata()) for line in ax.lines] == [[1, 1.5, 4, 9], [1], [4], [9]]
+    assert ax.get_xlabel() == "time"
+    with pytest.raises(ValueError, match="not pinned"):
+        plot.marginal(walk, 2, ax=ax)
+
+
 @pytest.mark.parametrize("n", [100, 40_000])
 def test_lattice_parity_leaves_no_stripes(ax, n):
     plot.marginal(fb.Bridge(fb.Lattice(), n), n // 2 + 1, 20_000, rng=1, ax=ax)

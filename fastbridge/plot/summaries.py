@@ -1,5 +1,6 @@
 """Pictures of the distributions in a summary."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from fastbridge.statistics.summary import Summary
 from fastbridge.statistics.text import printable
 
 _SIDES = "upper", "lower"
+_LABEL_WIDTH = 50
 
 
 def distribution(summary: Summary, name: str, *, tail: bool | str = False, ax: Any = None) -> Any:
@@ -47,7 +49,8 @@ def distribution(summary: Summary, name: str, *, tail: bool | str = False, ax: A
     if (passed := passages(statistic)) is not None:
         statistic, note = passed, never_passing(passed, size)
     ax = given_or_new(ax)
-    ax.set_xlabel(printable(str(getattr(name, "__name__", name))), **AS_TEXT)
+    label = printable(str(getattr(name, "__name__", name)))
+    ax.set_xlabel(textwrap.fill(label, _LABEL_WIDTH), **AS_TEXT)
     if note:
         ax.set_title(note, fontsize="medium", **AS_TEXT)
     if not statistic._tally.moments.size:

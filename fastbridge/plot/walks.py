@@ -70,6 +70,8 @@ def paths(walk: Bridge | Walk, size: int = 20, *, rng: Any = None, ax: Any = Non
         points = np.unique(x[steps] + 1j * drawn[:, steps])
         ax.plot(points.real, points.imag, "o", color="black", markersize=5, zorder=3)
     ax.set(xlabel="step $m$" if walk.times is None else "time", ylabel="position $X_m$")
+    if walk.times is None:
+        ax.locator_params(axis="x", integer=True)
     spell_out(ax.xaxis)
     # One giant flight would flatten all the others.
     start = np.median(drawn[:, 0])
