@@ -16,11 +16,12 @@ from fastbridge.tables.density import escaped_mass, frontier
 from fastbridge.tables.fit import TabulationError
 from fastbridge.tables.propagators import propagators
 from fastbridge.tables.quadrature import log_mass
-from fastbridge.tables.table import Table, limit
+from fastbridge.tables.table import ORDER, POSITION, Table, limit
 
 MAX_TRIALS = 1000  # The expected trials a step beyond which plain "ars" is hopeless.
 _QUICK_TRIALS = 8.0
 _MAX_ESCAPED = 1e-12
+_SHARP_ORDER = 1.4  # At a break of lower order, a density is infinite or nearly jumps.
 _GRAIN = 1e-12  # Tables resolve a sum to this fraction of its size.
 _PILOT_JUMPS = 1 << 16
 
@@ -68,15 +69,16 @@ def check_resolved(problem: Problem) -> None:
     jump, ways = propagators(shape)[1], problem.ways.ravel()
     grain = _GRAIN * np.abs(ways)
     around = jump.mode + grain.max() * np.array([-1, 1])
-    if np.ptp(np.exp(log_mass(jump, around))) < shape.tolerance:
+    spiked = np.ptp(np.exp(log_mass(jump, around))) >= shape.tolerance
+    if not (spiked or np.any(jump.breaks[:, ORDER] < 1)):
         return
-    total = free_propagators(problem.without_walls())
-    with np.errstate(invalid="ignore"):
-        near, far = (
-            np.abs(total[problem.n](ways + step) - total[problem.n](ways - step))
-            for step in (grain, 100 * grain)
-        )
-        sudden = near - far / 50 > shape.tolerance  # A slope would grow with the step.
+    total = free_propagators(problem.without_walls())[problem.n]
+    poles = total.breaks[total.breaks[:, ORDER] < _SHARP_ORDER, POSITION]
+    sudden = np.any(np.abs(ways[:, None] - poles) < 1e-9 * np.abs(poles), axis=1)
+    if spiked:
+        with np.errstate(invalid="ignore"):
+            near, far = (np.abs(total(ways + x) - total(ways - x)) for x in (grain, 100 * grain))
+            sudden |= near - far / 50 > shape.tolerance  # A slope would grow with the step.
     if sudden.any():
         raise ValueError(
             f"end={problem.end.flat[sudden.argmax()]:g} makes the path depend on jumps too small "

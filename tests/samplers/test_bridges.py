@@ -79,10 +79,12 @@ def test_argmax_and_time_positive_are_uniform(name, n):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("law", [stats.loguniform(1e-30, 1), stats.powerlaw(0.1)])
-def test_an_end_at_which_rounding_would_decide_is_refused(law, method):
+@pytest.mark.parametrize(
+    ("law", "n"), [(stats.loguniform(1e-30, 1), 3), (stats.powerlaw(0.1), 3), (stats.arcsine(), 2)]
+)
+def test_an_end_at_which_rounding_would_decide_is_refused(law, n, method):
     with pytest.raises(ValueError, match="end=1 makes the path depend on jumps too small"):
-        fb.Bridge(law, 3, end=1, method=method)
+        fb.Bridge(law, n, end=1, method=method)
 
 
 @pytest.mark.parametrize(("power", "n", "end"), [(0.1, 3, 1 - 1e-6), (0.3, 7, 1), (0.5, 3, 1)])
