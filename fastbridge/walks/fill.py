@@ -1,20 +1,22 @@
 """Drawing the missing values of a series.
 
-Given the known values, the gaps are independent walks, and all of one length are one bridge with
-arrays of ends. Walls are first ignored. A path that crosses one is replaced by the next free try
-that does not or, once those prove rare, by a walk between the walls. All three have the same law,
-and which is used depends only on whether earlier tries crossed.
+Given the known values, the gaps are independent walks, and all whose steps take the same times are
+one bridge with arrays of ends. Walls are first ignored. A path that crosses one is replaced by the
+next free try that does not or, once those prove rare, by a walk between the walls. All three have
+the same law, and which is used depends only on whether earlier tries crossed.
 """
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from fastbridge.common import checks
-from fastbridge.laws.base import JumpLaw
+from fastbridge.constraints.posing import check_times
+from fastbridge.constraints.request import Wall, read_times, read_wall
+from fastbridge.laws.base import JumpLaw, standard_form
 from fastbridge.laws.scipy_laws import as_law
 from fastbridge.laws.ticks import rounding
 from fastbridge.numerics.streams import resolve_seed
@@ -25,7 +27,7 @@ _BLOCK_STEPS = 1 << 20  # Drawn at once, before they are copied to their places.
 _FIRST_TRIES, _PATIENCE, _RAREST = 16, 512, 64  # Free tries end when fewer than 1 in 64 pass.
 _TOGETHER, _RETRIED, _WALLED = range(3)  # What a stream is for.
 
-Walls = tuple[float, float]
+Walls = tuple[Wall, Wall]
 _NO_WALLS = -np.inf, np.inf
 
 
@@ -55,6 +57,10 @@ class Gaps(NamedTuple):
         """Where the missing values are, one gap a row, in the order of the walk's steps."""
         return self.anchors[:, None] + self.direction * np.arange(1, self.missing + 1)
 
+    def steps(self) -> NDArray[np.int64]:
+        """Like `places`, with the known values at their ends."""
+        return self.anchors[:, None] + self.direction * np.arange(self.missing + 1 + self.closed)
+
 
 def fill(
     series: Any,
@@ -62,8 +68,9 @@ def fill(
     size: int | float | None = None,
     *,
     rng: Any = None,
-    lower: float | None = None,
-    upper: float | None = None,
+    lower: ArrayLike | None = None,
+    upper: ArrayLike | None = None,
+    times: ArrayLike | None = None,
 ) -> Any:
     """Draw the missing values of a series, given the known ones.
 
@@ -79,8 +86,12 @@ def fill(
     rng : optional
         Anything that `numpy.random.default_rng` accepts. With an integer, filling `i` is the same
         whatever the size.
-    lower, upper : float, optional
-        Walls. The series is conditioned on staying between them.
+    lower, upper : float or array_like, optional
+        Walls. The series is conditioned on staying between them. One that moves has a number for
+        each value, with an infinity where there is none.
+    times : array_like, optional
+        The increasing time of each value, for Gaussian, Cauchy and stable laws. `jumps` is then
+        the law over a time of 1.
 
     Returns
     -------
@@ -90,11 +101,15 @@ def fill(
     """
     law, values = as_law(jumps), _read(series)
     count = 1 if size is None else checks.whole("size", size, 0)
-    walls = checks.wall("lower", lower, -np.inf), checks.wall("upper", upper, np.inf)
-    filling = _Filling(values, law, walls, resolve_seed(rng))
+    n = len(values) - 1
+    walls = read_wall("lower", lower, -np.inf, n), read_wall("upper", upper, np.inf, n)
+    times = None if times is None else read_times(times, n)
+    if times is not None and n:
+        check_times(standard_form(law), times)
+    filling = _Filling(values, law, walls, times, resolve_seed(rng))
     advice = "draw fewer at a time, each time with another rng"
     checks.fits_in_memory(f"fillings of size={size}", (count + 1, len(values)), advice)
-    plans = [plan for gaps in _find_gaps(values) for plan in filling.plan(gaps)]
+    plans = [plan for gaps in _find_gaps(values, times) for plan in filling.plan(gaps)]
     out = np.tile(values, (count, 1))
     for gaps, walk in plans:
         filling.draw(gaps, walk, out)
@@ -137,7 +152,7 @@ def _labelled(values: Array, series: Any) -> Any:
     return values
 
 
-def _find_gaps(values: Array) -> Iterator[Gaps]:
+def _find_gaps(values: Array, times: Array | None) -> Iterator[Gaps]:
     known = np.flatnonzero(~np.isnan(values))
     if known[0] > 0:
         yield Gaps(known[:1], int(known[0]), -1, False)
@@ -146,41 +161,70 @@ def _find_gaps(values: Array) -> Iterator[Gaps]:
     order = order[np.argsort(missing[order], kind="stable")]
     for group in np.split(order, np.flatnonzero(np.diff(missing[order])) + 1):
         if len(group):
-            yield Gaps(known[group], int(missing[group[0]]), 1, True)
+            gaps = Gaps(known[group], int(missing[group[0]]), 1, True)
+            yield from (
+                [gaps] if times is None else map(gaps.only, _alike(np.diff(times[gaps.steps()])))
+            )
     if known[-1] < len(values) - 1:
         yield Gaps(known[-1:], int(len(values) - 1 - known[-1]), 1, False)
 
 
+def _alike(rows: Array) -> Iterable[list[int]]:
+    """The indices of the rows, in groups of equal ones."""
+    groups: dict[bytes, list[int]] = {}
+    for index, row in enumerate(rows + 0.0):
+        groups.setdefault(row.tobytes(), []).append(index)
+    return groups.values()
+
+
+def _at(walls: Walls, places: Any) -> list[Any]:
+    return [wall if isinstance(wall, float) else wall[places] for wall in walls]
+
+
 class _Filling:
-    def __init__(self, values: Array, law: JumpLaw, walls: Walls, seed: int) -> None:
-        self._values, self._law, self._walls, self._seed = values, law, walls, seed
-        if walls[0] > walls[1]:
-            raise ValueError(f"lower must be below upper, not {walls[0]:g} and {walls[1]:g}")
-        if (outside := self._crossing(values[:, None], values)).any():
+    def __init__(
+        self, values: Array, law: JumpLaw, walls: Walls, times: Array | None, seed: int
+    ) -> None:
+        self._values, self._law, self._walls = values, law, walls
+        self._times, self._seed = times, seed
+        self._walled = any(np.isfinite(wall).any() for wall in walls)
+        if not self._walled:
+            return
+        lower, upper, _ = np.broadcast_arrays(*walls, values)
+        if (crossed := lower > upper).any():
+            m = crossed.argmax()
             raise ValueError(
-                f"series must lie between the walls at {walls[0]:g} and {walls[1]:g}, not at "
-                f"{values[outside][0]:g} as at position {outside.argmax()}"
+                f"lower must be below upper, not {lower[m]:g} and {upper[m]:g} as at position {m}"
+            )
+        if (outside := self._crossing(values[:, None], np.s_[:, None], values)).any():
+            m = outside.argmax()
+            raise ValueError(
+                f"series must lie between the walls at {lower[m]:g} and {upper[m]:g}, not at "
+                f"{values[m]:g} as at position {m}"
             )
 
-    def _crossing(self, paths: Array, starts: Array) -> Any:
+    def _crossing(self, paths: Array, places: Any, starts: Array) -> Any:
         """Which paths cross a wall. One within rounding of a grid through the start is on it."""
-        (lower, upper), tick = self._walls, self._law._tick
+        (lower, upper), tick = _at(self._walls, places), self._law._tick
         if tick is not None:
             lower = lower - rounding(lower, tick, starts[:, None])
             upper = upper + rounding(upper, tick, starts[:, None])
         return ((paths < lower) | (paths > upper)).any(axis=-1)
 
+    def _clip(self, paths: Array, places: Any) -> Any:
+        return np.clip(paths, *_at(self._walls, places)) if self._walled else paths
+
     def _walk(self, gaps: Gaps, walls: Walls = _NO_WALLS) -> Bridge | Walk:
         """The walk of one gap, or without walls of several."""
         anchors: Any = gaps.anchors if len(gaps.anchors) > 1 else gaps.anchors[0]
-        start: Any = gaps.direction * self._values[anchors]
-        n = gaps.missing + gaps.closed
-        lower, upper = sorted(gaps.direction * wall for wall in walls)
+        sign, n, steps = gaps.direction, gaps.missing + gaps.closed, gaps.only([0]).steps()[0]
+        lower, upper = (sign * wall for wall in _at(walls, steps)[::sign])
+        given: Any = {"start": sign * self._values[anchors], "lower": lower, "upper": upper}
+        given["times"] = None if self._times is None else sign * self._times[steps]
         try:
             if not gaps.closed:
-                return Walk(self._law, n, start=start, lower=lower, upper=upper)
-            end = self._values[anchors + n]
-            return Bridge(self._law, n, start=start, end=end, lower=lower, upper=upper)
+                return Walk(self._law, n, **given)
+            return Bridge(self._law, n, end=self._values[anchors + n], **given)
         except ValueError as error:
             if len(gaps.anchors) > 1:
                 raise
@@ -206,32 +250,28 @@ class _Filling:
 
     def draw(self, gaps: Gaps, walk: Bridge | Walk, out: Array) -> None:
         places, starts = gaps.places(), self._values[gaps.anchors]
-        walled = self._walls != _NO_WALLS
-        crossed = np.zeros((len(out) * walled, len(places)), bool)
+        crossed = np.zeros((len(out) * self._walled, len(places)), bool)
         block = max(_BLOCK_STEPS // places.size, 1)
         for first in range(0, len(out), block):
             paths = self._sample(gaps, walk, _TOGETHER, range(len(out))[first : first + block])
-            if walled:
-                crossed[first : first + block] = self._crossing(paths, starts)
-            out[first : first + block, places] = np.clip(paths, *self._walls) if walled else paths
+            if self._walled:
+                crossed[first : first + block] = self._crossing(paths, places, starts)
+            out[first : first + block, places] = self._clip(paths, places)
         if crossed.any():
             self._replace(gaps, crossed, out)
 
     def _replace(self, gaps: Gaps, crossed: NDArray[np.bool_], out: Array) -> None:
-        """Gaps with the same ends share their tries, and their walk between the walls."""
-        last = gaps.anchors + gaps.closed * (gaps.missing + 1)
-        alike: dict[tuple[float, float], list[int]] = {}
-        for index, ends in enumerate(zip(*self._values[[gaps.anchors, last]], strict=True)):
-            alike.setdefault(ends, []).append(index)
-        places, wanted = gaps.places(), np.count_nonzero(crossed, axis=0)
-        for members in alike.values():
+        """Gaps with the same ends and walls share their tries, and their walk between those."""
+        steps, places, wanted = gaps.steps(), gaps.places(), np.count_nonzero(crossed, axis=0)
+        moving = [wall for wall in _at(self._walls, steps) if np.ndim(wall)]
+        for members in _alike(np.hstack([self._values[steps[:, [0, -gaps.closed]]], *moving])):
             if not wanted[members].any():
                 continue
             rows, columns = np.nonzero(crossed[:, members])
             columns, done = np.array(members)[columns], 0
             for paths in self._between_walls(gaps.only(members[:1]), len(rows)):
                 part = slice(done, done + len(paths))
-                out[rows[part, None], places[columns[part]]] = np.clip(paths, *self._walls)
+                out[rows[part, None], places[columns[part]]] = self._clip(paths, places[members[0]])
                 done = part.stop
 
     def _between_walls(self, gap: Gaps, wanted: int) -> Iterator[Array]:
@@ -240,7 +280,7 @@ class _Filling:
         while kept < wanted and (tried < _PATIENCE or kept * _RAREST >= tried):
             walkers = range(tried, tried + min(max(tried, _FIRST_TRIES), block))
             paths = self._sample(gap, free, _RETRIED, walkers)
-            passed = paths[~self._crossing(paths, self._values[gap.anchors])]
+            passed = paths[~self._crossing(paths, gap.places(), self._values[gap.anchors])]
             yield passed[: wanted - kept]
             tried, kept = walkers.stop, kept + len(passed)
         if kept < wanted:

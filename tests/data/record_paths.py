@@ -35,11 +35,16 @@ WALKS = {
     "bridge between walls": lambda: fb.Bridge(fb.Gaussian(), N, lower=-1, upper=3),
     "heavy walk above a wall": lambda: fb.Walk(fb.Cauchy(), N, lower=-1),
     "lattice walk between walls": lambda: fb.Walk(fb.Lattice(), N, lower=-2, upper=3),
+    "pinned walk": lambda: fb.Walk(fb.StudentT(3), N, through={4: 1.0}),
+    "gaps between walls": lambda: fb.Bridge(fb.Gaussian(), N, end=[0, 1], lower=0),
+    "stable bridge at uneven times": lambda: fb.Bridge(
+        fb.Stable(1.5), N, times=np.arange(N + 1) ** 2
+    ),
 }
 
 
 def draw(walk):
-    return walk.sample(WALKERS, rng=2**70 + 1, first=5)[:, STEPS].astype(np.float32)
+    return walk.sample(WALKERS, rng=2**70 + 1, first=5).reshape(-1, N + 1)[:, STEPS].astype(np.float32)
 
 
 def main():

@@ -12,6 +12,7 @@ from scipy import stats
 
 from sweep import (
     closed_forms,
+    combined,
     corridors,
     data_laws,
     filled_gaps,
@@ -35,6 +36,7 @@ FAMILIES = {
     "closed": Family(closed_forms.case, 8, 240),
     "brute": Family(short_walks.case, 6, 240),
     "corridor": Family(corridors.case, 4, 100),
+    "combined": Family(combined.case, 5, 300),
     "segments": Family(long_paths.case, 1, 25),
     "fill": Family(filled_gaps.case, 3, 100),
     "scipy": Family(scipy_catalogue.case, 4, len(scipy_catalogue.EXAMPLES)),
