@@ -3,6 +3,7 @@
 Going forward, row `k` is step `k`, and the coordinate is the sum of the jumps so far. Going
 backward, it is step `n − k`, and the coordinate is the way left to the target. That is the end of a
 bridge; for a free end it is where jumps of `loc` lead, so that the way is whole for an integer law.
+Gaps that share the tables between walls have one end, and a free end takes the first gap's target.
 """
 
 import functools
@@ -30,6 +31,7 @@ class Axis:
     def __init__(self, problem: Problem, frame: Frame, *, forward: bool) -> None:
         self.problem, self.frame, self.forward = problem, frame, forward
         target = problem.start + problem.n * frame.loc if problem.end is None else problem.end
+        target = np.array(target.flat[0]) if problem.is_walled else target
         self.origin = problem.start if forward else target
         self._sign = 1 if forward else -1
 

@@ -144,7 +144,8 @@ class StepTables:
         if problem.potential is not None:
             from_point = axis.forward or problem.end is not None
             reach = intersection(needed, self._spans(axis)) if from_point else needed
-            centres, depth = np.append(0.0, self.ways), self.depth
+            apart = np.unique(np.rint(self.ways / self._typical.width), return_index=True)[1]
+            centres, depth = np.append(0.0, self.ways.ravel()[apart]), self.depth
             weights = factors(axis, reach, centres, self._typical, depth, self.aim)
         return Course(walls, intersection(walls, needed), frames, weights)
 

@@ -122,7 +122,7 @@ def within_frontier(problem: Problem, jump: Table, sampler: Sampler) -> Sampler:
         return sampler
     pilot = sampler
     if problem.start.size > 1:
-        order = np.argsort(problem.ways, axis=None)
+        order = np.argsort(problem.start if problem.end is None else problem.ways, axis=None)
         pilot = dataclasses.replace(
             sampler, ends=np.ascontiguousarray(sampler.ends[:, order[[0, -1]]])
         )

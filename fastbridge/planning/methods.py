@@ -194,12 +194,15 @@ def _step_by_step(problem: Problem, jump: Table, stage: Stage, tiles: int) -> Sa
     return guards.within_frontier(problem, jump, sampler_of(problem, *stages, tiles=tiles))
 
 
+def _target(problem: Problem) -> float:
+    return math.nan if problem.end is not None else float(step_tables(problem).target)
+
+
 def _guided(problem: Problem) -> Sampler | None:
     if not problem.is_walled or (problem.end is not None and problem.n == 1):
         return None
     guides, jump = _guides(problem)
-    target = math.nan if problem.end is not None else float(step_tables(problem).target)
-    stage = guided.walk(guides, problem.n, (problem.lower, problem.upper), target)
+    stage = guided.walk(guides, problem.n, (problem.lower, problem.upper), _target(problem))
     return _step_by_step(problem, jump, stage, splitting.TILES)
 
 
@@ -213,8 +216,8 @@ def _ars(problem: Problem) -> Sampler | None:
     if problem.times is not None and not problem.is_walled:
         return None
     guides, jump = _guides(problem)
-    tilt = best_tilt(guides, float(step_tables(problem).ways)) if problem.is_walled else 0.0
-    stage = ars.walk(guides, tilt, (problem.lower, problem.upper))
+    tilt = best_tilt(guides, float(step_tables(problem).ways.mean())) if problem.is_walled else 0.0
+    stage = ars.walk(guides, tilt, (problem.lower, problem.upper), _target(problem))
     return _step_by_step(problem, jump, stage, ars.TILES)
 
 
@@ -261,16 +264,25 @@ def first_able(
 
 
 def choose(problem: Problem, method: str) -> tuple[str, Sampler]:
-    """The first sampler named `method`, or of any name for "auto", that can draw `problem`."""
-    found = first_able(problem, method, _AT_ONCE) or first_able(problem, method, _STEP_BY_STEP)
+    """The first sampler named `method`, or of any name for "auto", that can draw `problem`.
+
+    Gaps between walls must each go step by step, and to one end.
+    """
+    at_once = () if problem.start.ndim and problem.is_walled else _AT_ONCE
+    found = first_able(problem, method, at_once) or first_able(problem, method, _STEP_BY_STEP)
     if found is None:
         raise ValueError(f"method={method!r} cannot draw this walk; use 'auto'")
     return found
 
 
+def goes_by_step(problem: Problem, method: str) -> bool:
+    """Whether one gap with no pins is left to the smooth tables between its walls."""
+    walled = problem.is_walled and problem.n > 1 and problem.at_edge is None
+    return walled and method != "dense" and not first_able(problem, method, _AT_ONCE)
+
+
 def can_wait(problem: Problem) -> bool:
     """Whether "auto" has a sampler still to build, and nothing left to refuse that this has not."""
-    whole = not (problem.pins or problem.start.ndim) and problem.at_edge is None
-    if not (whole and problem.is_walled and problem.n > 1) or first_able(problem, "auto", _AT_ONCE):
+    if problem.pins or problem.start.ndim or not goes_by_step(problem, "auto"):
         return False
     return bool(frontier(_guides(problem)[1], problem.form.shape.support).max() == -np.inf)

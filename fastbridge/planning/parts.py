@@ -1,20 +1,23 @@
 """Cutting a problem into those that one method can draw: at its pins, and by its ends."""
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Iterator
 
 import numpy as np
 
 from fastbridge.constraints.posing import by_families, check
 from fastbridge.constraints.problem import Problem
-from fastbridge.numerics.tiles import Sampler, Stage, in_turn, tiles_held
-from fastbridge.planning.methods import METHODS, choose, sampler_of
+from fastbridge.numerics.tiles import Indices, Sampler, Stage, in_turn, tiles_held
+from fastbridge.planning.methods import METHODS, choose, goes_by_step, sampler_of
 from fastbridge.samplers import by_ends, segments, straight
+from fastbridge.tables.propagators import propagators
 
 MIXED = "parts"  # The method of a walk whose parts have different ones. Each gets its fastest.
 NAMES = ("auto", *dict.fromkeys(name for name, _ in METHODS), MIXED)
+_NEAR = 1e4  # In widths of a jump. Measured from further off, a position would lose digits.
 
 Plan = tuple[set[str], Sampler]  # The names of its methods. A path that is certain needs none.
+Group = tuple[list[int], Plan]  # The parts, or the gaps, that one sampler draws.
 
 
 def plan(problem: Problem, method: str) -> tuple[str, Sampler]:
@@ -40,11 +43,15 @@ def _plan(problem: Problem, method: str) -> Plan:
     return {name}, sampler
 
 
-def _joined(plans: Iterable[Plan]) -> tuple[set[str], list[Stage], int]:
-    """All names, a stage for each plan, and the tiles that suit them all."""
+def _joined(groups: list[Group]) -> tuple[set[str], list[Stage], Indices, int]:
+    """All names, a stage for each group, the group of each member, and the tiles that suit all."""
+    members, plans = zip(*groups, strict=True)
     names, samplers = zip(*plans, strict=True)
+    which = np.empty(sum(map(len, members)), np.int64)
+    for index, numbers in enumerate(members):
+        which[numbers] = index
     stages = [in_turn(sampler.stages) for sampler in samplers]
-    return set().union(*names), stages, max(sampler.tiles for sampler in samplers)
+    return set().union(*names), stages, which, max(sampler.tiles for sampler in samplers)
 
 
 def _between_pins(problem: Problem, method: str) -> Plan:
@@ -53,11 +60,7 @@ def _between_pins(problem: Problem, method: str) -> Plan:
             return set(), dataclasses.replace(_plan(part, "auto")[1], stages=(), tiles=1)
         return _plan(part, method)
 
-    families, plans = zip(*by_families(problem, part_plan), strict=True)
-    names, stages, tiles = _joined(plans)
-    which = np.empty(len(problem.pins) + 1, np.int64)
-    for index, numbers in enumerate(families):
-        which[numbers] = index
+    names, stages, which, tiles = _joined(by_families(problem, part_plan))
     steps, pins = np.array(problem.pins).T.copy()
     lengths = np.diff(steps.astype(np.int64), prepend=0, append=problem.n)
     stage = segments.pinned(pins, lengths, stages, which, tiles_held(tiles, problem.n))
@@ -68,17 +71,35 @@ def _by_ends(problem: Problem, method: str) -> Plan:
     """Equal gaps share a sampler, and without walls so do all that are not at the edge."""
     distinct = problem.only(problem.distinct()[0])
     if distinct.is_walled:
-        which = np.arange(distinct.start.size)
-        groups = [distinct.only(gap) for gap in which]
+        groups = list(_between_walls(distinct, method))
     else:
         assert distinct.at_edge is not None
-        which = distinct.at_edge.astype(np.int64)
-        groups = [distinct.only(which == side) for side in (0, 1)]
-    for group in groups:
-        check(group)
-    names, stages, tiles = _joined(_plan(group, method) for group in groups)
+        sides = map(np.flatnonzero, (distinct.at_edge, ~distinct.at_edge))
+        groups = [(list(gaps), _plan(distinct.only(gaps), method)) for gaps in sides]
+    names, stages, which, tiles = _joined(groups)
     if len(stages) == 1:
         return names, sampler_of(problem, *stages, tiles=tiles)
     ends, has_end = distinct.ends.T.copy(), problem.end is not None
     stage = by_ends.choose(ends, stages, which, problem.n, has_end=has_end)
     return names, sampler_of(problem, stage, tiles=by_ends.TILES)
+
+
+def _between_walls(problem: Problem, method: str) -> Iterator[Group]:
+    """Tables look back from the end, so they serve any starts near each other on one lattice."""
+    shape, _, scale = (problem if problem.times is None else problem.evened()).form
+    sharing: dict[tuple[float, ...], list[int]] = {}
+    for index, (start, end) in enumerate(problem.ends.T):
+        check(gap := problem.only(index))
+        if goes_by_step(gap, method):
+            place = round(start / (_NEAR * scale * propagators(shape)[1].width))
+            key = 0 if problem.end is None else end, place, start % scale * problem.integer
+            sharing.setdefault(key, []).append(index)
+        else:
+            yield [index], _plan(gap, method)
+    for gaps in sharing.values():
+        try:
+            name, sampler = choose(problem.only(gaps if len(gaps) > 1 else gaps[0]), method)
+        except ValueError:  # Alone, each is either served or named.
+            yield from (([index], _plan(problem.only(index), method)) for index in gaps)
+        else:
+            yield gaps, ({name}, sampler)

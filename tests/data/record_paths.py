@@ -35,7 +35,10 @@ WALKS = {
     "bridge between walls": lambda: fb.Bridge(fb.Gaussian(), N, lower=-1, upper=3),
     "heavy walk above a wall": lambda: fb.Walk(fb.Cauchy(), N, lower=-1),
     "lattice walk between walls": lambda: fb.Walk(fb.Lattice(), N, lower=-2, upper=3),
+    "guided meander": lambda: fb.Meander(fb.Gaussian(), N, start=1, method="guided"),
+    "dense bridge": lambda: fb.Bridge(fb.Discrete([-1, 0, 2]), N, end=1, method="dense"),
     "pinned walk": lambda: fb.Walk(fb.StudentT(3), N, through={4: 1.0}),
+    "parts of two kinds": lambda: fb.Walk(fb.Gaussian(), N, lower=0, through={4: 0.0}),
     "gaps between walls": lambda: fb.Bridge(fb.Gaussian(), N, end=[0, 1], lower=0),
     "stable bridge at uneven times": lambda: fb.Bridge(
         fb.Stable(1.5), N, times=np.arange(N + 1) ** 2
@@ -44,7 +47,9 @@ WALKS = {
 
 
 def draw(walk):
-    return walk.sample(WALKERS, rng=2**70 + 1, first=5).reshape(-1, N + 1)[:, STEPS].astype(np.float32)
+    return (
+        walk.sample(WALKERS, rng=2**70 + 1, first=5).reshape(-1, N + 1)[:, STEPS].astype(np.float32)
+    )
 
 
 def main():

@@ -18,6 +18,7 @@ import fastbridge as fb
 from fastbridge.run.driver import Run
 from fastbridge.run.long_paths import by_segments
 from fastbridge.run.paths import store_paths
+from fastbridge.samplers.by_ends import ByEnds
 
 INTEGER = {
     "lattice": (fb.Lattice(0.4), [-1, 1], [0.6, 0.4]),
@@ -128,7 +129,7 @@ def test_long_parts_are_independent_bridges():
 @pytest.mark.parametrize("pins", [{}, {2: 1, 4: 1}], ids=str)
 def test_each_gap_between_walls_has_its_own_law(name, end, pins):
     law, values, weights = INTEGER[name]
-    starts, x = [1, 1, 3, 1], np.arange(4)[:, None]
+    starts, x = [1, 1, 3, 2 if end is None and not pins else 1], np.arange(4)[:, None]
     walk = make(law, 6, end, start=starts, lower=0, upper=3, through=pins)
     sample = walk.sample(4000, rng=1)
     for gap, (start, stop) in enumerate(np.broadcast(starts, end)):
@@ -140,15 +141,18 @@ def test_each_gap_between_walls_has_its_own_law(name, end, pins):
         for m in range(7):
             expected = np.bincount(paths[:, m], chances, 4)
             assert_allclose(walk.marginal(m).pmf(x)[:, gap], expected, atol=1e-9)
-        here = paths[:, 4] == 1
+        y = paths[0, 4]
+        here = paths[:, 4] == y
         expected = np.bincount(paths[here, 5], chances[here], 4) / chances[here].sum()
-        assert_allclose(walk.effective_jump(1, 4).pmf(x - 1)[:, gap], expected, atol=1e-9)
+        assert_allclose(walk.effective_jump(y, 4).pmf(x - y)[:, gap], expected, atol=1e-9)
 
 
+@pytest.mark.parametrize("method", ["ars", "guided"])
 @pytest.mark.parametrize("end", [None, 0.5])
-def test_real_starts_between_walls_match_rejection(end):
+def test_real_starts_between_walls_share_tables_and_match_rejection(end, method):
     starts = [0.0, 1.9, 0.7]
-    walk = make(fb.Gaussian(loc=0.3), 4, end, start=starts, lower=0, upper=2)
+    walk = make(fb.Gaussian(loc=0.3), 4, end, start=starts, lower=0, upper=2, method=method)
+    assert not isinstance(walk._sampler.stages[0].setup, ByEnds)
     sample = walk.sample(10_000, rng=1)
     for gap, start in enumerate(starts):
         expected = brute_force(stats.norm(0.3), 4, 150_000, start, end, 0, 2)

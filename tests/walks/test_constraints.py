@@ -130,11 +130,11 @@ def test_summaries_merge_only_with_their_own_walk(tmp_path):
     for walk, own in zip(walks, later, strict=True):
         walk.summarize("max", 9, rng=1).save(tmp_path / "one.npz")
         saved = fb.Summary.load(tmp_path / "one.npz")
-        assert saved.merge(own).size == 18
+        assert fb.Summary.merge([saved, own]).size == 18
         for other in later:
             if other is not own:
                 with pytest.raises(ValueError, match="different walks"):
-                    saved.merge(other)
+                    fb.Summary.merge([saved, other])
 
 
 def test_a_checkpoint_resumes_only_its_own_walk(tmp_path):
@@ -143,7 +143,7 @@ def test_a_checkpoint_resumes_only_its_own_walk(tmp_path):
         return walk.summarize("max", size, rng=1, **more)["max"]
 
     run(1, 50, checkpoint=tmp_path / "run.npz")
-    assert run(1, 90, checkpoint=tmp_path / "run.npz").largest == run(1, 90).largest
+    assert_array_equal(run(1, 90, checkpoint=tmp_path / "run.npz").largest, run(1, 90).largest)
     with pytest.raises(ValueError, match="different walks"):
         run(2, 99, checkpoint=tmp_path / "run.npz")
 
