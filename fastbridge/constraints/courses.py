@@ -84,7 +84,7 @@ def factors(axis: Axis, reach: Array, centres: Array, jump: Table, *aims: float)
     found = Factors([None] * (problem.n + 1), np.full(problem.n + 1, -np.inf))
     found.levels[axis.step(0)] = 0.0
     if problem.end is not None:
-        found.levels[axis.step(problem.n)] = -problem.potential(problem.end, problem.n)
+        found.levels[axis.step(problem.n)] = -problem.potential(problem.end, problem.n).flat[0]
     for m in steps:
         k = axis.step(m)
         function, between = functools.partial(axis.log_weight, k), tuple(limits[k])

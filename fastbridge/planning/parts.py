@@ -6,10 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from fastbridge.constraints.posing import by_families, check
-from fastbridge.constraints.problem import Problem
+from fastbridge.constraints.problem import ImpossibleError, Problem
 from fastbridge.numerics.tiles import Indices, Sampler, Stage, in_turn, tiles_held
 from fastbridge.planning.methods import METHODS, choose, goes_by_step, sampler_of
 from fastbridge.samplers import by_ends, segments, straight
+from fastbridge.tables.fit import TabulationError
 from fastbridge.tables.propagators import propagators
 
 MIXED = "parts"  # The method of a walk whose parts have different ones. Each gets its fastest.
@@ -99,7 +100,7 @@ def _between_walls(problem: Problem, method: str) -> Iterator[Group]:
     for gaps in sharing.values():
         try:
             name, sampler = choose(problem.only(gaps if len(gaps) > 1 else gaps[0]), method)
-        except ValueError:  # Alone, each is either served or named.
+        except (ImpossibleError, TabulationError):  # Alone, each is either served or named.
             yield from (([index], _plan(problem.only(index), method)) for index in gaps)
         else:
             yield gaps, ({name}, sampler)

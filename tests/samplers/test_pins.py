@@ -141,8 +141,8 @@ def test_each_gap_between_walls_has_its_own_law(name, end, pins):
         for m in range(7):
             expected = np.bincount(paths[:, m], chances, 4)
             assert_allclose(walk.marginal(m).pmf(x)[:, gap], expected, atol=1e-9)
-        y = paths[0, 4]
-        here = paths[:, 4] == y
+        y = sample[0, :, 4]
+        here = paths[:, 4] == y[gap]
         expected = np.bincount(paths[here, 5], chances[here], 4) / chances[here].sum()
         assert_allclose(walk.effective_jump(y, 4).pmf(x - y)[:, gap], expected, atol=1e-9)
 
@@ -158,6 +158,11 @@ def test_real_starts_between_walls_share_tables_and_match_rejection(end, method)
         expected = brute_force(stats.norm(0.3), 4, 150_000, start, end, 0, 2)
         assert_same_paths(sample[:, gap], expected)
         assert_follows(sample[:, gap, 2], lambda x, g=gap: walk.marginal(2).cdf(x[:, None])[:, g])
+
+
+def test_a_start_with_no_path_is_named_among_others():
+    with pytest.raises(ValueError, match="from start=1 "):
+        fb.Walk(fb.Discrete([-2, 3]), 2, start=[0, 1], lower=0, upper=3)
 
 
 def test_free_walks_from_many_starts():
