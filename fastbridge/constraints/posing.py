@@ -1,20 +1,17 @@
 """From a request to a problem, refusing what can be seen to be impossible without tables."""
 
-import contextlib
 import math
-from collections.abc import Callable
-from typing import TypeVar
 
 import numpy as np
 
 from fastbridge.common import checks
+from fastbridge.constraints.families import by_families
 from fastbridge.constraints.problem import ImpossibleError, Problem
 from fastbridge.constraints.request import Request, Wall
 from fastbridge.laws.base import StandardForm
 from fastbridge.tables.lookup import Array
 
 _ROUNDING = 1e-12
-_T = TypeVar("_T")
 
 
 def pose(form: StandardForm, request: Request) -> Problem:
@@ -69,26 +66,6 @@ def _on_sites(lower: Wall, upper: Wall) -> tuple[Wall, Wall]:
     if isinstance(lower, float) and isinstance(upper, float):
         return (lower, upper) if lower > upper else (float(np.ceil(lower)), float(np.floor(upper)))
     return (lower, upper) if np.any(lower > upper) else (np.ceil(lower), np.floor(upper))
-
-
-def by_families(problem: Problem, make: Callable[[Problem], _T]) -> list[tuple[list[int], _T]]:
-    """What `make` gives for the parts between pins, with the numbers of those that it serves.
-
-    If some are refused together, each is tried alone, so that the first at fault is named.
-    """
-    with contextlib.suppress(ValueError):
-        return [(numbers, make(family)) for numbers, family in problem.families()]
-    made = []
-    for number, (first, part) in enumerate(problem.parts()):
-        try:
-            made.append(([number], make(part)))
-        except ValueError as error:
-            kind = ImpossibleError if isinstance(error, ImpossibleError) else ValueError
-            raise kind(
-                f"the part from step {first} to step {first + part.n}, which through sets apart, "
-                f"fails as a walk of its own: {error}"
-            ) from error.__cause__
-    return made
 
 
 def check(problem: Problem) -> None:

@@ -4,10 +4,8 @@ import functools
 import math
 import sys
 from bisect import bisect
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -242,23 +240,6 @@ class Problem:
         return first, self.between(
             first, last, np.array(start), end if end is None else np.array(end)
         )
-
-    def families(self) -> Iterator[tuple[list[int], "Problem"]]:
-        """The numbers of parts that differ only in their ends, and those as gaps of one problem."""
-        steps, pins = zip(*self.pins, strict=True)
-        by_step = self.corridor, None if self.times is None else np.diff(self.times, prepend=0)
-        columns = [x for x in by_step if x is not None]
-        alike: dict[Any, list[int]] = {}
-        for number, (first, last) in enumerate(pairwise(steps), 1):
-            key = last - first, *(x[first + 1 : last + 1].tobytes() for x in columns)
-            alike.setdefault(number if self.potential else key, []).append(number)
-        places = np.array(pins)
-        yield [0], self.part_from(0)[1]
-        for numbers in alike.values():
-            later: Any = np.array(numbers).squeeze()
-            start, end = np.array(places[later - 1]), np.array(places[later])
-            yield numbers, self.between(steps[numbers[0] - 1], steps[numbers[0]], start, end)
-        yield [len(steps)], self.part_from(self.n)[1]
 
 
 def _has_mass_beside(shape: Shape, edge: float, inward: int) -> bool:

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fastbridge.constraints.posing import by_families, check
+from fastbridge.constraints.families import by_families
+from fastbridge.constraints.posing import check
 from fastbridge.constraints.problem import ImpossibleError, Problem
 from fastbridge.numerics.tiles import Indices, Sampler, Stage, in_turn, tiles_held
 from fastbridge.planning.methods import METHODS, choose, goes_by_step, sampler_of
