@@ -55,7 +55,7 @@ from fastbridge.rejection.trials import FULL, cell_of, point_in, rectangle_of, r
 from fastbridge.tables.lookup import Tables, log_density
 
 TILES = 32
-_VECTORS = 5  # Of lanes. A trial is a long chain of look-ups, so several take turns at each link.
+_VECTORS = 4  # Of lanes. A trial is a long chain of look-ups, so several take turns at each link.
 _PATIENCE = 400.0  # Failed trials that take about as long as one adaptive draw.
 
 # The rows of scratch that hold the state of a vector of lanes. An idle lane has WALKER −1.
@@ -234,6 +234,21 @@ def _board(setup: Stepwise, work: Work, vector: int, lane: int, walker: int) -> 
         _streams(work)[vector, part, lane] = work.streams[walker // LANES, part, column]
 
 
+@routine
+def _vacate(work: Work, vector: int) -> None:
+    """Move the walkers of a vector to idle lanes of those before, so that it need not run."""
+    streams, idle = _streams(work), ZERO
+    for lane in range(LANES):
+        if work.scratch[vector * _STATE + _WALKER, lane] >= 0.0:
+            while work.scratch[idle // LANES * _STATE + _WALKER, idle % LANES] >= 0.0:
+                idle += 1
+            state, to = work.scratch[idle // LANES * _STATE :], idle % LANES
+            for row in range(_WORD):
+                state[row, to] = work.scratch[vector * _STATE + row, lane]
+            for part in range(4):
+                streams[idle // LANES, part, to] = streams[vector, part, lane]
+
+
 @stage
 def _draw_walks(setup: Stepwise, work: Work) -> None:
     streams = _streams(work)
@@ -244,7 +259,7 @@ def _draw_walks(setup: Stepwise, work: Work) -> None:
     finished, budget = 0, setup.budget[0]
     while finished < work.walkers and not work.failed[0]:
         budget -= min(vectors * LANES, work.walkers - finished)
-        _propose(setup, row, size, work.scratch, streams)
+        _propose(setup, row, size, work.scratch, streams[:vectors])
         for vector in range(vectors):
             state = work.scratch[vector * _STATE :]
             waiting = _decide(setup, work.tiles, state)
@@ -257,8 +272,11 @@ def _draw_walks(setup: Stepwise, work: Work) -> None:
                     _rescue(setup, work, state, streams[vector], lane)
                     budget -= _PATIENCE
                 if state[_STEP, lane] == setup.draws:
-                    _board(setup, work, vector, lane, vectors * LANES + finished)
+                    _board(setup, work, vector, lane, len(streams) * LANES + finished)
                     finished += 1
+        while vectors > 1 and work.walkers - finished <= (vectors - 1) * LANES:
+            vectors -= 1
+            _vacate(work, vectors)
         if budget < 0.0:
             work.failed[0] = STUCK
     if budget < np.inf:
