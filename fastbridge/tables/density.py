@@ -20,6 +20,7 @@ _ESCAPED_MASS = 1e-6  # and beyond the range of positions. Sums measure what it 
 _OUTWARD = np.exp2([0.0, 8.0, 16.0])  # In slivers: where the power of a pole is measured.
 _WEAKEST_POLE = 0.99  # The density beside a break goes as the distance to its order less 1.
 _PATIENCE = 150_000  # Closing in on one unknown break takes about 40 panels.
+_SMOOTH_PATIENCE = 600  # A density with no break that needs more is noisy.
 _FAINT = 25.0  # A density that stops below exp(-this) has underflowed, not ended.
 _SMOOTH = 99  # The order of a break that is only an anchor.
 _SUBNORMAL = 40.0  # Over this range of its logarithm, a float loses all its digits.
@@ -134,7 +135,10 @@ def _fit(density: Density, depth: float, tolerance: float) -> Table:
         low = max(low, _before_underflow(x, values, -np.inf) - inset)
         high = min(high, _before_underflow(x[::-1], values[::-1], np.inf) + inset)
     layout = dataclasses.replace(
-        layout, segments=np.array([[low, high]]), witnesses=(x, values), patience=_PATIENCE
+        layout,
+        segments=np.array([[low, high]]),
+        witnesses=(x, values),
+        patience=_SMOOTH_PATIENCE if density.smooth else _PATIENCE,
     )
     table = fit(density.function, layout, tolerance)
     if table is not None and not density.integer and not density.smooth:
