@@ -18,6 +18,7 @@ from sweep import (
     filled_gaps,
     integer_laws,
     long_paths,
+    moving_walls,
     scipy_catalogue,
     short_walks,
 )
@@ -37,6 +38,7 @@ FAMILIES = {
     "brute": Family(short_walks.case, 6, 240),
     "corridor": Family(corridors.case, 4, 100),
     "combined": Family(combined.case, 5, 300),
+    "moving": Family(moving_walls.case, 4, 200),
     "segments": Family(long_paths.case, 1, 25),
     "fill": Family(filled_gaps.case, 3, 100),
     "scipy": Family(scipy_catalogue.case, 4, len(scipy_catalogue.EXAMPLES)),

@@ -160,7 +160,8 @@ def refine(march: March, step: Step, stacked: int) -> int:
 
     on_left, on_right = is_break(step.breaks, low), is_break(step.breaks, high)
     cut, sinks = between(low, high, anchor, 0.5), first > 0 or last < SAMPLES - 1
-    singular = failures >= HALVINGS and not tables.integer
+    # Beside a wall a table changes over the width of a jump, however smooth it is.
+    singular = failures >= HALVINGS and not tables.integer and high - low < 0.1 * march.jump.width
     if sinks and first < last:
         cut = x[first] if first > 0 else x[last]
     elif singular:
