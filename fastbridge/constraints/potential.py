@@ -1,5 +1,6 @@
 """A user's potential, as the tables of any part of a walk call it."""
 
+import contextlib
 import pickle
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -9,6 +10,7 @@ import numpy as np
 
 from fastbridge.tables.lookup import Array
 
+_SMALL_INTEGER = 200  # Its eighth power fits in 64 bits.
 _OVERFLOWING = 1e30  # Beyond this, NaN is the inf − inf of a formula such as x**4 − x**2.
 
 
@@ -28,7 +30,7 @@ class Potential:
         given = self.place(given) if self.place else given
         try:
             with np.errstate(all="ignore"):
-                found = self.function(given.astype(np.int64 if self.integer else float), step)
+                found = self._evaluate(given, step)
             if found is None or np.iscomplexobj(found):
                 raise TypeError(f"it returned {type(found).__name__}, not real numbers")
             values = np.broadcast_to(np.asarray(found, np.float64), given.shape)
@@ -44,6 +46,15 @@ class Potential:
                 f"and step {step}"
             )
         return values.reshape(np.shape(x))
+
+    def _evaluate(self, x: Array, step: int) -> Any:
+        """Powers of large integers would wrap around unseen, so those go as floats if they can."""
+        if not self.integer:
+            return self.function(x.copy(), step)
+        if np.abs(x).max(initial=0) > _SMALL_INTEGER:
+            with contextlib.suppress(Exception):
+                return self.function(x.copy(), step)
+        return self.function(x.astype(np.int64), step)
 
     def after(self, steps: int) -> "Potential":
         return replace(self, offset=self.offset + steps)

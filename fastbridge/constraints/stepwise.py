@@ -20,13 +20,14 @@ from fastbridge.tables.absorbing import Course, Recursion
 from fastbridge.tables.fit import EPSILON, SLIVER, TabulationError
 from fastbridge.tables.lookup import Array, Tables
 from fastbridge.tables.propagators import DEPTHS, MARGIN, propagators
-from fastbridge.tables.quadrature import log_convolution, log_integrals, log_mass
+from fastbridge.tables.quadrature import log_convolution, log_integrals, log_mass, log_moment
 from fastbridge.tables.table import EVERYWHERE, Table, everywhere, joined, pack
 
 MAX_STEPS = 10**6
 _TOLERANCE = 1e-5
-AIM = 5e-10
+_AIM = 5e-10
 _MAX_LOST = 1e-12  # The mass that rounding may take from a jump when it is shifted.
+_RATES, _STEEPEST = 32, 4.0  # Those tried in Chernoff's bound.
 _CLEARANCE = 40.0  # The jump's table is this much deeper, so that its cut shows in no other.
 
 
@@ -61,7 +62,7 @@ def free_guides(problem: Problem) -> Guides:
 
 
 class StepTables:
-    def __init__(self, problem: Problem, depth: float, aim: float = AIM) -> None:
+    def __init__(self, problem: Problem, depth: float, aim: float = _AIM) -> None:
         self.problem, self.depth = problem, depth
         shape, self.loc, self.scale = problem.form
         self.aim = aim if problem.is_walled else shape.aim
@@ -116,7 +117,9 @@ class StepTables:
         problem, inset = self.problem, 0.5 * self.jump.integer
         k = np.arange(problem.n + 1)
         if not (self._is_uneven and problem.form.shape.rescaling(1)):
-            spans = np.outer(k, [self.jump.low + inset, self.jump.high - inset])
+            spans: Array = np.outer(1.0 * k, [self.jump.low + inset, self.jump.high - inset])
+            if problem.potential is not None and not self.jump.complete:
+                spans = intersection(spans, self._likely_spans)
             return spans + np.array([-inset, inset])
         # A sum of stable jumps goes no further than one jump over their time.
         time = np.abs(problem.elapsed(axis.step(k[1:]), axis.step(0)))
@@ -124,6 +127,22 @@ class StepTables:
         with np.errstate(over="ignore"):
             spans = loc - k[1:, None] * self.loc + scale * [self.base.low, self.base.high]
             return np.vstack([[0.0, 0.0], spans / self.scale])
+
+    @functools.cached_property
+    def _likely_spans(self) -> Array:
+        """Limits that sums pass with a chance below `exp(-depth)`, by Chernoff's bound."""
+        jump, k = self.jump, np.arange(self.problem.n + 1)
+        spans = np.full((2, len(k)), np.inf)
+        for span, sign, edge in zip(spans, (-1, 1), (jump.low, jump.high), strict=True):
+            unit = self.depth / (abs(edge - jump.centre) + jump.width)
+            for rate in unit * np.geomspace(1 / len(k), _STEEPEST, _RATES):
+                np.minimum(span, (k * log_moment(jump, sign * rate) + self.depth) / rate, out=span)
+        return np.asarray((np.ceil(spans) if jump.integer else spans).T * [-1, 1])
+
+    @property
+    def greatest_log_weight(self) -> float:
+        """The sum of those of each step, wherever these tables reach."""
+        return math.fsum(self._course.factors.levels) if self._course.factors else 0.0
 
     @property
     def _is_uneven(self) -> bool:
@@ -173,11 +192,10 @@ class StepTables:
 
         For a bridge it is a density, or a mass, at the end.
         """
-        problem, weights = self.problem, self._course.factors
-        levels = math.fsum(weights.levels) if weights else 0.0
+        problem = self.problem
         unit = 1.0 if problem.integer or problem.end is None else self.scale
         chance = float(self._log_chances(self.backward, self.ways, problem.n))
-        return chance + levels - math.log(unit)
+        return chance + self.greatest_log_weight - math.log(unit)
 
     def log_exit(self) -> tuple[float, float]:
         """The chance of leaving the walls, and how deep tables must be for that to be right.
@@ -274,7 +292,7 @@ def check_steps(problem: Problem, what: str | None = None) -> None:
 at_depth = functools.lru_cache(maxsize=6)(StepTables)
 
 
-def step_tables(problem: Problem, *, forward: bool = False, aim: float = AIM) -> StepTables:
+def step_tables(problem: Problem, *, forward: bool = False, aim: float = _AIM) -> StepTables:
     """The shallowest tables that are right for a problem with at least one free step.
 
     `forward` asks that the forward tables be right as well.
@@ -282,10 +300,17 @@ def step_tables(problem: Problem, *, forward: bool = False, aim: float = AIM) ->
     check_steps(problem)
     is_plain = not problem.is_walled and problem.times is None
     needed = free_propagators(problem).depth if is_plain else DEPTHS[0]
+    gain = 0.0
     for depth in DEPTHS:
         if needed <= depth or needed == np.inf:
             tables = at_depth(problem, depth, aim)
             tables.check_walls()
+            before, gain = gain, tables.greatest_log_weight / depth
+            if gain > 0.9 * before > 1:  # Deeper tables would only find greater weights.
+                raise ValueError(
+                    "potential cannot be normalised, or only too barely to be tabulated: far out "
+                    "it falls as fast as the jumps' log-density; bound it below, or add a wall"
+                )
             needed = tables.depth_needed(tables.ways, problem.n, forward=forward)
             if needed <= depth:
                 _check_error(tables.backward, problem.n - 1)

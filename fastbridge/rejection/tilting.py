@@ -10,8 +10,7 @@ where `M` is the jump's moment generating function and `s` the whole way. Its lo
 import numpy as np
 
 from fastbridge.constraints.stepwise import Guides
-from fastbridge.tables.quadrature import log_convolution
-from fastbridge.tables.table import straight
+from fastbridge.tables.quadrature import log_moment
 
 _STEPS_SAMPLED = 8
 _WORTHWHILE = 0.05  # In the logarithm of the cost.
@@ -25,10 +24,8 @@ def best_tilt(guides: Guides, way: float) -> float:
     sketches = [guides.for_step(m).sketch() for m in steps]
 
     def cost(tilt: float) -> float:
-        slope = straight(-jump.high, -jump.low, slope=-tilt, integer=jump.integer)
-        moment = float(log_convolution(jump, slope, 0.0))
         peaks = [np.max(values + tilt * (y - way)) for y, values in sketches]
-        return float(np.mean((steps + 1) * moment + peaks))
+        return float(np.mean((steps + 1) * log_moment(jump, tilt) + peaks))
 
     small = 0.02 / (jump.width * np.sqrt(guides.draws))
     untilted = cost(0.0)

@@ -44,7 +44,7 @@ from fastbridge.tables.lookup import (
     panel_value,
     value_at,
 )
-from fastbridge.tables.table import EVERYWHERE, Table, everywhere, pack
+from fastbridge.tables.table import EVERYWHERE, Table, everywhere, pack, straight
 
 _MAX_SPLITS = 600  # Only an integrand that is all rounding noise needs more.
 _PIECES_A_LAUNCH = 2**16  # Short launches share out evenly, and let Ctrl-C through.
@@ -294,6 +294,12 @@ def log_convolution(first: Table, second: Table, s: Any, below: Any = None) -> A
     twin = first is second and below is None and not first.integer
     tables = pack([first, second], pivots=False)
     return log_integrals(tables, 0, int(not twin), s, -np.inf, np.inf if below is None else below)
+
+
+def log_moment(table: Table, rate: float) -> float:
+    """The logarithm of the integral of `table(x) exp(rate x)`."""
+    slope = straight(-table.high, -table.low, slope=-rate, integer=table.integer)
+    return float(log_convolution(table, slope, 0.0))
 
 
 def log_mass(table: Table, below: Any = None) -> Array:

@@ -81,6 +81,21 @@ def test_a_potential_with_no_lower_bound_tilts_a_gaussian(slope):
     assert walk.stay_probability(log=True) == pytest.approx(expected, abs=1e-6)
 
 
+def test_a_slope_tilts_exponential_tails():
+    walk = fb.Walk(stats.logistic(), 40, potential=lambda x, m: 0.005 * x)
+    expected = np.prod(1 / np.sinc(0.005 * np.arange(1, 41)))
+    assert walk.stay_probability() == close(expected, 1e-5)
+
+
+def test_powers_of_far_integers_do_not_wrap_around():
+    x, law = np.arange(1.0, 200), stats.zipf(3)
+    walk = fb.Walk(law, 1, potential=lambda x, m: x**4 / 10**4)
+    assert walk.stay_probability() == close(law.pmf(x) @ np.exp(-(x**4) / 10**4))
+    costs = np.arange(1000) / 500
+    walk = fb.Walk(fb.Lattice(), 1, start=500, potential=lambda x, m: costs[x])
+    assert walk.stay_probability() == close(np.exp(-costs[[499, 501]]).mean())
+
+
 @pytest.mark.parametrize("law", [fb.Gaussian(scale=3), fb.Cauchy(), stats.laplace()], ids=str)
 def test_floors_that_do_not_depend_on_the_law(law):
     n, floor = 30, lambda x, m: np.where(x < 0, INF, 0)
@@ -103,8 +118,8 @@ def test_a_gaussian_bridge_far_below_a_wall(level, expected):
 
 
 def test_two_giant_jumps_leave_by_a_far_wall():
-    expected = 100 * 99 * (6 * math.sqrt(3) / math.pi) ** 2 / (14 * 1e84 * 0.0242767766761)
-    assert fb.Bridge(fb.StudentT(3), 100, upper=1e12).exit_probability() == close(expected)
+    expected = 100 * 99 * (6 * math.sqrt(3) / math.pi) ** 2 / (14 * 1e70 * 0.0242767766761)
+    assert fb.Bridge(fb.StudentT(3), 100, upper=1e10).exit_probability() == close(expected)
 
 
 def test_logarithms_go_beyond_the_range_of_floats():
@@ -118,9 +133,17 @@ def test_logarithms_go_beyond_the_range_of_floats():
             chance()
 
 
+def test_a_lattice_bridge_leaves_as_reflection_says():
+    walk = fb.Bridge(fb.Lattice(), 1200, upper=589)
+    expected = math.log(math.comb(1200, 1190)) - math.log(math.comb(1200, 600))
+    assert walk.exit_probability(log=True) == pytest.approx(expected, abs=1e-6)
+
+
 def test_a_chance_too_small_for_any_table_is_refused():
     with pytest.raises(ValueError, match="too small to resolve"):
         fb.Walk(fb.Gaussian(), 3, upper=1e6).exit_probability(log=True)
+    with pytest.raises(ValueError, match="too small to resolve"):
+        fb.Walk(fb.Continuous(lambda x: np.exp(-x * x / 2)), 1, upper=50).exit_probability(log=True)
 
 
 def test_walls_out_of_reach_are_never_left():

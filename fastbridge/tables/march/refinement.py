@@ -161,7 +161,8 @@ def refine(march: March, step: Step, stacked: int) -> int:
     on_left, on_right = is_break(step.breaks, low), is_break(step.breaks, high)
     cut, sinks = between(low, high, anchor, 0.5), first > 0 or last < SAMPLES - 1
     # Beside a wall a table changes over the width of a jump, however smooth it is.
-    singular = failures >= HALVINGS and not tables.integer and high - low < 0.1 * march.jump.width
+    narrow = 0.1 if failures >= HALVINGS else 1e-3 * (on_left or on_right)
+    singular = high - low < narrow * march.jump.width and not tables.integer
     if sinks and first < last:
         cut = x[first] if first > 0 else x[last]
     elif singular:
