@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastbridge.constraints import spans
 from fastbridge.constraints.courses import Axis, factors, intersection, no_path
 from fastbridge.constraints.problem import Problem, free_propagators
 from fastbridge.numerics.tiles import Frame
@@ -20,14 +21,13 @@ from fastbridge.tables.absorbing import Course, Recursion
 from fastbridge.tables.fit import EPSILON, SLIVER, TabulationError
 from fastbridge.tables.lookup import Array, Tables
 from fastbridge.tables.propagators import DEPTHS, MARGIN, propagators
-from fastbridge.tables.quadrature import log_convolution, log_integrals, log_mass, log_moment
+from fastbridge.tables.quadrature import log_convolution, log_integrals, log_mass
 from fastbridge.tables.table import EVERYWHERE, Table, everywhere, joined, pack
 
 MAX_STEPS = 10**6
 _TOLERANCE = 1e-5
 _AIM = 5e-10
 _MAX_LOST = 1e-12  # The mass that rounding may take from a jump when it is shifted.
-_RATES, _STEEPEST = 32, 4.0  # Those tried in Chernoff's bound.
 _CLEARANCE = 40.0  # The jump's table is this much deeper, so that its cut shows in no other.
 
 
@@ -62,10 +62,10 @@ def free_guides(problem: Problem) -> Guides:
 
 
 class StepTables:
-    def __init__(self, problem: Problem, depth: float, aim: float = _AIM) -> None:
+    def __init__(self, problem: Problem, depth: float) -> None:
         self.problem, self.depth = problem, depth
         shape, self.loc, self.scale = problem.form
-        self.aim = aim if problem.is_walled else shape.aim
+        self._aim = _AIM if problem.is_walled else shape.aim
         self.base = self.jump = self._typical = propagators(shape, depth)[1]
         self._frames = None
         if problem.times is not None:
@@ -110,34 +110,16 @@ class StepTables:
 
     def _recursion(self, course: Course, *, from_point: bool) -> Recursion:
         depth = self.depth - _CLEARANCE
-        return Recursion(self.jump, course, depth, self.aim, from_point=from_point)
+        return Recursion(self.jump, course, depth, self._aim, from_point=from_point)
 
     def _spans(self, axis: Axis) -> Array:
         """The least and greatest sum of the first 0 to `n` jumps along an axis."""
-        problem, inset = self.problem, 0.5 * self.jump.integer
-        k = np.arange(problem.n + 1)
-        if not (self._is_uneven and problem.form.shape.rescaling(1)):
-            spans: Array = np.outer(1.0 * k, [self.jump.low + inset, self.jump.high - inset])
-            if problem.potential is not None and not self.jump.complete:
-                spans = intersection(spans, self._likely_spans)
-            return spans + np.array([-inset, inset])
-        # A sum of stable jumps goes no further than one jump over their time.
-        time = np.abs(problem.elapsed(axis.step(k[1:]), axis.step(0)))
-        loc, scale = np.array(problem.frame_over(time.astype(float)))[:, :, None]
-        with np.errstate(over="ignore"):
-            spans = loc - k[1:, None] * self.loc + scale * [self.base.low, self.base.high]
-            return np.vstack([[0.0, 0.0], spans / self.scale])
-
-    @functools.cached_property
-    def _likely_spans(self) -> Array:
-        """Limits that sums pass with a chance below `exp(-depth)`, by Chernoff's bound."""
-        jump, k = self.jump, np.arange(self.problem.n + 1)
-        spans = np.full((2, len(k)), np.inf)
-        for span, sign, edge in zip(spans, (-1, 1), (jump.low, jump.high), strict=True):
-            unit = self.depth / (abs(edge - jump.centre) + jump.width)
-            for rate in unit * np.geomspace(1 / len(k), _STEEPEST, _RATES):
-                np.minimum(span, (k * log_moment(jump, sign * rate) + self.depth) / rate, out=span)
-        return np.asarray((np.ceil(spans) if jump.integer else spans).T * [-1, 1])
+        problem = self.problem
+        if self._is_uneven and problem.form.shape.rescaling(1):
+            return spans.of_stable_jumps(self.base, axis)
+        if problem.potential is not None and not self.jump.complete:
+            return spans.of_likely_jumps(self.jump, problem.n, self.depth)
+        return spans.of_any_jumps(self.jump, problem.n)
 
     @property
     def greatest_log_weight(self) -> float:
@@ -152,8 +134,8 @@ class StepTables:
         """Where a walker can be in each row, for all that the other end of its path says."""
         if axis.forward and self.problem.end is None:
             return np.tile([-np.inf, np.inf], (self.problem.n + 1, 1))
-        spans = self._spans(self._back if axis.forward else self._ahead)[::-1, ::-1]
-        return np.array([self.ways.min(), self.ways.max()]) - spans
+        others = self._spans(self._back if axis.forward else self._ahead)[::-1, ::-1]
+        return np.array([self.ways.min(), self.ways.max()]) - others
 
     def _course_along(self, axis: Axis) -> Course:
         problem, needed, frames, weights = self.problem, self._needed(axis), self._frames, None
@@ -165,7 +147,7 @@ class StepTables:
             reach = intersection(needed, self._spans(axis)) if from_point else needed
             apart = np.unique(np.rint(self.ways / self._typical.width), return_index=True)[1]
             centres, depth = np.append(0.0, self.ways.ravel()[apart]), self.depth
-            weights = factors(axis, reach, centres, self._typical, depth, self.aim)
+            weights = factors(axis, reach, centres, self._typical, depth, self._aim)
         return Course(walls, intersection(walls, needed), frames, weights)
 
     def check_walls(self) -> None:
@@ -292,7 +274,7 @@ def check_steps(problem: Problem, what: str | None = None) -> None:
 at_depth = functools.lru_cache(maxsize=6)(StepTables)
 
 
-def step_tables(problem: Problem, *, forward: bool = False, aim: float = _AIM) -> StepTables:
+def step_tables(problem: Problem, *, forward: bool = False) -> StepTables:
     """The shallowest tables that are right for a problem with at least one free step.
 
     `forward` asks that the forward tables be right as well.
@@ -303,7 +285,7 @@ def step_tables(problem: Problem, *, forward: bool = False, aim: float = _AIM) -
     gain = 0.0
     for depth in DEPTHS:
         if needed <= depth or needed == np.inf:
-            tables = at_depth(problem, depth, aim)
+            tables = at_depth(problem, depth)
             tables.check_walls()
             before, gain = gain, tables.greatest_log_weight / depth
             if gain > 0.9 * before > 1:  # Deeper tables would only find greater weights.

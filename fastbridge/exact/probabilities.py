@@ -13,7 +13,7 @@ import numpy as np
 from fastbridge.constraints.courses import TooUnlikelyError
 from fastbridge.constraints.dense_guides import or_else_panels, rough_law
 from fastbridge.constraints.problem import Problem, free_propagators
-from fastbridge.constraints.stepwise import StepTables, at_depth, check_steps, step_tables
+from fastbridge.constraints.stepwise import at_depth, check_steps, step_tables
 from fastbridge.exact import rough
 from fastbridge.tables.density import frontier
 from fastbridge.tables.fit import TabulationError
@@ -22,7 +22,6 @@ from fastbridge.tables.propagators import DEPTHS
 
 _LIKELY = math.log(0.95)  # One minus a greater chance than this has lost too many digits.
 _SURE = -1e-5  # A chance of staying with a logarithm above this could come out as 1.
-_TOTAL_AIM, _FINEST_AIM = 1e-6, 2e-11  # The error of a table that has settled recurs at each step.
 _SHALLOW = -600.0  # A log-density above this needs no tables of its own.
 _CLEAR = 20.0
 _TOO_SMALL = "its chance of leaving these walls is too small to resolve"
@@ -71,13 +70,6 @@ def _can_leave(problem: Problem) -> bool:
     return bool(np.any((low < lower) | (high > upper)))
 
 
-def _tables(problem: Problem) -> StepTables:
-    check_steps(problem, "a probability")
-    tables, aim = step_tables(problem), max(_TOTAL_AIM / problem.n, _FINEST_AIM)
-    is_repeated = tables.backward.reached < problem.n - 1
-    return step_tables(problem, aim=aim) if is_repeated and aim < tables.aim else tables
-
-
 def _log_stay(problem: Problem) -> float:
     if problem.potential is None and not _can_leave(problem):
         return 0.0
@@ -88,7 +80,8 @@ def _log_stay(problem: Problem) -> float:
     if rough_law(problem) is not None:
         with or_else_panels(problem):
             return rough.log_stay(problem)
-    weight = _tables(problem).log_weight()
+    check_steps(problem, "a probability")
+    weight = step_tables(problem).log_weight()
     return weight if problem.end is None else weight - _log_propagator(problem.without_walls())
 
 
@@ -113,10 +106,10 @@ def _log_exit(problem: Problem) -> float:
                 return rough.log_exit(problem)
         except TooUnlikelyError:
             raise TabulationError(_TOO_SMALL) from None
-    first, needed = _tables(problem), 0.0
+    needed = step_tables(problem).depth
     for depth in DEPTHS:
-        if depth >= first.depth and (needed <= depth or needed == math.inf):
-            tables = at_depth(problem, depth, first.aim)
+        if needed <= depth or needed == math.inf:
+            tables = at_depth(problem, depth)
             chance, needed = tables.log_exit()
             # Jumps beyond where a formula gave out are missing at any depth.
             missing = frontier(tables.base, problem.form.shape.support).max()

@@ -88,7 +88,7 @@ def test_a_slope_tilts_exponential_tails():
 
 
 def test_powers_of_far_integers_do_not_wrap_around():
-    x, law = np.arange(1.0, 200), stats.zipf(3)
+    x, law = np.arange(1.0, 200), stats.geom(0.001)
     walk = fb.Walk(law, 1, potential=lambda x, m: x**4 / 10**4)
     assert walk.stay_probability() == close(law.pmf(x) @ np.exp(-(x**4) / 10**4))
     costs = np.arange(1000) / 500
@@ -195,6 +195,16 @@ def test_a_long_corridor_is_left_at_the_rate_of_its_eigenvalue():
     share = np.sin(6 * k[0]) / np.tan(k[0] / 2) / 6
     walk = fb.Walk(fb.Discrete([-1, 0, 1]), n, lower=-5, upper=5)
     expected = n * math.log(rates[0]) + math.log(share)
+    assert walk.stay_probability(log=True) == pytest.approx(expected, abs=1e-6)
+
+
+def test_a_million_gaussian_steps_in_a_corridor():
+    n, (x, weights) = 10**6, 3 * np.array(np.polynomial.legendre.leggauss(80))
+    roots = np.sqrt(weights)
+    rates, modes = np.linalg.eigh(roots[:, None] * stats.norm.pdf(x - x[:, None]) * roots)
+    shares = (stats.norm.pdf(x) * roots) @ modes[:, -1] * (roots @ modes[:, -1])
+    expected = (n - 1) * math.log(rates[-1]) + math.log(shares)
+    walk = fb.Walk(fb.Gaussian(), n, lower=-3, upper=3)
     assert walk.stay_probability(log=True) == pytest.approx(expected, abs=1e-6)
 
 

@@ -14,6 +14,7 @@ from fastbridge.tables.lookup import (
     KIND,
     LISTED,
     LOW,
+    TOP,
     Array,
     find_panel,
     panel_value,
@@ -132,6 +133,9 @@ def _inherit_cuts(march: March, step: Step, count: int, low: float, high: float)
             continue
         if len(factor.panels) and factor.panels[find_panel(factor, ZERO, x), LOW] == x:
             continue
+        top = minimum(tables.panels[panel - 1, TOP], tables.panels[panel, TOP])
+        if height_of(march, step, x, top) < _BUFFERS[1] + LEEWAY:
+            continue  # The edges of earlier buffers would pile up.
         distance, shift = abs(x - march.notes[table - 1, CENTRE]), march.jump.centre
         for side in range(2):
             wall, moved = march.walls[table - 1, side], march.walls[table, side]
