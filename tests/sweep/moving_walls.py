@@ -16,7 +16,7 @@ import fastbridge as fb
 from sweep.cases import Case, Request, pick
 
 _EDGES = np.linspace(-12, 12, 49)
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)  # Tails may be steep.
 _X = (_EDGES[:-1, None] + (1 + _NODES) / 4).ravel()
 _LENGTHS = np.tile(_WEIGHTS / 4, len(_EDGES) - 1)
 # Each with its index, if it is stable.
