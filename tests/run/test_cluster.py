@@ -8,6 +8,7 @@ import threading
 import time
 from contextlib import ExitStack
 
+import numpy as np
 import pytest
 from scipy import stats
 from summaries import WALK, WANTED, assert_same, power
@@ -65,6 +66,19 @@ def test_tasks_are_sized_by_their_time(client, monkeypatch):
     remote = WALK.summarize(WANTED, 5000, rng=1, client=client)
     assert_same(remote, WALK.summarize(WANTED, 5000, rng=1))
     assert 190 <= max(sizes) <= 200
+
+
+def test_a_cluster_draws_pins_moving_walls_and_potentials(client):
+    walk = fb.Walk(
+        fb.Gaussian(),
+        12,
+        lower=-1 - np.arange(13) / 4,
+        through={4: 1.0, 8: (2, 2.01)},
+        potential=lambda x, m: 0.1 * x * x,
+    )
+    assert_same(
+        walk.summarize(WANTED, 5000, rng=1, client=client), walk.summarize(WANTED, 5000, rng=1)
+    )
 
 
 def test_the_command_line_uses_a_scheduler(client, tmp_path):
