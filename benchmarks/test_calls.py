@@ -68,19 +68,12 @@ def test_one_long_path(name, race, record):
     record("One path of 10⁷ steps", row | {"Times faster": theirs / ours})
 
 
-def test_many_short_paths(race, record):
-    size = 200_000
-    walks = fb.Bridge(fb.Gaussian(), 100), fb.Bridge(fb.Cauchy(), 100), READY["Gaussian meander"]()
-    tasks = [functools.partial(walk.sample, size) for walk in walks]
-    tasks.append(functools.partial(baselines.fill, size, 100))
-    gaussian, cauchy, meander, fill = race(*((task, size * 100, 2) for task in tasks), rounds=10)
-    for name, ours, baseline, theirs in (
-        ("Gaussian bridge", gaussian, "filling the array", fill),
-        ("Cauchy bridge", cauchy, "filling the array", fill),
-        ("Gaussian meander", meander, "its bridge", gaussian),
-    ):
-        row = {"Run": name, "ns": ours, "Relative to": baseline, "ns ": theirs}
-        record("Direct kernels, n=100", row | {"Ratio": ours / theirs})
+def test_a_short_meander(race, record):
+    size, walks = 200_000, (READY["Gaussian meander"](), READY["Gaussian bridge"]())
+    entrants = [(functools.partial(walk.sample, size), size * 100, 2) for walk in walks]
+    meander, bridge = race(*entrants, rounds=10)
+    row = {"Run": "Gaussian meander", "ns": meander, "Relative to": "its bridge", "ns ": bridge}
+    record("Relative costs", row | {"Ratio": meander / bridge})
 
 
 def with_gaps(law):

@@ -1,6 +1,5 @@
 """Integer excursions, and laws made from data."""
 
-import numpy as np
 import pytest
 
 import fastbridge as fb
@@ -60,17 +59,15 @@ def test_laws_from_data(race, record, text):
     names = {}
     exec(LAWS, names)
     walk = eval(text, names)
-    shape = STEPS // walk.n, walk.n + 1
 
     def set_up():
         first_able.cache_clear()
         eval(text, names)
 
-    ready, drawing, filling = race(
+    ready, drawing = race(
         (set_up, 10**6, 2),
-        (lambda: walk.sample(shape[0]), STEPS, 2),
-        (lambda: np.empty(shape).fill(1.0), STEPS, 2),
+        (lambda: walk.sample(STEPS // walk.n), STEPS, 2),
         rounds=3,
     )
     row = {"Walk": f"`{text}`", "Set-up, ms": ready, "ns a step": drawing}
-    record("Laws from data", row | {"Times a fill": drawing / filling})
+    record("Laws from data", row)

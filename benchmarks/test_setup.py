@@ -25,7 +25,6 @@ WORK = {
     "Bridge(stats.pareto(1.5), 1000, end=1100).sample(1)": 1,
     "Bridge(Gaussian(), 1000, start=66, end=80, lower=50, upper=100).sample(1)": 1,
     "Meander(Gaussian(), 10**4, start=1).sample(1)": 1,
-    "Excursion(Discrete([-1, 0, 1]), 5000).sample(1)": 1,
     "Bridge(StudentT(3), 100, end=2000, lower=0).sample(10**4)": 1,
 }
 FIRST_PATHS = "from fastbridge import *; Bridge(StudentT(3), 100).sample(1000)"
