@@ -96,7 +96,7 @@ def test_powers_of_far_integers_do_not_wrap_around():
     assert walk.stay_probability() == close(np.exp(-costs[[499, 501]]).mean())
 
 
-@pytest.mark.parametrize("law", [fb.Gaussian(scale=3), fb.Cauchy(), stats.laplace()], ids=str)
+@pytest.mark.parametrize("law", [fb.Gaussian(scale=3), fb.Cauchy(), stats.laplace()])
 def test_floors_that_do_not_depend_on_the_law(law):
     n, floor = 30, lambda x, m: np.where(x < 0, INF, 0)
     stays = math.comb(2 * n, n) / 4**n

@@ -49,7 +49,7 @@ def test_the_blas_kernel_is_the_one_in_use():
     assert printed.split()[-1] == "Nehalem"
 
 
-@pytest.mark.parametrize("wanted", ["max", "argmax", fb.FirstPassage(2), power(2)], ids=str)
+@pytest.mark.parametrize("wanted", ["max", "argmax", fb.FirstPassage(2), power(2)])
 def test_redraw_gives_the_recorded_walkers(wanted):
     summary = fb.Summary.merge([WALK.summarize(wanted, 500, rng=seed) for seed in (1, 2)])
     (found,) = summary.values()
@@ -60,7 +60,7 @@ def test_redraw_gives_the_recorded_walkers(wanted):
 
 
 @pytest.mark.parametrize("smallest", [False, True])
-@pytest.mark.parametrize("wanted", ["max", "records", {"f": lambda p: p[9] > 0}], ids=str)
+@pytest.mark.parametrize("wanted", ["max", "records", {"f": lambda p: p[9] > 0}])
 def test_redraw_refuses_another_path_and_says_what_changed(wanted, smallest):
     for seed in range(8):  # By chance, one path often has the same whole value.
         with pytest.raises(RuntimeError, match=r"another path.*method was ars and is direct"):

@@ -56,7 +56,7 @@ def test_integer_paths_and_laws_match_enumeration(name, end, walls, pins):
         assert_allclose(law.pmf(x), expected / expected.sum(), atol=1e-9)
 
 
-@pytest.mark.parametrize("law", [stats.norm(0.2), stats.cauchy(), stats.t(3)], ids=repr)
+@pytest.mark.parametrize("law", [stats.norm(0.2), stats.cauchy(), stats.t(3)])
 @pytest.mark.parametrize("lower", [None, -0.5])
 def test_real_paths_match_rejection(law, lower):
     walk = fb.Walk(law, 8, start=0.3, lower=lower, through={3: 1 / 3, 5: -0.1})

@@ -56,7 +56,6 @@ def test_symmetric_laws_survive_as_sparre_andersen_says(law, n, compiled_only):
 @pytest.mark.parametrize(
     "law",
     [fb.Gaussian(loc=0.3), fb.StudentT(2.5), stats.expon(-1), stats.uniform(-1, 2.2)],
-    ids=str,
 )
 def test_one_bridge_in_n_is_an_excursion(law, compiled_only):
     tables = tables_for(law, 60, end=0, lower=0)
