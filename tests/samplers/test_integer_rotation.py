@@ -94,5 +94,5 @@ def test_other_laws_are_not_rotated():
 def test_an_impossible_excursion():
     with pytest.raises(ValueError, match="out of reach"):
         fb.Excursion(fb.Discrete([-1, 5, 6]), 4)
-    with pytest.raises(ValueError, match="no path"):
+    with pytest.raises(ValueError, match="end=0 is out of reach of n=5050"):
         fb.Excursion(fb.Discrete([-1, 5000, 5001]), 5050)
