@@ -13,11 +13,6 @@ from fastbridge.compiler.vector import Floats, Ints
 from fastbridge.numerics.elementary import MANTISSA_BITS, ONE_BITS
 
 
-def grid_index(radius: NDArray[np.float64], resolution: int) -> NDArray[np.int64]:
-    """The step that holds each radius."""
-    return (np.asarray(1 + radius).view(np.int64) - ONE_BITS) >> (MANTISSA_BITS - resolution)
-
-
 def grid_radii(index: NDArray[np.int64], resolution: int) -> NDArray[np.float64]:
     """The radius at which each step begins."""
     return ((index << (MANTISSA_BITS - resolution)) + ONE_BITS).view(np.float64) - 1
