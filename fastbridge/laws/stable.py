@@ -46,6 +46,7 @@ class StableShape(Shape):
             centre,
             2.0 if self.alpha > 0.5 else 2 * 10 ** (2 - 1 / self.alpha),
             smooth=True,
+            patience=600,  # Deep in a light tail the integral turns to noise, and is slow.
         )
 
     def rescaling(self, jumps: Any) -> tuple[Any, Any]:

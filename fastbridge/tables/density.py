@@ -20,7 +20,6 @@ _ESCAPED_MASS = 1e-6  # and beyond the range of positions. Sums measure what it 
 _OUTWARD = np.exp2([0.0, 8.0, 16.0])  # In slivers: where the power of a pole is measured.
 _WEAKEST_POLE = 0.99  # The density beside a break goes as the distance to its order less 1.
 _PATIENCE = 150_000  # Closing in on one unknown break takes about 40 panels.
-_SMOOTH_PATIENCE = 600  # A density with no break that needs more is noisy.
 _FAINT = 25.0  # A density that stops below exp(-this) has underflowed, not ended.
 _SMOOTH = 99  # The order of a break that is only an anchor.
 _SUBNORMAL = 40.0  # Over this range of its logarithm, a float loses all its digits.
@@ -41,6 +40,7 @@ class Density:
     noisy: bool = False  # Whether it is known to need the last of the fallbacks.
     landmarks: Array = field(default_factory=lambda: np.empty(0))  # Points not to overlook.
     steps: Array = field(default_factory=lambda: np.empty(0))  # Where it is known to jump.
+    patience: int = _PATIENCE  # About how many panels to try before it counts as noisy.
 
 
 def tabulate(density: Density, depth: float, tolerance: float) -> Table:
@@ -138,7 +138,7 @@ def _fit(density: Density, depth: float, tolerance: float) -> Table:
         layout,
         segments=np.array([[low, high]]),
         witnesses=(x, values),
-        patience=_SMOOTH_PATIENCE if density.smooth else _PATIENCE,
+        patience=density.patience,
     )
     table = fit(density.function, layout, tolerance)
     if table is not None and not density.integer and not density.smooth:
