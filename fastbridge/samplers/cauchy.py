@@ -33,10 +33,7 @@ class CauchyBridge(NamedTuple):
 
 
 def bridge(frame: Frame, n: int) -> Stage:
-    def draw(steps: int) -> Stage:
-        return at_times(frame, np.arange(steps + 1.0))
-
-    return segments.bridge(n, draw, lambda *sizes: at_times(frame, segments.knot_times(*sizes)))
+    return segments.timed_bridge(n, lambda times: at_times(frame, times))
 
 
 def at_times(frame: Frame, times: Array) -> Stage:

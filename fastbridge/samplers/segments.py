@@ -71,6 +71,15 @@ def bridge(
     return _join(knots(whole + 1, length, last), lengths, stages, [0] * whole + [1])
 
 
+def timed_bridge(n: int, at_times: Callable[[Array], Stage]) -> Stage:
+    """`bridge` for a law with one kernel for any times, which draws knots and segments alike."""
+
+    def draw(steps: int) -> Stage:
+        return at_times(np.arange(steps + 1.0))
+
+    return bridge(n, draw, lambda *sizes: at_times(knot_times(*sizes)))
+
+
 def knot_times(count: int, length: int, last: int) -> Array:
     """The steps of the knots that `bridge` asks for, as times."""
     return np.append(np.arange(count) * float(length), (count - 1) * length + last)
