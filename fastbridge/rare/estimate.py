@@ -1,0 +1,44 @@
+"""What is asked of a method that estimates a tail, and what it gives back.
+
+Values and levels here are signed: they are those of sign × observable, where the sign is −1 for
+the lower tail. So a tail is always the upper one.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Goal(NamedTuple):
+    """How far to go, how well and for how long."""
+
+    # The probability to reach.
+    down_to: float
+    # The relative standard error to reach it with.
+    error: float
+    # The time allowed, or None for no limit.
+    seconds: float | None
+    seed: int
+
+
+class Estimate(NamedTuple):
+    """The chance of a value above each of some levels, and paths that are."""
+
+    # Rising. An atom at g is the two levels nextafter(g, −inf) and g.
+    levels: np.ndarray
+    # Never rising, and linear between levels. Below the first level the probability is 1,
+    # within the first level's error.
+    log_probabilities: np.ndarray
+    # For each level, the standard error of the probability as a fraction of it.
+    relative_errors: np.ndarray
+    # Whether the range is known to end at the last level, whose log-probability is then −inf.
+    # Otherwise nothing is known beyond that level.
+    ended: bool
+    # The k examples' values, rising.
+    example_values: np.ndarray
+    # Shape (k, n + 1) or (k, n + 1, d), in the walk's type and units.
+    example_paths: np.ndarray
+    # The level that each example was conditioned to exceed.
+    example_levels: np.ndarray
+    # What went wrong (time ran out, poor mixing, a plateau), or nothing.
+    warning: str = ""
