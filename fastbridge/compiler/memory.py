@@ -7,7 +7,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core.cgutils import get_or_insert_function
+from numba.core.cgutils import get_or_insert_function, unpack_tuple
 from numba.extending import intrinsic
 
 from fastbridge.compiler.vector import LANES, Vector, lane_indices
@@ -105,6 +105,16 @@ def _concatenate(builder: Any, parts: list[Any]) -> Any:
         pairs = zip(parts[::2], parts[1::2], strict=True)
         parts = [builder.shuffle_vector(low, high, both) for low, high in pairs]
     return parts[0]
+
+
+@intrinsic
+def as_block(typing: Any, steps: Any) -> Any:
+    """A tuple of `BLOCK` vectors of floats, as `load_block` would find them in a row."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _concatenate(builder, unpack_tuple(builder, args[0]))
+
+    return Vector(types.float64, BLOCK * LANES)(steps), emit
 
 
 @intrinsic

@@ -3,6 +3,8 @@
 A tile holds the paths of `LANES` walkers, one step a row, so that a step of all of them is one
 vector. The driver seeds a few tiles and writes their first and last rows, then runs stages on them:
 one fills the paths, others may rearrange them, and a consumer stores or measures them.
+
+In `d` dimensions a tile has `d (n + 1)` rows: the one-dimensional tile of each coordinate in turn.
 """
 
 import functools
@@ -40,7 +42,7 @@ FAILURES = {
 class Work(NamedTuple):
     """What one thread is working on."""
 
-    tiles: Array  # (tiles, n + 1, LANES)
+    tiles: Array  # (tiles, rows, LANES)
     streams: Streams  # (tiles and a spare, 4, LANES)
     scratch: Array  # (rows, LANES), for any stage to use
     failed: NDArray[np.int64]  # A stage that cannot go on sets its one element to the reason.
@@ -118,6 +120,16 @@ class Sampler:
     integer: bool
     stages: tuple[Stage, ...]
     tiles: int = 1  # How many tiles the stages would like at once.
+    dim: int | None = None  # If there is one, `ends` has two rows for each coordinate in turn.
+
+    @property
+    def path_shape(self) -> tuple[int, ...]:
+        return (self.n + 1,) if self.dim is None else (self.n + 1, self.dim)
+
+    @property
+    def rows(self) -> int:
+        """Of a tile."""
+        return (self.n + 1) * (self.dim or 1)
 
 
 def tiles_held(wanted: int, n: int) -> int:

@@ -51,7 +51,7 @@ class Program(NamedTuple):
 
     stages: Stages
     ends: Array
-    steps: int
+    rows: int  # Of a tile.
     tiles: int  # The most that a thread holds.
 
 
@@ -68,23 +68,31 @@ class Chunk(NamedTuple):
 
 
 @inline
+def _set_ends(ends: Array, tile: Array, n: int, row: int, last: int) -> None:
+    gaps = ends.shape[1]
+    if gaps == 1:
+        set_step(tile, 0, splat(ends[0, 0]))
+        set_step(tile, n, splat(ends[1, 0]))
+        return
+    gap = row % gaps
+    for lane in range(LANES):
+        tile[0, lane], tile[n, lane] = ends[0, gap], ends[1, gap]
+        gap += row + lane < last
+        gap = 0 if gap == gaps else gap
+
+
+@inline
 def _prepare(ends: Array, key: Streams, first: int, work: Work) -> None:
-    gaps, n = ends.shape[1], work.tiles.shape[1] - 1
+    dim = len(ends) >> 1
+    steps = work.tiles.shape[1] if dim == 1 else work.tiles.shape[1] // dim
     last = first + work.walkers - 1
     for index in range(len(work.tiles)):
         tile, row = work.tiles[index], first + index * LANES
         # Lanes that repeat a walker bring no retries or cache misses of their own.
         rows = lane_numbers() + row
         seed_streams(work.streams[index], key, where(rows - last < 0, rows, last))
-        if gaps == 1:
-            set_step(tile, 0, splat(ends[0, 0]))
-            set_step(tile, n, splat(ends[1, 0]))
-        else:
-            gap = row % gaps
-            for lane in range(LANES):
-                tile[0, lane], tile[n, lane] = ends[0, gap], ends[1, gap]
-                gap += row + lane < last
-                gap = 0 if gap == gaps else gap
+        for axis in range(dim):
+            _set_ends(ends[2 * axis :], tile[axis * steps :], steps - 1, row, last)
 
 
 @kernel
@@ -93,8 +101,8 @@ def _serve(program: Program, chunk: Chunk, key: Streams, shared: Any, memory: Ar
     state, space, group = view(shared), view(memory), chunk.group
     streams = reshaped_words(space, (program.tiles + 1, 4, LANES))
     space = space[len(streams) * 4 * LANES :]
-    tiles = reshaped(space, (program.tiles, program.steps, LANES))
-    space = space[program.tiles * program.steps * LANES :]
+    tiles = reshaped(space, (program.tiles, program.rows, LANES))
+    space = space[program.tiles * program.rows * LANES :]
     scratch, failed = reshaped(space, (chunk.scratch, LANES)), state[_FAILURE:]
     while True:
         # Large claims first keep the threads on different pages; small ones last even them out.
@@ -129,13 +137,13 @@ class _Linked:
     """A sampler's compiled stages, laid out for the kernel."""
 
     def __init__(self, sampler: Sampler) -> None:
-        steps = sampler.n + 1
-        self.tiles = tiles_held(sampler.tiles, sampler.n)
+        rows = sampler.rows
+        self.tiles = tiles_held(sampler.tiles, rows - 1)
         self.scratch = max((stage.scratch for stage in sampler.stages), default=0)
         streams = 4 * (self.tiles + 1) * LANES
-        self.words = streams + self.tiles * steps * LANES  # Scratch apart.
-        self.first_lane = slice(streams, streams + steps * LANES, LANES)
-        self.program = Record(Program(Stages(sampler.stages), sampler.ends, steps, self.tiles))
+        self.words = streams + self.tiles * rows * LANES  # Scratch apart.
+        self.first_lane = slice(streams, streams + rows * LANES, LANES)
+        self.program = Record(Program(Stages(sampler.stages), sampler.ends, rows, self.tiles))
         self.serve = _entry(self.program._numba_type_)
 
 
@@ -176,7 +184,8 @@ def draw_one(sampler: Sampler, seed: int, row: int, dtype: Any) -> NDArray[Any] 
     linked.serve(linked.program, Chunk(row, 1, LANES, 1, scratch, 0, 0), key_of(seed), state, space)
     if state[_FAILURE]:
         raise RuntimeError(FAILURES[state[_FAILURE]])
-    path = space[linked.first_lane].astype(dtype)
+    lane = space[linked.first_lane]
+    path = lane.reshape(sampler.dim, -1).T.astype(dtype, "C") if sampler.dim else lane.astype(dtype)
     _idle_spaces.append(space)
     return path
 
@@ -191,7 +200,7 @@ class Run:
     def __init__(self, sampler: Sampler, seed: int, *, serial: bool = False) -> None:
         self.sampler, self.seed, self.serial = sampler, seed, serial
         self._key = key_of(seed)
-        self._chunk_rows = _FIRST_CHUNK_STEPS // (sampler.n + 1)
+        self._chunk_rows = _FIRST_CHUNK_STEPS // sampler.rows
         self._large_spaces: list[Array] = []
 
     def feed(

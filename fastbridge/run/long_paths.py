@@ -53,7 +53,7 @@ class Parts(NamedTuple):
 
 def by_segments(sampler: Sampler, rows: int) -> bool:
     """Whether this is the quicker way. Later stages are quicker on a tile, if it is full."""
-    segments = sampler.stages[0].setup if sampler.stages else None
+    segments = sampler.stages[0].setup if sampler.stages and not sampler.dim else None
     if not isinstance(segments, Segments) or sampler.n <= max(LANES, len(segments.stages)) * LENGTH:
         return False
     return all(hasattr(later.setup, "on_path") and rows <= LANES for later in sampler.stages[1:])

@@ -56,10 +56,10 @@ def store_paths(
     walls: tuple[Any, Any],
     report: Callable[[int], Any],
 ) -> None:
-    """Fill `out`, of shape `(size, *batch, n + 1)`, with the paths from row `first` on."""
-    integer, steps, flags = run.sampler.integer, out.shape[-1], out.flags
+    """Fill `out`, of shape `(size, *batch, *path_shape)`, with the paths from row `first` on."""
+    integer, steps, flags = run.sampler.integer, run.sampler.rows, out.flags
     if out.dtype == native_dtype(integer) and flags.c_contiguous and flags.aligned:
-        rows = out if out.ndim == 2 else np.asarray(out).reshape(-1, steps)
+        rows = out if out.shape[1:] == (steps,) else np.asarray(out).reshape(-1, steps)
         store = store_segments if by_segments(run.sampler, len(rows)) else store_rows
         store(run, rows.view(_FLOAT) if integer else rows, first, report)
         return

@@ -24,7 +24,7 @@ def with_origins(study: Study) -> Study:
     wanted = tuple(each for each in study.observables if not each.counts_steps)
     if not wanted:
         return study
-    count = min(max(_STEPS // study.sampler.n, LANES), _WALKERS)
+    count = min(max(_STEPS // study.sampler.n // (study.sampler.dim or 1), LANES), _WALKERS)
     values = np.empty((len(wanted), count))
     try:
         Meter(Run(study.sampler, _SEED, serial=True), wanted).measure(

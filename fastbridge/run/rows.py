@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from fastbridge.compiler.jit import inline, stage
-from fastbridge.compiler.memory import BLOCK, load_block, scatter, store_block
+from fastbridge.compiler.jit import ZERO, inline, stage
+from fastbridge.compiler.memory import BLOCK, as_block, load_block, scatter, store_block
 from fastbridge.compiler.simd import from_bits, lane_numbers
 from fastbridge.compiler.vector import LANES, Ints
 from fastbridge.numerics.elementary import to_ints
@@ -13,13 +13,22 @@ from fastbridge.run.driver import Run
 
 
 class PathStore(NamedTuple):
-    paths: Array  # (rows, n + 1). For integer laws, a view of an int64 array.
+    paths: Array  # A row for each. For integer laws, a view of an int64 array.
     integer: int
+
+
+class PointStore(NamedTuple):
+    paths: Array  # As above, with the coordinates of a position side by side.
+    integer: int
+    steps: int  # n + 1
 
 
 def store_rows(run: Run, paths: Array, first: int, report: Callable[[int], Any]) -> None:
     setup = PathStore(paths, int(run.sampler.integer))
-    run.feed(Stage(_store_rows, setup), first, len(paths), report)
+    consumer = Stage(_store_rows, setup)
+    if (run.sampler.dim or 1) > 1:
+        consumer = Stage(_store_points, PointStore(*setup, run.sampler.n + 1))
+    run.feed(consumer, first, len(paths), report)
 
 
 @inline
@@ -51,3 +60,33 @@ def _store_rows(setup: PathStore, work: Work) -> None:
                 for lane in range(lanes):
                     x = tile[m, lane]
                     setup.paths[row + lane, m] = from_bits(to_ints(x)) if setup.integer else x
+
+
+@inline
+def _following(source: int, steps: int, rows: int) -> int:
+    """The row of a tile that is stored next: the next coordinate, or the first of the next step."""
+    return source + steps if source + steps < rows else source + steps + 1 - rows
+
+
+@stage
+def _store_points(setup: PointStore, work: Work) -> None:
+    steps, rows = setup.steps, setup.paths.shape[1]
+    for index in range(len(work.tiles)):
+        tile, row = work.tiles[index], work.row + index * LANES
+        lanes = min(LANES, work.walkers - index * LANES)
+        offsets, blocked = (lane_numbers() + row) * rows, (lanes == LANES) * (rows - rows % BLOCK)
+        a = ZERO
+        for place in range(0, blocked, BLOCK):
+            b = _following(a, steps, rows)
+            c = _following(b, steps, rows)
+            d = _following(c, steps, rows)
+            x = as_block(
+                (get_step(tile, a), get_step(tile, b), get_step(tile, c), get_step(tile, d))
+            )
+            store_block(setup.paths, offsets, place, from_bits(to_ints(x)) if setup.integer else x)
+            a = _following(d, steps, rows)
+        for place in range(blocked, rows):
+            for lane in range(lanes):
+                y = tile[a, lane]
+                setup.paths[row + lane, place] = from_bits(to_ints(y)) if setup.integer else y
+            a = _following(a, steps, rows)

@@ -4,6 +4,8 @@ Pins are knots that are given. A long bridge is first drawn at knots some thousa
 free jumps are independent anyway, and ignore theirs. Each segment has its own stream, a branch of
 its walker's, so a lane gives the same bits whatever the other lanes hold: the same segment of other
 walkers, as here, or other segments of the same walker, as in `run/long_paths.py`.
+
+In several dimensions a segment is the same steps of every coordinate.
 """
 
 from collections.abc import Callable, Sequence
@@ -40,15 +42,22 @@ class Segments(NamedTuple):
     stages: Stages
     which: Indices  # The stage of each segment.
     branch: int  # That of the first segment's stream.
+    dim: int = 1
 
 
 def _join(
-    knots: Stage, lengths: Any, stages: Sequence[Stage], which: Any, tiles: int = 1, branch: int = 0
+    knots: Stage,
+    lengths: Any,
+    stages: Sequence[Stage],
+    which: Any,
+    tiles: int = 1,
+    branch: int = 0,
+    dim: int = 1,
 ) -> Stage:
-    """`tiles` is the most that it is given at once. A single one is drawn in place."""
-    steps = np.append(0, np.cumsum(lengths))
-    own = tiles * (4 + len(steps) + (tiles > 1) * (int(np.max(lengths)) + 1))
-    setup = Segments(knots, steps, Stages(stages), np.array(which, np.int64), branch)
+    """`tiles` is the most that it is given at once. One with one coordinate is drawn in place."""
+    steps, lines = np.append(0, np.cumsum(lengths)), tiles * dim
+    own = 4 * tiles + lines * (len(steps) + (lines > 1) * (int(np.max(lengths)) + 1))
+    setup = Segments(knots, steps, Stages(stages), np.array(which, np.int64), branch, dim)
     return Stage(_draw_segments, setup, own + max(each.scratch for each in (knots, *stages)))
 
 
@@ -96,10 +105,12 @@ def pinned(
     """Paths through `pins`. Part `i` has `lengths[i]` steps, and is drawn by `stages[which[i]]`.
 
     Parts that are in segments themselves hand these over, and draw only their knots.
+    In several dimensions `pins` has a row for each.
     """
-    knots = Stage(_set_pins, Pins(pins))
-    if not any(isinstance(each.setup, Segments) for each in stages):
-        return _join(knots, lengths, stages, which, tiles)
+    positions = np.array(pins.reshape(len(pins), -1).T, order="C")
+    knots, dim = Stage(_set_pins, Pins(positions)), len(positions)
+    if dim > 1 or not any(isinstance(each.setup, Segments) for each in stages):
+        return _join(knots, lengths, stages, which, tiles, dim=dim)
     coarse, fine, layouts = [], list[Stage](), []
     for index, each in enumerate(stages):
         inner = each.setup
@@ -117,14 +128,17 @@ def pinned(
 
 
 class Pins(NamedTuple):
-    positions: Array
+    positions: Array  # (coordinates, pins)
 
 
 @stage
 def _set_pins(setup: Pins, work: Work) -> None:
+    dim, count = setup.positions.shape
     for index in range(len(work.tiles)):
-        for pin in range(len(setup.positions)):
-            set_step(work.tiles[index], pin + 1, splat(setup.positions[pin]))
+        for axis in range(dim):
+            knots = work.tiles[index][axis * (count + 2) :]
+            for pin in range(count):
+                set_step(knots, pin + 1, splat(setup.positions[axis, pin]))
 
 
 @inline
@@ -134,36 +148,43 @@ def _branch(work: Work, trunks: Streams, number: int) -> None:
 
 
 @inline
-def _draw_segment(setup: Segments, work: Work, knots: Array, number: int, room: Array) -> None:
-    """The same steps of several tiles do not lie together, so they are drawn aside."""
-    first, tiles = setup.steps[number], len(work.tiles)
-    length, aside = setup.steps[number + 1] - first, tiles > 1
-    part = reshaped(room if aside else work.tiles[0][first:], (tiles, length + 1, LANES))
-    for index in range(tiles):
-        set_step(part[index], 0, get_step(work.tiles[index], first))
+def _draw_segment(
+    setup: Segments, work: Work, lines: Array, knots: Array, number: int, room: Array
+) -> None:
+    """The same steps of several lines do not lie together, so they are drawn aside."""
+    first = setup.steps[number]
+    length, aside = setup.steps[number + 1] - first, len(lines) > 1
+    part = reshaped(room if aside else lines[0][first:], (len(lines), length + 1, LANES))
+    for index in range(len(lines)):
+        set_step(part[index], 0, get_step(lines[index], first))
         set_step(part[index], length, get_step(knots[index], number + 1))
-    rest = room[aside * tiles * (length + 1) :]
-    inner = part_of(work, part, work.streams, rest, work.walkers)
+    rest = room[aside * len(lines) * (length + 1) :]
+    tiles = reshaped(part, (len(work.tiles), setup.dim * (length + 1), LANES))
+    inner = part_of(work, tiles, work.streams, rest, work.walkers)
     run_listed(setup.stages, setup.which[number], inner)
-    for index in range(aside * tiles):
+    for index in range(aside * len(lines)):
         for m in range(1, length + 1):
-            set_step(work.tiles[index], first + m, get_step(part[index], m))
+            set_step(lines[index], first + m, get_step(part[index], m))
 
 
 @stage
 def _draw_segments(setup: Segments, work: Work) -> None:
     tiles, count = len(work.tiles), len(setup.which)
     trunks = reshaped_words(work.scratch, (tiles, 4, LANES))
-    knots = reshaped(work.scratch[4 * tiles :], (tiles, count + 1, LANES))
-    room = work.scratch[tiles * (count + 5) :]
+    # A line is one coordinate of one tile.
+    lines = reshaped(work.tiles, (tiles * setup.dim, setup.steps[count] + 1, LANES))
+    knots = reshaped(work.scratch[4 * tiles :], (len(lines), count + 1, LANES))
+    room = work.scratch[4 * tiles + len(lines) * (count + 1) :]
     for index in range(tiles):
         store_stream(trunks[index], load_stream(work.streams[index]))
-        set_step(knots[index], 0, get_step(work.tiles[index], 0))
-        set_step(knots[index], count, get_step(work.tiles[index], setup.steps[count]))
-    run_stage(setup.knots, part_of(work, knots, work.streams, room, work.walkers))
+    for index in range(len(lines)):
+        set_step(knots[index], 0, get_step(lines[index], 0))
+        set_step(knots[index], count, get_step(lines[index], setup.steps[count]))
+    coarse = reshaped(knots, (tiles, setup.dim * (count + 1), LANES))
+    run_stage(setup.knots, part_of(work, coarse, work.streams, room, work.walkers))
     for number in range(count):
         if work.failed[0]:
             return
         _branch(work, trunks, setup.branch + number)
-        _draw_segment(setup, work, knots, number, room)
+        _draw_segment(setup, work, lines, knots, number, room)
     _branch(work, trunks, -1)  # For the stages that follow.
