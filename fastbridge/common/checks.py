@@ -13,6 +13,7 @@ from fastbridge.common.memory import free_memory
 
 MAX_INTEGER = 2**50  # Positions of integer walks are held in floats, with room for their sums.
 MAX_REAL = 1e300  # No table goes further.
+MAX_DIM = 16
 MAX_GIVEN = 1e100  # Nor does an argument, so that products and ratios of them stay finite.
 SUM_ROUNDING = 1e-6  # A position may be a long sum, and so miss its site by this many ticks.
 
@@ -116,6 +117,27 @@ def positions(name: str, value: Any, *, integer: bool) -> NDArray[np.float64]:
     if integer and fractional.any():
         raise ValueError(f"{name} must be an integer for integer jumps, not {array[fractional][0]}")
     return np.asarray(np.rint(array)) if integer else array
+
+
+def points(name: str, array: NDArray[np.float64], dim: int) -> NDArray[np.float64]:
+    """`array`, if its last axis is `dim`. A single number stands for every coordinate."""
+    if array.ndim and array.shape[-1] != dim:
+        raise ValueError(
+            f"{name} must have a last axis of {dim} for jumps with dim={dim}, not shape "
+            f"{array.shape}"
+        )
+    return array if array.ndim else np.full(dim, array)
+
+
+def dimension(value: Any) -> int | None:
+    return None if value is None else whole("dim", value, 1, MAX_DIM)
+
+
+def shown(position: Any) -> str:
+    """A number, or the coordinates of a point, for a message."""
+    if np.ndim(position):
+        return f"({', '.join(map(shown, position))})"
+    return f"{position:g}"
 
 
 def wall(name: str, value: Any, absent: float) -> float:

@@ -7,12 +7,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from fastbridge.constraints.problem import ImpossibleError, Problem
+from fastbridge.constraints.problem import ImpossibleError
+from fastbridge.constraints.route import Route
 
 _T = TypeVar("_T")
+_R = TypeVar("_R", bound=Route)
 
 
-def _families(problem: Problem) -> Iterator[tuple[list[int], Problem]]:
+def _families(problem: _R) -> Iterator[tuple[list[int], _R]]:
     """The numbers of parts that differ only in their ends, and those as gaps of one problem."""
     steps, pins = zip(*problem.pins, strict=True)
     by_step = problem.corridor, None if problem.times is None else np.diff(problem.times, prepend=0)
@@ -30,7 +32,7 @@ def _families(problem: Problem) -> Iterator[tuple[list[int], Problem]]:
     yield [len(steps)], problem.part_from(problem.n)[1]
 
 
-def by_families(problem: Problem, make: Callable[[Problem], _T]) -> list[tuple[list[int], _T]]:
+def by_families(problem: _R, make: Callable[[_R], _T]) -> list[tuple[list[int], _T]]:
     """What `make` gives for the parts between pins, with the numbers of those that it serves.
 
     If some are refused together, each is tried alone, so that the first at fault is named.

@@ -1,6 +1,7 @@
 """From a request to a problem, refusing what can be seen to be impossible without tables."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -8,26 +9,19 @@ from fastbridge.common import checks
 from fastbridge.constraints.families import by_families
 from fastbridge.constraints.problem import ImpossibleError, Problem
 from fastbridge.constraints.request import Request, Wall
-from fastbridge.laws.base import StandardForm
+from fastbridge.laws.base import NO_TIMES, StandardForm
 from fastbridge.tables.lookup import Array
 
 _ROUNDING = 1e-12
 
 
 def pose(form: StandardForm, request: Request) -> Problem:
-    n, integer, start, end = request[:4]
+    n, integer, start = request[:3]
     if request.times is not None:
         check_times(form, request.times)
-    pins = dict(request.pins)
-    for m, name, value in ((0, "start", start), (n, "end", end)):
-        if m in pins and value is not None and (off := value != pins[m]).any():
-            raise ImpossibleError(
-                f"through[{m}]={pins[m]:g} is at odds with {name}={value[off][0]:g}"
-            )
-    pins.pop(0, None)
-    end = np.full(start.shape, pins.pop(n)) if n in pins else end
-    lower, upper = _on_sites(*request.walls) if integer else request.walls
-    more = {"pins": tuple(pins.items()), "potential": request.potential, "times": request.times}
+    end, pins = end_and_pins(request)
+    lower, upper = on_sites(*request.walls) if integer else request.walls
+    more = {"pins": pins, "potential": request.potential, "times": request.times}
     if isinstance(lower, float) and isinstance(upper, float):
         problem = Problem(form, n, start, end, lower, upper, **more)  # type: ignore[arg-type]
     else:
@@ -45,15 +39,26 @@ def pose(form: StandardForm, request: Request) -> Problem:
     return problem
 
 
+def end_and_pins(request: Request) -> tuple[Array | None, tuple[tuple[int, Any], ...]]:
+    """A pin at the last step is an end, and one at the first says nothing new."""
+    n, pins = request.n, dict(request.pins)
+    for m, name, value in ((0, "start", request.start), (n, "end", request.end)):
+        if m in pins and value is not None and (off := value != pins[m]).any():
+            other = value[off.any(-1) if request.dim else off][0]
+            raise ImpossibleError(
+                f"through[{m}]={checks.shown(pins[m])} is at odds with {name}={checks.shown(other)}"
+            )
+    pins.pop(0, None)
+    end = np.full(request.start.shape, pins.pop(n)) if n in pins else request.end
+    return end, tuple(pins.items())
+
+
 def check_times(form: StandardForm, times: Array) -> None:
     lengths = np.append(np.diff(times), times[-1] - times[0])
     with np.errstate(all="ignore"):
         rescaling = form.shape.rescaling(lengths)
     if rescaling is None:
-        raise ValueError(
-            "times needs jumps that are Gaussian, Cauchy or Stable, since no other law has a known "
-            "jump for any length of time"
-        )
+        raise ValueError(NO_TIMES)
     if (bad := (rescaling[1] > checks.MAX_GIVEN) | (rescaling[1] < 1 / checks.MAX_GIVEN)).any():
         raise ValueError(
             f"times must keep jumps within a factor {checks.MAX_GIVEN:g} of the law's scale, and a "
@@ -61,7 +66,7 @@ def check_times(form: StandardForm, times: Array) -> None:
         )
 
 
-def _on_sites(lower: Wall, upper: Wall) -> tuple[Wall, Wall]:
+def on_sites(lower: Wall, upper: Wall) -> tuple[Wall, Wall]:
     """Crossed walls stay as they were given, for the error."""
     if isinstance(lower, float) and isinstance(upper, float):
         return (lower, upper) if lower > upper else (float(np.ceil(lower)), float(np.floor(upper)))

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from fastbridge.common.checks import shown
 from fastbridge.tables.lookup import Array
 
 _SMALL_INTEGER = 200  # Its eighth power fits in 64 bits.
@@ -23,29 +24,34 @@ class Potential:
     offset: int = 0  # The step of the whole walk at which this part starts.
     place: Callable[[Array], Array] | None = None  # The positions of sites, if these count ticks.
     owner: object = field(default_factory=object)
+    dim: int | None = None  # If there is one, positions have it as a last axis, and `V` has not.
 
     def __call__(self, x: Array, m: int) -> Array:
         """`V` at the positions `x` after `m` jumps of this part: real or +∞, of the same shape."""
-        step, given = self.offset + int(m), np.array(x, np.float64).ravel()
+        step, given = self.offset + int(m), np.array(x, np.float64)
+        shape = given.shape[:-1] if self.dim else given.shape
+        given = given.reshape((-1, self.dim) if self.dim else -1)
         given = self.place(given) if self.place else given
         try:
             with np.errstate(all="ignore"):
                 found = self._evaluate(given, step)
             if found is None or np.iscomplexobj(found):
                 raise TypeError(f"it returned {type(found).__name__}, not real numbers")
-            values = np.broadcast_to(np.asarray(found, np.float64), given.shape)
+            values = np.broadcast_to(np.asarray(found, np.float64), len(given))
         except Exception as error:
             raise ValueError(
                 f"potential failed at step {step} with {type(error).__name__}: {error}; it is "
-                "called as potential(x, m), with an array x, and returns a number for each element"
+                "called as potential(x, m), with an array x, and returns a number for each "
+                + (f"of its rows of {self.dim} coordinates" if self.dim else "element")
             ) from error
-        values = np.where(np.isnan(values) & (np.abs(given) > _OVERFLOWING), np.inf, values)
+        if not self.dim:
+            values = np.where(np.isnan(values) & (np.abs(given) > _OVERFLOWING), np.inf, values)
         if (bad := ~(values > -np.inf)).any():
             raise ValueError(
-                f"potential must be a number or +inf, not {values[bad][0]} at x={given[bad][0]:g} "
-                f"and step {step}"
+                f"potential must be a number or +inf, not {values[bad][0]} at "
+                f"x={shown(given[bad][0])} and step {step}"
             )
-        return values.reshape(np.shape(x))
+        return values.reshape(shape)
 
     def _evaluate(self, x: Array, step: int) -> Any:
         """Powers of large integers would wrap around unseen, so those go as floats if they can."""

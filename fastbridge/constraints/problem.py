@@ -3,7 +3,6 @@
 import functools
 import math
 import sys
-from bisect import bisect
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -11,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastbridge.constraints.potential import Potential
+from fastbridge.constraints.route import Route
 from fastbridge.laws.base import StandardForm
 from fastbridge.tables.lookup import Array
 from fastbridge.tables.propagators import DEPTHS, MARGIN, Propagators, Shape, deepening, least_depth
@@ -25,50 +24,14 @@ class ImpossibleError(ValueError):
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class Problem(Route):
     form: StandardForm
-    n: int
-    start: Array  # Of the shape of the batch, which is () unless there are several gaps.
-    end: Array | None
-    lower: float = -math.inf  # These hold at every step. If there is a corridor, it is within them.
+    lower: float = -math.inf
     upper: float = math.inf
-    corridor: Array | None = None  # (n + 1, 2): the walls by step, windows included, if they move.
-    pins: tuple[tuple[int, float], ...] = ()  # Steps from 1 to n − 1, rising, and positions.
-    potential: Potential | None = None
-    times: Array | None = None  # If they are uneven. `form` is then the jump over a time of 1.
-
-    @cached_property
-    def _key(self) -> tuple[object, ...]:
-        ends = self.start.shape, self.start.tobytes(), self.end is None or self.end.tobytes()
-        by_step = [x is None or x.tobytes() for x in (self.corridor, self.times)]
-        return self.form, self.n, ends, self.lower, self.upper, self.pins, self.potential, *by_step
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Problem) and self._key == other._key
-
-    def __hash__(self) -> int:
-        return hash(self._key)
 
     @property
     def integer(self) -> bool:
         return self.form.shape.integer
-
-    @property
-    def ends(self) -> Array:
-        """The start and end of each gap, of shape `(2, gaps)`. A free end repeats the start."""
-        return np.array(
-            [self.start.ravel(), (self.start if self.end is None else self.end).ravel()]
-        )
-
-    def only(self, gaps: Any) -> "Problem":
-        """The problem of one gap or of some, chosen by an index into all of them in a row."""
-        start, end = (x if x is None else np.array(x.ravel()[gaps]) for x in (self.start, self.end))
-        return replace(self, start=start, end=end)  # type: ignore[arg-type]
-
-    def distinct(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-        """The indices of the gaps that differ, sorted by their ends, and which each gap is."""
-        _, first, index = np.unique(self.ends.T + 0.0, True, True, axis=0)
-        return first, index.reshape(self.start.shape)
 
     @property
     def jump_range(self) -> tuple[float, float]:
@@ -96,11 +59,6 @@ class Problem:
         return math.isfinite(self.lower) or math.isfinite(self.upper) or self.corridor is not None
 
     @property
-    def varies(self) -> bool:
-        """Whether one step is weighed or drawn unlike another, pins apart."""
-        return not (self.corridor is None and self.potential is None and self.times is None)
-
-    @property
     def is_walled(self) -> bool:
         """Whether a wall or a potential bears on the paths."""
         weighed = self.corridor is not None or self.potential is not None
@@ -108,14 +66,6 @@ class Problem:
 
     def without_walls(self) -> "Problem":
         return replace(self, lower=-math.inf, upper=math.inf, corridor=None, potential=None)
-
-    def elapsed(self, m: Any, since: int = 0) -> Any:
-        """The time up to step `m`, or to each of an array of steps."""
-        return m - since if self.times is None else self.times[m] - self.times[since]
-
-    @property
-    def duration(self) -> float:
-        return self.n if self.times is None else float(self.elapsed(self.n))
 
     def frame_over(self, time: Any) -> tuple[Any, Any]:
         """For a stable law, the `loc` and `scale` of the jump over a time, or over each of many."""
@@ -161,34 +111,9 @@ class Problem:
         start, end = (np.where(self.at_edge, x.flat[other], x) for x in (self.start, self.end))
         return replace(self, start=start, end=end)
 
-    def reach(self, least: float, most: float) -> tuple[float, float]:
-        """Bounds on all positions, walls apart, if jumps lie between `least` and `most`."""
-        if math.isinf(least) and math.isinf(most) and (self.n > 1 or self.end is None):
-            return least, most
-        m = self.elapsed(np.arange(1, self.n + (self.end is None)))
-        low, high = self.start.min() + m * least, self.start.max() + m * most
-        fixed = self.start
-        if self.end is not None:
-            low = np.maximum(low, self.end.min() - (self.duration - m) * most)
-            high = np.minimum(high, self.end.max() - (self.duration - m) * least)
-            fixed = np.append(fixed, self.end)
-        return float(low.min(initial=fixed.min())), float(high.max(initial=fixed.max()))
-
     def simplified(self) -> "Problem":
-        """With walls that do not move as numbers, and equal lengths of time as part of the law."""
-        problem = self
-        if self.corridor is not None:
-            free = np.ones(self.n + 1, bool)
-            free[[0, *(m for m, _ in self.pins)]], free[-1] = False, self.end is None
-            walls = self.corridor[free]
-            lower, upper = walls.min(0, initial=math.inf)[0], walls.max(0, initial=-math.inf)[1]
-            # The walls of fixed positions have done their work, once those are checked.
-            ends = self.start if self.end is None else (self.start, self.end)
-            fixed = np.append(ends, [x for _, x in self.pins])
-            outer = float(min(lower, fixed.min())), float(max(upper, fixed.max()))
-            outer = outer if len(walls) else (-math.inf, math.inf)
-            corridor = None if np.all(walls == outer) else self.corridor
-            problem = replace(self, lower=outer[0], upper=outer[1], corridor=corridor)
+        """Also with equal lengths of time as part of the law."""
+        problem = super().simplified()
         if self.times is not None:
             each = self.duration / self.n
             rounding = min(4 * sys.float_info.epsilon * np.abs(self.times).max(), _EVEN * each)
@@ -200,46 +125,6 @@ class Problem:
         """The problem whose steps share its time equally."""
         loc, scale = map(float, self.frame_over(self.duration / self.n))
         return replace(self, form=self.form._replace(loc=loc, scale=scale), times=None)
-
-    def between(self, first: int, last: int, start: Array, end: Array | None) -> "Problem":
-        """The steps `first` to `last` as a walk of their own, with these ends."""
-        if end is not None and start.shape != end.shape:
-            start, end = (np.array(x) for x in np.broadcast_arrays(start, end))
-        steps = slice(first, last + 1)
-        pins = self.pins[bisect(self.pins, (first, math.inf)) : bisect(self.pins, (last,))]
-        return Problem(
-            self.form,
-            last - first,
-            start,
-            end,
-            self.lower,
-            self.upper,
-            None if self.corridor is None else self.corridor[steps],
-            tuple((m - first, x) for m, x in pins),
-            self.potential and self.potential.after(first),
-            None if self.times is None else self.times[steps],
-        ).simplified()
-
-    def after(self, m: int, y: Array) -> "Problem":
-        """What is left for a walker at `y` after `m` jumps."""
-        return self.between(m, self.n, y, self.end)
-
-    def parts(self) -> list[tuple[int, "Problem"]]:
-        """The independent walks between pins, each with the step at which it starts.
-
-        The potential at a pin belongs to the part that ends there. Only the first and the last
-        can have several gaps.
-        """
-        return [self.part_from(m) for m in (0, *(m for m, _ in self.pins))]
-
-    def part_from(self, m: int) -> tuple[int, "Problem"]:
-        """The part that has the jump from step `m`, or else the last, and its first step."""
-        index = bisect(self.pins, (m, math.inf))
-        first, start = self.pins[index - 1] if index else (0, self.start)
-        last, end = self.pins[index] if index < len(self.pins) else (self.n, self.end)
-        return first, self.between(
-            first, last, np.array(start), end if end is None else np.array(end)
-        )
 
 
 def _has_mass_beside(shape: Shape, edge: float, inward: int) -> bool:

@@ -1,7 +1,9 @@
 """What all jump laws share. A law is a `Shape` with a location and a scale."""
 
 import contextlib
+import dataclasses
 import hashlib
+import math
 import pickle
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -16,6 +18,10 @@ from fastbridge.tables.lookup import Array
 from fastbridge.tables.propagators import Shape
 
 MAX_SUMMED = 10**9
+NO_TIMES = (
+    "times needs jumps that are Gaussian, Cauchy or Stable, since no other law has a known jump "
+    "for any length of time"
+)
 
 
 class StandardForm(NamedTuple):
@@ -24,6 +30,43 @@ class StandardForm(NamedTuple):
     shape: Shape
     loc: float = 0.0
     scale: float = 1.0
+
+
+class SpaceForm(ABC):
+    """A jump law in several dimensions. Equal forms share what is built for them."""
+
+    integer = False
+
+    @property
+    @abstractmethod
+    def dim(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def numbers(self) -> Array:
+        """All that tells it from other laws with the same `repr`."""
+
+    @abstractmethod
+    def log_propagator(self, x: Array, jumps: Any) -> Array:
+        """The log-density or log-mass of a sum of one or more jumps, at each finite row of `x`.
+
+        The rows are whole numbers for an integer law. For a stable law `jumps` may be any time.
+        """
+
+    @property
+    def jump_range(self) -> tuple[float, float]:
+        """Bounds on every coordinate of a jump."""
+        return -math.inf, math.inf
+
+    @property
+    def axes(self) -> tuple[StandardForm, ...] | None:
+        """The law of each coordinate, if they are to be treated as independent walks."""
+        return None
+
+    @property
+    def in_time(self) -> StandardForm | None:
+        """A law in one dimension whose jump grows with time as this one's does, if any."""
+        return None
 
 
 class GivenShape(Shape):
@@ -48,10 +91,21 @@ class GivenShape(Shape):
 
 
 class JumpLaw(ABC):
+    dim: int | None = None
     _tick: float | None = None  # If there is one, the standard form counts these.
 
     @abstractmethod
     def _standard_form(self) -> StandardForm: ...
+
+    def _space_form(self) -> SpaceForm:
+        """What a law with a `dim` has in place of a standard form."""
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        """That of a dataclass, with no `dim` unless it has one. Summaries are matched by it."""
+        names = (field.name for field in dataclasses.fields(self))  # type: ignore[arg-type]
+        shown = (f"{name}={getattr(self, name)!r}" for name in names if name != "dim" or self.dim)
+        return f"{type(self).__name__}({', '.join(shown)})"
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"cannot assign to {name!r}: laws are immutable")
@@ -67,15 +121,21 @@ class JumpLaw(ABC):
         Parameters
         ----------
         x : array_like
-            The sums.
+            The sums. For a law with a `dim`, their coordinates are on a last axis.
         m : int
             The number of jumps: at least 1, or 0 for an integer law.
 
         Returns
         -------
         float or ndarray
-            Of the shape of `x`.
+            One for each sum.
         """
+        if self.dim:
+            form = self._space_form()
+            m = checks.whole("m", m, 0 if form.integer else 1, MAX_SUMMED)
+            x = checks.points("x", checks.arguments("x", x), self.dim)
+            with tabulating(self), np.errstate(over="ignore"):
+                return np.exp(log_propagator(form, x, m))[()]
         shape, loc, scale = standard_form(self)
         m = checks.whole("m", m, 0 if shape.integer else 1, MAX_SUMMED)
         x = checks.arguments("x", x)
@@ -94,13 +154,13 @@ class JumpLaw(ABC):
 
 class RealLaw(JumpLaw):
     def pdf(self, x: ArrayLike) -> Any:
-        """The density of one jump at `x`, of the shape of `x`."""
+        """The density of one jump at each position in `x`."""
         return self.propagator(x, 1)
 
 
 class IntegerLaw(JumpLaw):
     def pmf(self, x: ArrayLike) -> Any:
-        """The probability that one jump equals `x`, of the shape of `x`."""
+        """The probability that one jump equals each position in `x`."""
         return self.propagator(x, 1)
 
 
@@ -109,7 +169,26 @@ def digest(*arrays: Array) -> bytes:
 
 
 def standard_form(law: JumpLaw) -> StandardForm:
+    check_one_dimension(law, "this")
     return law._standard_form()
+
+
+def check_one_dimension(law: JumpLaw, what: str, advice: str = "") -> None:
+    if law.dim:
+        raise ValueError(
+            f"{what} needs jumps in one dimension, and {law} has dim={law.dim}{advice}"
+        )
+
+
+def log_propagator(form: SpaceForm, x: Array, jumps: Any) -> Array:
+    """That of the form, for points of any value and in any shape, and for no jumps as well."""
+    possible = (np.isfinite(x) & (x == np.rint(x) if form.integer else True)).all(-1)
+    out = np.full(x.shape[:-1], -np.inf)
+    if jumps == 0:
+        out[~x.any(-1)] = 0.0
+    elif possible.any():
+        out[possible] = form.log_propagator(x[possible], jumps)
+    return out
 
 
 @contextlib.contextmanager

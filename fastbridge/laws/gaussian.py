@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from fastbridge.common import checks
-from fastbridge.laws.base import RealLaw, StandardForm
+from fastbridge.laws.base import StandardForm
+from fastbridge.laws.elliptical import IsotropicLaw
 from fastbridge.tables.density import Density
 from fastbridge.tables.lookup import Array
 from fastbridge.tables.propagators import Shape
@@ -15,6 +15,8 @@ from fastbridge.tables.propagators import Shape
 
 @dataclass(frozen=True)
 class GaussianShape(Shape):
+    factorises = True
+
     def density(self) -> Density:
         return Density(lambda z: self.log_propagator(z, 1), self.support, 0.0, 1.35, smooth=True)
 
@@ -25,24 +27,31 @@ class GaussianShape(Shape):
         with np.errstate(over="ignore"):
             return -0.5 * (z * z / jumps + math.log(2 * math.pi * jumps))
 
+    def log_radial(self, r: Array, jumps: Any, dim: int) -> Array:
+        with np.errstate(over="ignore"):
+            return -0.5 * (r * r / jumps + dim * math.log(2 * math.pi * jumps))
 
-@dataclass(frozen=True, kw_only=True)
-class Gaussian(RealLaw):
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Gaussian(IsotropicLaw):
     """Gaussian jumps.
 
     Parameters
     ----------
-    loc : float, default 0
-        The mean of a jump.
+    loc : float or array_like, default 0
+        The mean of a jump. With `dim` it may be a vector.
     scale : float, default 1
-        Its standard deviation.
+        Its standard deviation, in each coordinate.
+    dim : int, optional
+        The number of dimensions, from 1 to 16. Positions then have a last axis of that length.
     """
 
-    loc: float = 0.0
+    loc: Any = 0.0
     scale: float = 1.0
+    dim: int | None = None
 
     def __post_init__(self) -> None:
-        self._set(loc=checks.finite("loc", self.loc), scale=checks.positive("scale", self.scale))
+        self._check_frame()
 
-    def _standard_form(self) -> StandardForm:
-        return StandardForm(GaussianShape(), self.loc, self.scale)
+    def _coordinate(self, loc: float) -> StandardForm:
+        return StandardForm(GaussianShape(), loc, self.scale)

@@ -4,13 +4,14 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastbridge.constraints.dense_guides import or_else_panels, rough_law
 from fastbridge.constraints.overshoot import last_heights, overshoot
 from fastbridge.constraints.problem import Problem, free_propagators
+from fastbridge.constraints.route import Route
 from fastbridge.constraints.stepwise import Guides, check_steps, free_guides, step_tables
 from fastbridge.laws.base import StandardForm
 from fastbridge.laws.cauchy import CauchyShape
@@ -44,8 +45,8 @@ from fastbridge.tables.table import Table
 _MOST_SHELVES = 1000  # Each can come to hold a megabyte.
 
 
-def sampler_of(problem: Problem, *stages: Stage, tiles: int = 1) -> Sampler:
-    return Sampler(problem.n, problem.ends, problem.integer, stages, tiles)
+def sampler_of(problem: Route, *stages: Stage, tiles: int = 1) -> Sampler:
+    return Sampler(problem.n, problem.ends, problem.integer, stages, tiles, problem.dim)
 
 
 def _frame(problem: Problem) -> Frame:
@@ -231,7 +232,7 @@ def _guided_if_better(problem: Problem) -> Sampler | None:
 
 class Method(NamedTuple):
     name: str
-    build: Callable[[Problem], Sampler | None]  # Returns `None` for a problem that it cannot draw.
+    build: Callable[[Any], Sampler | None]  # Returns `None` for a problem that it cannot draw.
 
 
 _AT_ONCE = (
@@ -254,7 +255,7 @@ METHODS = _AT_ONCE + _STEP_BY_STEP
 
 @functools.lru_cache(maxsize=16)
 def first_able(
-    problem: Problem, method: str, among: tuple[Method, ...]
+    problem: Route, method: str, among: tuple[Method, ...]
 ) -> tuple[str, Sampler] | None:
     for name, build in among:
         sampler = build(problem) if method in ("auto", name) else None

@@ -1,4 +1,4 @@
-"""Cutting a problem into those that one method can draw: at its pins, and by its ends."""
+"""Cutting a problem into those that one method can draw: by pins, ends and coordinates."""
 
 import dataclasses
 from collections.abc import Iterator
@@ -8,21 +8,23 @@ import numpy as np
 from fastbridge.constraints.families import by_families
 from fastbridge.constraints.posing import check
 from fastbridge.constraints.problem import ImpossibleError, Problem
+from fastbridge.constraints.space import SpaceProblem
 from fastbridge.numerics.tiles import Indices, Sampler, Stage, in_turn, tiles_held
+from fastbridge.planning import space
 from fastbridge.planning.methods import METHODS, choose, goes_by_step, sampler_of
-from fastbridge.samplers import by_ends, segments, straight
+from fastbridge.samplers import by_ends, coordinates, segments, straight
 from fastbridge.tables.fit import TabulationError
 from fastbridge.tables.propagators import propagators
 
 MIXED = "parts"  # The method of a walk whose parts have different ones. Each gets its fastest.
-NAMES = ("auto", *dict.fromkeys(name for name, _ in METHODS), MIXED)
+NAMES = ("auto", *dict.fromkeys(name for name, _ in METHODS + space.METHODS), MIXED)
 _NEAR = 1e4  # In widths of a jump. Measured from further off, a position would lose digits.
 
 Plan = tuple[set[str], Sampler]  # The names of its methods. A path that is certain needs none.
 Group = tuple[list[int], Plan]  # The parts, or the gaps, that one sampler draws.
 
 
-def plan(problem: Problem, method: str) -> tuple[str, Sampler]:
+def plan(problem: Problem | SpaceProblem, method: str) -> tuple[str, Sampler]:
     """The sampler of any problem, and the name of the method that gives it again."""
     names, sampler = _plan(problem, "auto" if method == MIXED else method)
     if len(names) > 1:
@@ -30,9 +32,14 @@ def plan(problem: Problem, method: str) -> tuple[str, Sampler]:
     return next(iter(names), "direct" if method == "auto" else method), sampler
 
 
-def _plan(problem: Problem, method: str) -> Plan:
+def _plan(problem: Problem | SpaceProblem, method: str) -> Plan:
+    if isinstance(problem, SpaceProblem) and problem.axes:
+        return _by_coordinate(problem, method)
     if problem.pins:
         return _between_pins(problem, method)
+    if isinstance(problem, SpaceProblem):
+        name, sampler = space.choose(problem, method)
+        return {name}, sampler
     certain = problem.at_edge is not None and problem.at_edge.all()
     if problem.start.ndim and (problem.is_walled or (problem.at_edge is not None and not certain)):
         return _by_ends(problem, method)
@@ -56,15 +63,21 @@ def _joined(groups: list[Group]) -> tuple[set[str], list[Stage], Indices, int]:
     return set().union(*names), stages, which, max(sampler.tiles for sampler in samplers)
 
 
-def _between_pins(problem: Problem, method: str) -> Plan:
-    def part_plan(part: Problem) -> Plan:
+def _by_coordinate(problem: SpaceProblem, method: str) -> Plan:
+    names, samplers = zip(*problem.by_axis(lambda axis: _plan(axis, method)), strict=True)
+    tiles = max(sampler.tiles for sampler in samplers)
+    return set().union(*names), sampler_of(problem, coordinates.each(samplers), tiles=tiles)
+
+
+def _between_pins(problem: Problem | SpaceProblem, method: str) -> Plan:
+    def part_plan(part: Problem | SpaceProblem) -> Plan:
         if part.n == 1 and part.end is not None:
             return set(), dataclasses.replace(_plan(part, "auto")[1], stages=(), tiles=1)
         return _plan(part, method)
 
     names, stages, which, tiles = _joined(by_families(problem, part_plan))
-    steps, pins = np.array(problem.pins).T.copy()
-    lengths = np.diff(steps.astype(np.int64), prepend=0, append=problem.n)
+    steps, pins = map(np.array, zip(*problem.pins, strict=True))
+    lengths = np.diff(steps, prepend=0, append=problem.n)
     stage = segments.pinned(pins, lengths, stages, which, tiles_held(tiles, problem.n))
     return names, sampler_of(problem, stage, tiles=tiles)
 

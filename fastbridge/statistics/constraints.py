@@ -8,34 +8,42 @@ import numpy as np
 from fastbridge.constraints.potential import Potential
 from fastbridge.constraints.problem import Problem
 from fastbridge.constraints.request import Request
+from fastbridge.constraints.space import SpaceProblem
 from fastbridge.laws.base import digest
 from fastbridge.statistics.fingerprints import fingerprint
 
 _PROBES = np.sinh(np.linspace(-6.1, 6, 48))  # From the start, in scales of a jump.
 
 
-def describe_constraints(given: Request, problem: Problem) -> dict[str, Any]:
+def describe_constraints(given: Request, problem: Problem | SpaceProblem) -> dict[str, Any]:
     arrays: dict[str, Any] = {
         "lower": given.lower,
         "upper": given.upper,
-        "pins": list(given.pins.items()),
-        "windows": [(m, *window) for m, window in given.windows.items()],
+        "pins": [np.append(m, x) for m, x in given.pins.items()],
+        "windows": [np.append(m, window) for m, window in given.windows.items()],
         "times": given.times,
+        "jumps": problem.form.numbers if isinstance(problem, SpaceProblem) else None,
     }
     found: dict[str, Any] = {
         name: digest(np.add(values, 0.0).astype("<f8")).hex()[:32]
         for name, values in arrays.items()
         if np.ndim(values) and np.size(values)
     }
+    if given.dim:
+        found["dim"] = given.dim
     if problem.potential is not None:
         digests = fingerprint(problem.potential.function).digests
         found["potential"] = {"digests": digests, "values": _values(problem.potential, problem)}
     return found
 
 
-def _values(potential: Potential, problem: Problem) -> list[float]:
+def _values(potential: Potential, problem: Problem | SpaceProblem) -> list[float]:
     """A mean over the steps at each of some positions, for what a fingerprint cannot read."""
-    x = problem.start + problem.form.scale * _PROBES
+    if isinstance(problem, SpaceProblem):  # Each coordinate takes the probes in another order.
+        order = np.outer(np.arange(len(_PROBES)), 5 + 6 * np.arange(problem.dim)) % len(_PROBES)
+        x = problem.start + _PROBES[order]
+    else:
+        x = problem.start + problem.form.scale * _PROBES
     x = np.rint(x) if problem.integer else x
     sums = np.zeros(len(x))
     for m, walls in enumerate(problem.walls_by_step[1:], 1):

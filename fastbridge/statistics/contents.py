@@ -21,8 +21,8 @@ class WalkRecord(NamedTuple):
     jumps: str
     quantiles: tuple[float, ...]  # Of one jump, where the name of its law does not determine it.
     n: int
-    start: float
-    end: float | None
+    start: float | tuple[float, ...]
+    end: float | tuple[float, ...] | None
     lower: float | None
     upper: float | None
     method: str  # That of the description. It is not compared: all methods draw the same law.

@@ -11,8 +11,17 @@ from numpy.typing import NDArray
 from fastbridge.common import checks
 from fastbridge.constraints.grid import Grid
 from fastbridge.constraints.posing import pose
+from fastbridge.constraints.problem import Problem
 from fastbridge.constraints.request import read
-from fastbridge.laws.base import JumpLaw, reduce_by_value, standard_form, tabulating
+from fastbridge.constraints.space import SpaceProblem, pose_in_space
+from fastbridge.laws.base import (
+    JumpLaw,
+    SpaceForm,
+    check_one_dimension,
+    reduce_by_value,
+    standard_form,
+    tabulating,
+)
 from fastbridge.laws.scipy_laws import as_law
 from fastbridge.laws.ticks import rounding
 from fastbridge.numerics.tiles import Sampler
@@ -41,28 +50,42 @@ class Definition:
         method: str,
     ) -> None:
         self._jumps, self._potential = as_law(jumps), potential
-        form, tick = standard_form(self._jumps), self._jumps._tick
-        integer = form.shape.integer and tick is None
+        law, tick = self._jumps, self._jumps._tick
+        form = law._space_form() if law.dim else standard_form(law)
+        integer = (form if isinstance(form, SpaceForm) else form.shape).integer and tick is None
         # The constraints in the units of the paths.
-        self._given = given = read(n, start, end, walls, through, potential, times, integer=integer)
+        self._given = given = read(
+            n, start, end, walls, through, potential, times, integer=integer, dim=law.dim
+        )
         self._grid = grid = None if tick is None else Grid(tick, given)
-        self._problem = grid.pose(form) if grid else pose(form, given)
+        self._posed: Problem | SpaceProblem
+        if isinstance(form, SpaceForm):
+            self._posed = pose_in_space(form, given)
+        else:
+            self._posed = grid.pose(form) if grid else pose(form, given)
         if not isinstance(method, str) or method not in NAMES:
             raise ValueError(f"method must be one of {', '.join(NAMES)}, not {method!r}")
         # One who wants only a probability or an exact law does not pay for a sampler.
         with tabulating(self._jumps), self._explaining():
-            waits = method == "auto" and can_wait(self._problem)
+            waits = method == "auto" and not law.dim and can_wait(self._problem)
         self._planned = None if waits else self._plan(method)
 
     def _plan(self, method: str) -> tuple[str, Sampler]:
         with tabulating(self._jumps), self._explaining():
-            name, sampler = plan(self._problem, method)
+            name, sampler = plan(self._posed, method)
         return name, on_grid(sampler, self._grid) if self._grid else sampler
 
     def _chosen(self) -> tuple[str, Sampler]:
         if self._planned is None:
             self._planned = self._plan("auto")
         return self._planned
+
+    @property
+    def _problem(self) -> Problem:
+        """`_posed`, for all that works only in one dimension."""
+        check_one_dimension(self._jumps, "this")
+        assert isinstance(self._posed, Problem)
+        return self._posed
 
     @property
     def _sampler(self) -> Sampler:
@@ -76,7 +99,7 @@ class Definition:
     @property
     def n(self) -> int:
         """The number of jumps. A path has `n + 1` positions."""
-        return self._problem.n
+        return self._given.n
 
     @property
     def method(self) -> str:
@@ -95,7 +118,7 @@ class Definition:
 
     @property
     def lower(self) -> Any:
-        """The lower wall, if any: a number, or an array with one for each step."""
+        """The lower wall, if any: a position, or an array with one for each step."""
         return self._wall(self._given.lower, np.ceil)
 
     @property
@@ -107,9 +130,10 @@ class Definition:
     def through(self) -> dict[int, Any] | None:
         """The pins and windows by rising step, if any."""
         given = self._given
-        found: dict[int, Any] = {m: int(x) if given.integer else x for m, x in given.pins.items()}
+        whole = (lambda x: tuple(map(int, x))) if given.dim else int
+        found: dict[int, Any] = {m: whole(x) if given.integer else x for m, x in given.pins.items()}
         for m, window in given.windows.items():
-            found[m] = tuple(side if math.isfinite(side) else None for side in window)
+            found[m] = tuple(side if np.isfinite(side).any() else None for side in window)
         return dict(sorted(found.items())) or None
 
     @property
@@ -125,7 +149,7 @@ class Definition:
     def _wall(self, wall: Any, inwards: Any) -> Any:
         """Between integers, a wall that does not move is at the nearest one inside."""
         if isinstance(wall, np.ndarray):
-            return wall
+            return wall if wall.ndim > 1 or not self._given.dim or np.isfinite(wall).any() else None
         if math.isinf(wall):
             return None
         return float(inwards(wall)) if self._given.integer else wall
@@ -150,7 +174,10 @@ class Definition:
     def __repr__(self) -> str:
         shown = [repr(self.jumps), f"n={self.n}"]
         for name, value in self._keywords().items():
-            if isinstance(value, np.ndarray):
+            if self._given.dim and np.ndim(value) == 1 and name != "times":
+                if value.any() or name in ("lower", "upper"):
+                    shown.append(f"{name}={tuple(value.tolist())}")
+            elif isinstance(value, np.ndarray):
                 shown.append(f"{name}=<array of shape {value.shape}>")
             elif name == "through" and value and len(value) > _SHOWN:
                 shown.append(f"through=<{len(value):,} steps>")
@@ -169,6 +196,6 @@ class Definition:
 
     def _rows(self, size: Any, first: Any) -> tuple[int, int]:
         """The first row and the number of rows for `size` walkers: each has a row for each gap."""
-        gaps = self._problem.start.size
+        gaps = math.prod(self._given.batch)
         size = checks.whole("size", size, 0, 2**62 // gaps)
         return gaps * checks.whole("first", first, 0, 2**62 // gaps), gaps * size

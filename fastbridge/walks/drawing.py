@@ -49,17 +49,18 @@ class Drawing(Definition):
         -------
         ndarray
             Of shape `(size, *batch, n + 1)`, where `batch` is the shape of `start` and `end`;
-            int64 for integer jumps, and otherwise float64.
+            int64 for integer jumps, and otherwise float64. If the jumps have a `dim`, that is a
+            last axis of the paths, and is no part of `batch`.
         """
         given = self._given
         first, rows = self._rows(1 if size is None else size, first)
         seed, dtype = resolve_seed(rng), native_dtype(given.integer)
-        if size is None and out is None and progress is None and not given.start.ndim:
+        if size is None and out is None and progress is None and not given.batch:
             path = draw_one(self._sampler, seed, first, dtype)
             if path is not None:
                 return path
         walkers = () if size is None else (int(size),)
-        shape = (*walkers, *given.start.shape, self.n + 1)
+        shape = (*walkers, *given.batch, *self._sampler.path_shape)
         if out is None:
             advice = "draw fewer at a time, pass a memmap as out, or use measure or summarize"
             checks.fits_in_memory(f"paths of size={size}", shape, advice)
@@ -74,15 +75,15 @@ class Drawing(Definition):
     @functools.cached_property
     def _reach(self) -> tuple[float, float]:
         """Bounds on the positions of an integer walk, from its table if its jumps have none."""
-        problem, (shape, loc, scale) = self._problem, self._problem.form
+        problem = self._posed
         least, most = problem.jump_range
         if math.isinf(least) + math.isinf(most) > (problem.end is not None):
+            shape, loc, scale = self._problem.form
             table = propagators(shape)[1]
             least, most = loc + scale * (table.low + 0.5), loc + scale * (table.high - 0.5)
         low, high = problem.reach(least, most)
-        return max(low, problem.lower, -checks.MAX_INTEGER), min(
-            high, problem.upper, checks.MAX_INTEGER
-        )
+        lower, upper = float(np.min(problem.lower)), float(np.max(problem.upper))
+        return max(low, lower, -checks.MAX_INTEGER), min(high, upper, checks.MAX_INTEGER)
 
     def measure(
         self,
@@ -118,7 +119,7 @@ class Drawing(Definition):
             Meter(Run(self._sampler, resolve_seed(rng)), wanted).measure(
                 values, first, rows, report
             )
-        shape = int(size), *self._problem.start.shape
+        shape = int(size), *self._given.batch
         results = {
             observable.name: found.astype(native_dtype(observable.integer), copy=False).reshape(
                 shape

@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 
 from fastbridge.common import checks
 from fastbridge.constraints.problem import ImpossibleError
-from fastbridge.exact import parts, probabilities
+from fastbridge.constraints.space import SpaceProblem
+from fastbridge.exact import parts, probabilities, space
 from fastbridge.exact.on_grid import on_grid
-from fastbridge.laws.base import tabulating
+from fastbridge.laws.base import check_one_dimension, tabulating
 from fastbridge.tables.lookup import Array
 from fastbridge.walks.definition import Definition
 
@@ -34,6 +35,8 @@ class ExactLaws(Definition):
             broadcast `x` against `start` and `end`.
         """
         with tabulating(self.jumps):
+            if isinstance(self._posed, SpaceProblem):
+                return space.marginal(self._posed, checks.whole("m", m, 0, self.n))
             law = parts.marginal(self._problem, checks.whole("m", m, 0, self.n))
         return on_grid(law, self._grid.tick, self._grid.origin) if self._grid else law
 
@@ -52,6 +55,7 @@ class ExactLaws(Definition):
         law
             As for `marginal`.
         """
+        check_one_dimension(self.jumps, "effective_jump")
         m = checks.whole("m", m, 0, self.n - 1)
         place = checks.positions("y", y, integer=self._given.integer)
         try:
@@ -78,6 +82,8 @@ class ExactLaws(Definition):
             Of the shape of `start` and `end`.
         """
         with tabulating(self.jumps), self._explaining():
+            if isinstance(self._posed, SpaceProblem):
+                return _as_asked(space.log_stay(self._posed, relative=bool(log)), log)
             return _as_asked(probabilities.log_stay(self._problem, relative=bool(log)), log)
 
     def exit_probability(self, *, log: bool = False) -> Any:
@@ -93,12 +99,14 @@ class ExactLaws(Definition):
         float or ndarray
             Of the shape of `start` and `end`. It is 0 only if no path can leave.
         """
-        if self._problem.potential is not None:
+        if self._posed.potential is not None:
             raise ValueError(
                 "a walk with a potential has no exit_probability; stay_probability() gives its "
                 "mean weight"
             )
         with tabulating(self.jumps), self._explaining():
+            if isinstance(self._posed, SpaceProblem):
+                return _as_asked(space.log_exit(self._posed), log)
             return _as_asked(probabilities.log_exit(self._problem), log)
 
 

@@ -6,6 +6,8 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from fastbridge.constraints.request import FREE
+from fastbridge.laws.base import JumpLaw, check_one_dimension
+from fastbridge.laws.scipy_laws import as_law
 from fastbridge.walks.drawing import Drawing
 from fastbridge.walks.exact_laws import ExactLaws
 from fastbridge.walks.summarizing import Summarizing
@@ -89,6 +91,12 @@ class Walk(Drawing, Summarizing, ExactLaws):
         super().__init__(jumps, n, start, FREE, (lower, upper), through, potential, times, method)
 
 
+def _on_the_line(jumps: Any, name: str, instead: str) -> JumpLaw:
+    law = as_law(jumps)
+    check_one_dimension(law, name, f"; use {instead} with lower=, a wall for each coordinate")
+    return law
+
+
 class Excursion(Bridge):
     """A bridge from 0 to 0 that never goes below 0.
 
@@ -101,7 +109,7 @@ class Excursion(Bridge):
     _arguments = ()
 
     def __init__(self, jumps: Any, n: int, *, method: str = "auto") -> None:
-        super().__init__(jumps, n, lower=0, method=method)
+        super().__init__(_on_the_line(jumps, "Excursion", "Bridge"), n, lower=0, method=method)
 
 
 class Meander(Walk):
@@ -118,4 +126,6 @@ class Meander(Walk):
     _arguments = ("start",)
 
     def __init__(self, jumps: Any, n: int, *, start: ArrayLike = 0, method: str = "auto") -> None:
-        super().__init__(jumps, n, start=start, lower=0, method=method)
+        super().__init__(
+            _on_the_line(jumps, "Meander", "Walk"), n, start=start, lower=0, method=method
+        )

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from fastbridge.common import checks
 from fastbridge.common.files import PathLike
+from fastbridge.constraints.route import hashable
 from fastbridge.numerics.streams import resolve_seed
 from fastbridge.run import replay
 from fastbridge.run.pilot import with_origins
@@ -105,7 +106,7 @@ class Summarizing(Definition):
         return self.sample(rng=walker.seed, first=walker.index)
 
     def _study(self, observables: Any, bins: Any, keep: Any, rng: Any) -> Study:
-        if self._given.start.ndim:
+        if self._given.batch:
             raise ValueError("summarize needs a single start and end; for arrays use measure")
         wanted = self._observables(observables)
         specifications = specify(wanted, bins, keep, self.n, integer=self._given.integer)
@@ -114,15 +115,16 @@ class Summarizing(Definition):
 
     @functools.cached_property
     def _record(self) -> WalkRecord:
+        start, end = (hashable(x) if np.ndim(x) else x for x in (self.start, self.end))
         return WalkRecord(
             repr(self),
             repr(self.jumps),
-            jump_quantiles(self.jumps),
+            () if self._given.dim else jump_quantiles(self.jumps),
             self.n,
-            self.start,
-            self.end,
+            start,
+            end,
             None if np.ndim(self.lower) else self.lower,
             None if np.ndim(self.upper) else self.upper,
             self.method,
-            describe_constraints(self._given, self._problem),
+            describe_constraints(self._given, self._posed),
         )

@@ -1,0 +1,108 @@
+"""Real jumps in several dimensions: `loc + A z`, where `z` has one law in all directions.
+
+Each coordinate of `z` has a standard symmetric law of one dimension, whose shape gives the density
+of `z` as `log_radial(r, jumps, dim)`: that of a sum of `jumps`, at any point at a distance `r`.
+"""
+
+import functools
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fastbridge.common import checks
+from fastbridge.laws.base import RealLaw, SpaceForm, StandardForm
+from fastbridge.tables.lookup import Array
+
+
+@dataclass(frozen=True)
+class Elliptical(SpaceForm):
+    shape: Any  # Of one coordinate of z.
+    centre: tuple[float, ...]
+    spread: tuple[tuple[float, ...], ...]  # A Aᵀ
+
+    @property
+    def dim(self) -> int:
+        return len(self.centre)
+
+    @property
+    def numbers(self) -> Array:
+        return np.append(self.centre, self.spread)
+
+    @property
+    def loc(self) -> Array:
+        return np.array(self.centre)
+
+    @functools.cached_property
+    def matrix(self) -> Array:
+        """`A`, which is lower triangular."""
+        return np.asarray(np.linalg.cholesky(self.spread), np.float64)
+
+    @functools.cached_property
+    def inverse(self) -> Array:
+        """That of `matrix`, whose rows may differ in size by any factor."""
+        scales = np.diag(self.matrix)
+        return np.asarray(np.tril(np.linalg.inv(self.matrix / scales[:, None])) / scales)
+
+    @property
+    def is_diagonal(self) -> bool:
+        return bool(np.count_nonzero(self.spread) == self.dim)
+
+    @property
+    def axes(self) -> tuple[StandardForm, ...] | None:
+        if self.dim > 1 and not (getattr(self.shape, "factorises", False) and self.is_diagonal):
+            return None
+        scales = (math.sqrt(row[i]) for i, row in enumerate(self.spread))
+        return tuple(
+            StandardForm(self.shape, *each) for each in zip(self.centre, scales, strict=True)
+        )
+
+    @property
+    def in_time(self) -> StandardForm:
+        return StandardForm(self.shape)
+
+    def radii(self, x: Array, jumps: Any) -> Array:
+        """The length of the sum of `z` that takes `jumps` jumps to each point."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            radii = np.hypot.reduce((x - jumps * self.loc) @ self.inverse.T, -1, initial=0.0)
+        return np.where(np.isnan(radii), np.inf, radii)
+
+    def log_propagator(self, x: Array, jumps: Any) -> Array:
+        radii, out = self.radii(x, jumps), np.full(len(x), -np.inf)
+        out[radii < np.inf] = self.shape.log_radial(radii[radii < np.inf], jumps, self.dim)
+        return np.asarray(out - np.log(np.diag(self.matrix)).sum())
+
+
+class IsotropicLaw(RealLaw):
+    """A family whose `dim` makes it the same in all directions, about `loc`."""
+
+    loc: Any
+    scale: float
+
+    @abstractmethod
+    def _coordinate(self, loc: float) -> StandardForm: ...
+
+    def _check_frame(self) -> None:
+        """A vector `loc` is kept as a tuple, or as one number if that says the same."""
+        dim, loc = checks.dimension(self.dim), self.loc
+        if dim and (isinstance(loc, list | tuple) or getattr(loc, "ndim", 0)):
+            vector = checks.positions("loc", loc, integer=False)
+            if vector.shape != (dim,):
+                raise ValueError(
+                    f"loc must be a number or have shape ({dim},) for dim={dim}, not {vector.shape}"
+                )
+            loc = tuple(vector.tolist()) if np.ptp(vector) else float(vector[0])
+        else:
+            loc = checks.finite("loc", loc)
+        self._set(dim=dim, loc=loc, scale=checks.positive("scale", self.scale))
+
+    def _standard_form(self) -> StandardForm:
+        return self._coordinate(self.loc)
+
+    def _space_form(self) -> Elliptical:
+        assert self.dim is not None
+        shape, _, scale = self._coordinate(0.0)
+        centre = self.loc if isinstance(self.loc, tuple) else (self.loc,) * self.dim
+        return Elliptical(shape, centre, tuple(map(tuple, (np.eye(self.dim) * scale**2).tolist())))
