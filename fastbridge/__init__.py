@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from fastbridge.laws.lattice import Lattice as Lattice
     from fastbridge.laws.stable import Stable as Stable
     from fastbridge.laws.student import StudentT as StudentT
+    from fastbridge.statistics.observables import Axis as Axis
     from fastbridge.statistics.observables import FirstExit as FirstExit
     from fastbridge.statistics.observables import FirstPassage as FirstPassage
     from fastbridge.statistics.observables import Position as Position
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from fastbridge.walks.fill import fill as fill
 
 _HOMES = {
+    "Axis": "statistics.observables",
     "Bridge": "walks",
     "Cauchy": "laws.cauchy",
     "Continuous": "laws.continuous",

@@ -98,6 +98,12 @@ def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
 
 
 @intrinsic
+def exact_fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """`a * b + c` with one rounding, even on a processor where that is slow."""
+    return a(a, b, c), lambda context, builder, _, args: _call(builder, "fma", *args)
+
+
+@intrinsic
 def polynomial(typing: Any, x: Any, coefficients: Any) -> Any:
     """Evaluate a tuple of coefficients, constant term first, by Estrin's short chain."""
 

@@ -174,8 +174,8 @@ reshaped_words = _reshaping(types.uint64)
 
 @intrinsic
 def as_array(typing: Any, source: Any) -> Any:
-    """A one-dimensional view as a real array, which owns nothing."""
-    result = types.Array(source.dtype, 1, "C")
+    """A view as a real array, which owns nothing."""
+    result = types.Array(source.dtype, source.ndim, "C")
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         from numba.np.arrayobj import populate_array  # Slow, and a warm start needs none of it.
@@ -183,7 +183,8 @@ def as_array(typing: Any, source: Any) -> Any:
         array = context.make_array(result)(context, builder)
         size = _WORD(source.dtype.bitwidth // 8)
         data, shape = builder.extract_value(args[0], 0), _shape(builder, source, args[0])
-        populate_array(array, data, shape, [size], size, meminfo=None)
+        strides = [functools.reduce(builder.mul, shape[i + 1 :], size) for i in range(len(shape))]
+        populate_array(array, data, shape, strides, size, meminfo=None)
         return array._getvalue()
 
     return result(source), emit

@@ -6,60 +6,110 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numba import types
-from numpy.typing import NDArray
 
 from fastbridge.compiler.jit import inline, stage
 from fastbridge.compiler.pointers import address, call_observable, call_stage
 from fastbridge.compiler.simd import from_bits
 from fastbridge.compiler.threads import alone, must_run_alone
 from fastbridge.compiler.vector import LANES
-from fastbridge.compiler.views import View, as_array, flat
+from fastbridge.compiler.views import View, as_array, flat, reshaped
 from fastbridge.numerics.elementary import to_ints
-from fastbridge.numerics.tiles import Array, Stage, Work
+from fastbridge.numerics.tiles import Array, Indices, Stage, Work
 from fastbridge.run.driver import Run
 from fastbridge.run.paths import native_dtype, store_paths
 from fastbridge.statistics.functions import compile_function
 from fastbridge.statistics.observables import Observable
-from fastbridge.statistics.reductions import REDUCTIONS
+from fastbridge.statistics.observables.catalogue import LINE, REDUCTIONS
 
-_REDUCTION = View(types.float64, 2), View(types.float64, 1), View(types.float64, 1)
+# How a kernel is called: see the catalogue for the first two.
+_OF_TILE, _OF_PATHS, _FUNCTION, _FUNCTION_OF_POINTS = range(4)
+_ROW, _TILE, _PATHS = (View(types.float64, ndim) for ndim in (1, 2, 3))
+_ARGUMENTS = {_OF_TILE: (_TILE, _ROW, _ROW), _OF_PATHS: (_PATHS, types.float64, _TILE, _ROW)}
 
 
 class Measures(NamedTuple):
-    values: Array  # (observables, at least the rows)
-    kernels: NDArray[np.int64]  # For each observable, an address and whether it is a user's.
+    """Observables as `measure_tile` sees them."""
+
+    kernels: Indices  # For each: an address, how to call it, its first coordinate and how many.
     parameters: Array  # Of all observables in a row,
-    starts: NDArray[np.int64]  # and where those of each begin.
+    starts: Indices  # and where those of each begin.
+    steps: int  # The rows of one coordinate.
     integer: int
 
 
+class Prepared(NamedTuple):
+    setup: Measures
+    scratch: int  # The rows that `measure_tile` needs.
+    alone: bool  # Whether a function among them must keep to one thread, under `alone()`.
+
+
+def prepare(observables: tuple[Observable, ...], n: int, *, integer: bool) -> Prepared:
+    """Compile observables, which `resolve` has told what coordinates they read."""
+    kernels, scratch, serial = [], 0, False
+    for each in observables:
+        if each.function is None:
+            reduction = REDUCTIONS[each.reduction]
+            kind = _OF_TILE if reduction.space == LINE else _OF_PATHS
+            entry, rows = address(reduction.run, _ARGUMENTS[kind]), reduction.scratch(n)
+        else:
+            kind = _FUNCTION if each.dim is None else _FUNCTION_OF_POINTS
+            code, entry = compile_function(each.function, each.name, integer=integer, dim=each.dim)
+            rows, serial = (n + 1) * (each.dim or 1) // LANES + 1, serial or must_run_alone(code)
+        kernels.append((entry, kind, each.axis, each.dim or 1))
+        scratch = max(scratch, rows)
+    parameters = np.concatenate([each.parameters for each in observables])
+    starts = np.cumsum([0, *(len(each.parameters) for each in observables)])
+    setup = Measures(np.array(kernels, np.int64), parameters, starts, n + 1, int(integer))
+    return Prepared(setup, scratch + 1, serial)
+
+
 @inline
-def _apply(setup: Measures, tile: Array, which: int, path: Array, out: Array) -> None:
-    """Call a user's function on each path. NaN stands for an exception too."""
+def _apply(setup: Measures, which: int, paths: Array, scratch: Array, out: Array) -> None:
+    """Call a user's function on a copy of each path. NaN stands for an exception too."""
+    points = reshaped(scratch, (setup.steps, len(paths)))
     for lane in range(len(out)):
-        for m in range(len(tile)):
-            path[m] = from_bits(to_ints(tile[m, lane])) if setup.integer else tile[m, lane]
-        raised, value = call_observable(setup.kernels[which, 0], (as_array(path),))
+        for i in range(len(paths)):
+            for m in range(setup.steps):
+                x = paths[i, m, lane]
+                points[m, i] = from_bits(to_ints(x)) if setup.integer else x
+        if setup.kernels[which, 1] == _FUNCTION:
+            raised, value = call_observable(setup.kernels[which, 0], (as_array(flat(points)),))
+        else:
+            raised, value = call_observable(setup.kernels[which, 0], (as_array(points),))
         out[lane] = np.nan if raised else value
 
 
+@inline
+def measure_tile(setup: Measures, which: int, tile: Array, scratch: Array, out: Array) -> None:
+    """Write observable `which` of the first `len(out)` lanes of a tile, at most `LANES`."""
+    entry, kind = setup.kernels[which, 0], setup.kernels[which, 1]
+    first, count = setup.kernels[which, 2] * setup.steps, setup.kernels[which, 3]
+    paths = reshaped(tile[first:], (count, setup.steps, LANES))
+    parameters = setup.parameters[setup.starts[which] : setup.starts[which + 1]]
+    vector = out if len(out) == LANES else flat(scratch)[: len(out)]
+    if kind == _OF_TILE:
+        call_stage(entry, (paths[0], parameters, vector))
+    elif kind == _OF_PATHS:
+        call_stage(entry, (paths, parameters[0], scratch[1:], vector))
+    else:
+        _apply(setup, which, paths, scratch[1:], vector)
+    for lane in range(len(out) % LANES):
+        out[lane] = vector[lane]
+
+
+class _Readings(NamedTuple):
+    values: Array  # (observables, at least the rows)
+    measures: Measures
+
+
 @stage
-def _measure(setup: Measures, work: Work) -> None:
-    path = flat(work.scratch)[: work.tiles.shape[1]]
+def _measure(setup: _Readings, work: Work) -> None:
     for index in range(len(work.tiles)):
-        tile = work.tiles[index]
         row = work.row + index * LANES
         lanes = min(LANES, work.walkers - index * LANES)
-        for which in range(len(setup.kernels)):
+        for which in range(len(setup.values)):
             out = setup.values[which][row : row + lanes]
-            if setup.kernels[which, 1]:
-                _apply(setup, tile, which, path, out)
-                continue
-            vector = out if lanes == LANES else path
-            parameters = setup.parameters[setup.starts[which] : setup.starts[which + 1]]
-            call_stage(setup.kernels[which, 0], (tile, parameters, vector))
-            for lane in range(lanes % LANES):
-                out[lane] = vector[lane]
+            measure_tile(setup.measures, which, work.tiles[index], work.scratch, out)
 
 
 class Meter:
@@ -67,25 +117,14 @@ class Meter:
 
     def __init__(self, run: Run, observables: tuple[Observable, ...]) -> None:
         self._run, self._observables = run, observables
-        self._alone = False
-        kernels = [(self._address(each), each.function is not None) for each in observables]
-        parameters = np.concatenate([each.parameters for each in observables])
-        starts = np.cumsum([0, *(len(each.parameters) for each in observables)])
-        self._setup = np.array(kernels, np.int64), parameters, starts, int(run.sampler.integer)
-
-    def _address(self, observable: Observable) -> int:
-        if observable.function is None:
-            return address(REDUCTIONS[observable.reduction].run, _REDUCTION)
-        integer = self._run.sampler.integer
-        compiled, found = compile_function(observable.function, observable.name, integer=integer)
-        self._alone |= must_run_alone(compiled)
-        return found
+        self._prepared = prepare(observables, run.sampler.n, integer=run.sampler.integer)
 
     def measure(self, values: Array, first: int, rows: int, report: Callable[[int], Any]) -> None:
         """Write each observable of `rows` paths from row `first` on to its row of `values`."""
-        consumer = Stage(_measure, Measures(values, *self._setup), self._run.sampler.n // LANES + 1)
-        with alone() if self._alone else contextlib.nullcontext():
-            self._run.feed(consumer, first, rows, report, serial=self._alone)
+        setup, scratch, serial = self._prepared
+        consumer = Stage(_measure, _Readings(values, setup), scratch)
+        with alone() if serial else contextlib.nullcontext():
+            self._run.feed(consumer, first, rows, report, serial=serial)
             for observable, found in zip(self._observables, values, strict=True):
                 if observable.function is not None and not np.isfinite(found[:rows]).all():
                     self._explain(observable, first + int(np.argmin(np.isfinite(found[:rows]))))

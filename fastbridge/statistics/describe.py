@@ -88,8 +88,10 @@ def _probes(observable: Observable, n: int, integer: bool) -> tuple[float | None
     """A user's function on a few fixed paths; `None` where it fails."""
     if observable.function is None:
         return ()
-    compiled, _ = compile_function(observable.function, observable.name, integer=integer)
-    wiggle = np.arange(n + 1) ** 2 % 1009 * 389 % 1009
+    dim = observable.dim
+    compiled, _ = compile_function(observable.function, observable.name, integer=integer, dim=dim)
+    wiggle = np.arange((n + 1) * (dim or 1)) ** 2 % 1009 * 389 % 1009
+    wiggle = wiggle if dim is None else wiggle.reshape(n + 1, dim)
     values = []
     for path in (wiggle % 7, wiggle % 41 - 17, wiggle - 400):
         try:

@@ -158,7 +158,7 @@ def passages(statistic: Statistic) -> Statistic | None:
     Each step has its own bucket, so all is exact, but only the largest walkers can be named.
     """
     tally = statistic._tally
-    if not tally.specification.definition.startswith(("FirstPassage(", "FirstExit(")):
+    if not any(kind in tally.specification.definition for kind in ("FirstPassage(", "FirstExit(")):
         return None
     steps, counts = tally.keys[tally.keys >= 0], tally.counts[tally.keys >= 0]
     moments = Moments()

@@ -1,21 +1,18 @@
-"""Observables as users give them, checked and named."""
+"""The public observables that take arguments."""
 
 import hashlib
 import math
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastbridge.common import checks
 from fastbridge.numerics.tiles import Array
-from fastbridge.statistics.reductions import COUNT, NAMED, POSITION, REDUCTIONS
 
 _SIDES = {"both": 0.0, "upper": 1.0, "lower": -1.0}
 _LISTED = 6  # Longer walls are named by a digest.
-_NO_PARAMETERS = np.empty(0)
 
 
 @dataclass(frozen=True)
@@ -108,11 +105,58 @@ class FirstExit:
             walls[row] = absent if wall is None else wall
         return walls
 
+    def _parameters(self, n: int) -> Array:
+        """The side, and then both walls, once or for each step."""
+        moves = isinstance(self.lower, tuple) or isinstance(self.upper, tuple)
+        return np.append(_SIDES[self.side], self._by_step(n * moves).T)
+
     def __repr__(self) -> str:
         walls = {"lower": self.lower, "upper": self.upper}
         shown = [f"{name}={_shown(wall)}" for name, wall in walls.items() if wall is not None]
         shown += [f"side={self.side!r}"] * (self.side != "both")
         return f"FirstExit({', '.join(shown)})"
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A one-dimensional observable of one coordinate of a walk in several dimensions.
+
+    Parameters
+    ----------
+    i : int
+        The coordinate, from 0 to `d - 1`.
+    observable : str, Position, FirstPassage, FirstExit or callable
+        What to measure. A function gets the `n + 1` values of that coordinate.
+
+    Examples
+    --------
+    `Axis(0, "max")` is how far right a planar walk goes, and `Axis(1, Position(5))` its height
+    after five steps.
+    """
+
+    i: int
+    observable: Any
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "i", checks.whole("i", self.i, 0))
+        given = self.observable
+        if not (isinstance(given, str | Position | FirstPassage | FirstExit) or is_function(given)):
+            raise TypeError(
+                "the observable of Axis must be a name, Position(m), FirstPassage(level), "
+                f"FirstExit(lower, upper) or a function, not {given!r}"
+            )
+
+    def __repr__(self) -> str:
+        given = self.observable
+        return f"Axis({self.i}, {function_name(given) if is_function(given) else repr(given)})"
+
+
+def is_function(given: Any) -> bool:
+    return callable(given) and not isinstance(given, type)
+
+
+def function_name(function: Any) -> str:
+    return str(getattr(function, "__name__", type(function).__name__))
 
 
 def _wall(name: str, given: Any, absent: float) -> float | tuple[float, ...] | None:
@@ -135,75 +179,3 @@ def _shown(value: float | tuple[float, ...]) -> str:
         return f"[{', '.join(map(_shown, value))}]"
     digest = hashlib.sha256(np.array(value, "<f8").tobytes()).hexdigest()
     return f"<{len(value)} values {digest[:12]}>"
-
-
-class Observable(NamedTuple):
-    name: str
-    definition: str  # What is measured, whatever it is named.
-    integer: bool = False  # Whether its values are,
-    counts_steps: bool = False  # and whether they count steps.
-    reduction: str = ""  # Its key in `REDUCTIONS`, unless it is a function.
-    parameters: Array = _NO_PARAMETERS
-    function: Callable[..., Any] | None = None
-
-    def with_leeway(self, rounding: Callable[[Array], Array]) -> "Observable":
-        """For a walk on a grid, where a level within `rounding` of a site is on it."""
-        levels = self.parameters.copy()
-        if self.reduction == "FirstPassage":
-            levels -= rounding(levels)
-        elif self.reduction == "FirstExit":
-            levels[1::2] -= rounding(levels[1::2])
-            levels[2::2] += rounding(levels[2::2])
-        return self._replace(parameters=levels)
-
-
-def is_single(observables: Any) -> bool:
-    return not isinstance(observables, Mapping | list | tuple)
-
-
-def resolve(observables: Any, n: int, *, integer: bool) -> tuple[Observable, ...]:
-    """One observable, a list of them or a dict of them, for paths of `n` jumps."""
-    if isinstance(observables, Mapping):
-        if not all(isinstance(name, str) for name in observables):
-            raise TypeError(f"observables must be named by strings, not {list(observables)!r}")
-        found = [_one(given, n, integer)._replace(name=name) for name, given in observables.items()]
-    else:
-        listed = [observables] if is_single(observables) else observables
-        found = [_one(given, n, integer) for given in listed]
-    names = [observable.name for observable in found]
-    if not names:
-        raise ValueError("observables must hold at least one, such as 'max'")
-    if len(set(names)) < len(names):
-        raise ValueError(f"observables must have distinct names, not {names}; a dict gives names")
-    return tuple(found)
-
-
-def _built_in(name: str, key: str, parameters: Any, n: int, integer: bool) -> Observable:
-    _, values, fewest = REDUCTIONS[key]
-    if n < fewest:
-        raise ValueError(f"the observable {name!r} needs n of at least {fewest}, not {n}")
-    whole = values == COUNT or (integer and values == POSITION)
-    return Observable(name, name, whole, values == COUNT, key, np.array(parameters, float))
-
-
-def _one(given: Any, n: int, integer: bool) -> Observable:
-    if isinstance(given, Position):
-        m = checks.whole("the m of Position", given.m, 0, n)
-        return _built_in(repr(given), "Position", [m], n, integer)
-    if isinstance(given, FirstPassage):
-        return _built_in(repr(given), "FirstPassage", [given.level], n, integer)
-    if isinstance(given, FirstExit):
-        moves = isinstance(given.lower, tuple) or isinstance(given.upper, tuple)
-        parameters = np.append(_SIDES[given.side], given._by_step(n * moves).T)
-        return _built_in(repr(given), "FirstExit", parameters, n, integer)
-    if isinstance(given, str):
-        if given not in NAMED:
-            raise ValueError(f"observables must be among {', '.join(NAMED)}, not {given!r}")
-        return _built_in(given, given, [], n, integer)
-    if callable(given) and not isinstance(given, type):
-        name = getattr(given, "__name__", type(given).__name__)
-        return Observable(name, "function", function=given)
-    raise TypeError(
-        "observables must be names, Position(m), FirstPassage(level), FirstExit(lower, upper) or "
-        f"functions, not {given!r}"
-    )

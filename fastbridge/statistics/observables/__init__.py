@@ -1,0 +1,6 @@
+"""Observables: what users give, the catalogue of built-in ones, and a file of kernels a family."""
+
+from fastbridge.statistics.observables.classes import Axis, FirstExit, FirstPassage, Position
+from fastbridge.statistics.observables.resolving import Observable, is_single, resolve
+
+__all__ = ["Axis", "FirstExit", "FirstPassage", "Observable", "Position", "is_single", "resolve"]

@@ -1,0 +1,50 @@
+"""The built-in observables. To add one, write its kernel and give it a line in `NAMED`.
+
+One of a `LINE` is `run(tile, parameters, out)`. The others are `run(paths, tick, scratch, out)`,
+where `paths[i]` is the tile of coordinate `i`, and `tick` is the spacing of the sites, or 0 for
+real positions. `out` has room for every lane, and its length says how many are wanted.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from fastbridge.compiler.jit import Kernel
+from fastbridge.statistics.observables import lines, sites, spread
+
+# What the values are: counts of steps, positions (integers if the jumps are), distances (positions
+# on a line, but otherwise real), or any real number.
+COUNT, POSITION, DISTANCE, REAL = range(4)
+# What the paths may be.
+LINE, PLANE, ANY = range(3)
+
+
+class Reduction(NamedTuple):
+    run: Kernel
+    values: int
+    fewest_steps: int = 1
+    space: int = LINE
+    scratch: Callable[[int], int] = lambda n: 0  # In rows.
+
+
+NAMED = {
+    "max": Reduction(lines.highest, POSITION),
+    "min": Reduction(lines.lowest, POSITION),
+    "range": Reduction(lines.extent, POSITION),
+    "end": Reduction(lines.end, POSITION),
+    "argmax": Reduction(lines.argmax, COUNT),
+    "area": Reduction(lines.area, POSITION),
+    "time_positive": Reduction(lines.time_positive, COUNT),
+    "records": Reduction(lines.records, COUNT),
+    "relative_height": Reduction(lines.relative_height, REAL),
+    "width": Reduction(lines.width, REAL),
+    "gap": Reduction(lines.gap, POSITION, fewest_steps=2),
+    "largest_jump": Reduction(lines.largest_jump, POSITION),
+    "gyration": Reduction(spread.gyration, REAL, space=ANY),
+    "max_distance": Reduction(spread.max_distance, DISTANCE, space=ANY),
+    "sites": Reduction(sites.sites, COUNT, space=ANY, scratch=sites.scratch_rows),
+}
+REDUCTIONS = NAMED | {
+    "Position": Reduction(lines.position_at, POSITION),
+    "FirstPassage": Reduction(lines.first_passage, COUNT),
+    "FirstExit": Reduction(lines.first_exit, COUNT),
+}

@@ -1,0 +1,135 @@
+"""Observables as users give them, checked against a walk and named."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastbridge.common import checks
+from fastbridge.numerics.tiles import Array
+from fastbridge.statistics.observables.catalogue import (
+    COUNT,
+    DISTANCE,
+    LINE,
+    NAMED,
+    PLANE,
+    POSITION,
+    REDUCTIONS,
+)
+from fastbridge.statistics.observables.classes import (
+    Axis,
+    FirstExit,
+    FirstPassage,
+    Position,
+    function_name,
+    is_function,
+)
+
+_NO_PARAMETERS = np.empty(0)
+
+
+class Observable(NamedTuple):
+    name: str
+    definition: str  # What is measured, whatever it is named.
+    integer: bool = False  # Whether its values are,
+    counts_steps: bool = False  # and whether they count steps.
+    reduction: str = ""  # Its key in `REDUCTIONS`, unless it is a function.
+    parameters: Array = _NO_PARAMETERS
+    function: Callable[..., Any] | None = None
+    dim: int | None = None  # How many coordinates it reads, or None for a plain line,
+    axis: int = 0  # and the first of them.
+
+    def with_leeway(self, rounding: Callable[[Array], Array]) -> "Observable":
+        """For a walk on a grid, where a level within `rounding` of a site is on it."""
+        levels = self.parameters.copy()
+        if self.reduction == "FirstPassage":
+            levels -= rounding(levels)
+        elif self.reduction == "FirstExit":
+            levels[1::2] -= rounding(levels[1::2])
+            levels[2::2] += rounding(levels[2::2])
+        return self._replace(parameters=levels)
+
+
+class _Paths(NamedTuple):
+    n: int
+    dim: int | None
+    integer: bool
+    tick: float  # The spacing of the sites, or 0 for real positions.
+
+
+def is_single(observables: Any) -> bool:
+    return not isinstance(observables, Mapping | list | tuple)
+
+
+def resolve(
+    observables: Any, n: int, *, integer: bool, dim: int | None = None, tick: float | None = None
+) -> tuple[Observable, ...]:
+    """One observable, a list of them or a dict of them, for paths of `n` jumps."""
+    paths = _Paths(n, dim, integer, float(tick or integer))
+    if isinstance(observables, Mapping):
+        if not all(isinstance(name, str) for name in observables):
+            raise TypeError(f"observables must be named by strings, not {list(observables)!r}")
+        found = [_one(given, paths)._replace(name=name) for name, given in observables.items()]
+    else:
+        listed = [observables] if is_single(observables) else observables
+        found = [_one(given, paths) for given in listed]
+    names = [observable.name for observable in found]
+    if not names:
+        raise ValueError("observables must hold at least one, such as 'max'")
+    if len(set(names)) < len(names):
+        raise ValueError(f"observables must have distinct names, not {names}; a dict gives names")
+    return tuple(found)
+
+
+def _one(given: Any, paths: _Paths) -> Observable:
+    if isinstance(given, Axis):
+        return _of_axis(given, paths)
+    if isinstance(given, Position):
+        m = checks.whole("the m of Position", given.m, 0, paths.n)
+        return _built_in(given, "Position", [m], paths)
+    if isinstance(given, FirstPassage):
+        return _built_in(given, "FirstPassage", [given.level], paths)
+    if isinstance(given, FirstExit):
+        return _built_in(given, "FirstExit", given._parameters(paths.n), paths)
+    if isinstance(given, str):
+        if given not in NAMED:
+            raise ValueError(f"observables must be among {', '.join(NAMED)}, not {given!r}")
+        return _built_in(given, given, [paths.tick], paths)
+    if is_function(given):
+        return Observable(function_name(given), "function", function=given, dim=paths.dim)
+    raise TypeError(
+        "observables must be names, Position(m), FirstPassage(level), FirstExit(lower, upper), "
+        f"Axis(i, observable) or functions, not {given!r}"
+    )
+
+
+def _of_axis(given: Axis, paths: _Paths) -> Observable:
+    if paths.dim is None:
+        raise ValueError(
+            f"{given!r} needs jumps with a dim; for this one-dimensional walk leave out Axis"
+        )
+    i = checks.whole("the i of Axis", given.i, 0, paths.dim - 1)
+    inner = _one(given.observable, paths._replace(dim=None))
+    return inner._replace(name=repr(given), definition=f"Axis({i}, {inner.definition})", axis=i)
+
+
+def _built_in(given: Any, key: str, parameters: Any, paths: _Paths) -> Observable:
+    name, reduction, dim = str(given), REDUCTIONS[key], paths.dim
+    if reduction.space == LINE and dim is not None:
+        raise ValueError(
+            f"the observable {given!r} is one-dimensional, and this walk has dim={dim}; choose a "
+            f"coordinate, as in Axis(0, {given!r})"
+        )
+    if reduction.space == PLANE and dim != 2:
+        found = "one dimension" if dim is None else f"dim={dim}"
+        raise ValueError(f"the observable {name!r} needs jumps with dim=2, not {found}")
+    if key == "sites" and not paths.tick:
+        raise ValueError("the observable 'sites' needs jumps on a grid; real ones never return")
+    if paths.n < reduction.fewest_steps:
+        raise ValueError(
+            f"the observable {name!r} needs n of at least {reduction.fewest_steps}, not {paths.n}"
+        )
+    counts = reduction.values == COUNT
+    on_line = reduction.values == POSITION or (reduction.values == DISTANCE and dim is None)
+    whole = counts or (paths.integer and on_line)
+    return Observable(name, name, whole, counts, key, np.array(parameters, float), dim=dim)
