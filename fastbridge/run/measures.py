@@ -132,8 +132,10 @@ class Meter:
     def _explain(self, observable: Observable, row: int) -> None:
         """Raise the error of a function that failed, by running it again in Python."""
         sampler = self._run.sampler
-        path = np.empty((1, sampler.n + 1), native_dtype(sampler.integer))
+        path = np.empty((1, *sampler.path_shape), native_dtype(sampler.integer))
         store_paths(self._run, path, row, (-np.inf, np.inf), lambda count: None)
+        if sampler.dim and observable.dim is None:
+            path = path[..., observable.axis].copy()
         where = f"the observable {observable.name!r}"
         walker = row // sampler.ends.shape[1]
         function: Any = getattr(observable.function, "py_func", observable.function)
