@@ -162,7 +162,8 @@ class Definition:
         return self._grid.explaining() if self._grid else contextlib.nullcontext()
 
     def _observables(self, observables: Any) -> tuple[Observable, ...]:
-        wanted = resolve(observables, self.n, integer=self._given.integer, tick=self._jumps._tick)
+        integer, dim = self._given.integer, self._given.dim
+        wanted = resolve(observables, self.n, integer=integer, dim=dim, tick=self._jumps._tick)
         if self._grid is None:
             return wanted
         tick, origin = self._grid.tick, np.abs(self._given.start).max()
