@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from fastbridge.laws.lattice import Lattice as Lattice
     from fastbridge.laws.stable import Stable as Stable
     from fastbridge.laws.student import StudentT as StudentT
+    from fastbridge.rare.tail import Tail as Tail
     from fastbridge.statistics.observables import Axis as Axis
     from fastbridge.statistics.observables import FirstExit as FirstExit
     from fastbridge.statistics.observables import FirstPassage as FirstPassage
@@ -45,6 +46,7 @@ _HOMES = {
     "Stable": "laws.stable",
     "StudentT": "laws.student",
     "Summary": "statistics.summary",
+    "Tail": "rare.tail",
     "Walk": "walks",
     "fill": "walks.fill",
 }

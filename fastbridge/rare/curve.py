@@ -1,0 +1,95 @@
+"""Reading an estimate between its levels, and backwards. Values are signed, as they are there."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastbridge.laws.ticks import as_ratio, count_ticks, rounding
+from fastbridge.rare.estimate import Estimate
+from fastbridge.tables.lookup import Array
+
+_ROUND_TRIP = 1e-12  # A probability that was returned is met again, despite rounding in its log.
+
+
+class Spacing(NamedTuple):
+    """What is known of the values that an observable takes."""
+
+    origin: float = 0.0
+    step: float = 0.0  # They are whole numbers of these from the origin; 0 if that is not known.
+    tick: float = 0.0  # That of the walk, if they carry its rounding.
+
+    def place(self, sites: Any) -> Any:
+        numerator, denominator = as_ratio(self.step)
+        return (count_ticks(self.origin * denominator, 1.0) + sites * numerator) / denominator
+
+    def lenient(self, x: Any) -> Any:
+        """Just above any value that `x` is within rounding of."""
+        if not self.tick:
+            return x
+        return x + rounding(np.nan_to_num(x, posinf=0.0, neginf=0.0), self.tick, self.origin)
+
+    def site(self, x: Any) -> Any:
+        """The last one that is not above `x`."""
+        with np.errstate(over="ignore"):
+            return np.floor((self.lenient(x) - self.origin) / self.step)
+
+
+class Curve(NamedTuple):
+    estimate: Estimate
+    spacing: Spacing
+
+    @property
+    def deepest(self) -> float:
+        """The least log-probability of anything that can happen."""
+        logs = self.estimate.log_probabilities
+        return float(logs[logs > -np.inf].min(initial=0.0))
+
+    def _locate(self, x: Array) -> tuple[Any, Any, Array]:
+        """The levels on either side of `x`, by index, and how far it is from one to the other."""
+        levels, spacing = self.estimate.levels, self.spacing
+        with np.errstate(all="ignore"):
+            if spacing.step:
+                x = spacing.place(spacing.site(x))
+            elif spacing.tick:  # To the last level within rounding, if there is one.
+                near = levels[
+                    np.maximum(np.searchsorted(levels, spacing.lenient(x), "right"), 1) - 1
+                ]
+                x = np.where(abs(near - x) <= spacing.lenient(x) - x, near, x)
+            after = np.searchsorted(levels, x)
+            low, high = np.maximum(after - 1, 0), np.minimum(after, len(levels) - 1)
+            share = (x - levels[low]) / (levels[high] - levels[low])
+        return low, high, np.where(x == levels[high], 1.0, share)
+
+    def _between(self, values: Array, x: Array, before: float, after: float) -> Array:
+        """Past either end, the share is an infinity, since both levels are the same."""
+        low, high, share = self._locate(x)
+        with np.errstate(invalid="ignore"):
+            inside = values[low] + share * (values[high] - values[low])
+        # On the way to a probability of 0 there is nothing to interpolate.
+        inside = np.where(self.estimate.log_probabilities[high] > -np.inf, inside, np.nan)
+        beyond = after if self.estimate.ended else np.nan
+        cases = [share == 1, share == -np.inf, share == np.inf]
+        return np.select(cases, [values[high], before, beyond], inside)
+
+    def log_probability(self, x: Array) -> Array:
+        return self._between(self.estimate.log_probabilities, x, 0.0, -math.inf)
+
+    def relative_error(self, x: Array) -> Array:
+        errors = self.estimate.relative_errors
+        errors = np.where(self.estimate.log_probabilities > -np.inf, errors, 0.0)
+        return self._between(errors, x, errors[0], 0.0)
+
+    def level(self, p: Array) -> Array:
+        """The least value above which the probability is at most `p`."""
+        levels, logs = self.estimate.levels, self.estimate.log_probabilities
+        with np.errstate(all="ignore"):
+            wanted = np.log(p)
+            after = np.searchsorted(-logs, -wanted - _ROUND_TRIP)
+            low, high = np.maximum(after - 1, 0), np.minimum(after, len(levels) - 1)
+            back = np.nan_to_num((wanted - logs[high]) / (logs[low] - logs[high]), posinf=0.0)
+        x = levels[high] - np.clip(back, 0, 1) * (levels[high] - levels[low])
+        x = np.clip(x, np.minimum(np.nextafter(levels[low], np.inf), levels[high]), levels[high])
+        if self.spacing.step:
+            x = self.spacing.place(np.ceil(count_ticks(x, self.spacing.step, self.spacing.origin)))
+        return np.where(after < len(levels), x, np.nan)

@@ -1,0 +1,66 @@
+"""The figures of a tail, as a table and as plain values."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fastbridge.rare.curve import Curve
+from fastbridge.rare.storage import SIGNS, Subject
+from fastbridge.statistics.text import align, printable, to_error, to_spread
+
+_ROWS = 10
+_STRIDES = 1, 2, 5, 10, 20, 50
+
+
+def relation(subject: Subject) -> str:
+    return ">" if subject.side == "upper" else "<"
+
+
+def _rows(subject: Subject, curve: Curve, most: int) -> list[tuple[float, float, float]]:
+    """Value, probability and relative error at about `most` powers of ten, and where it stops."""
+    least, down_to = curve.deepest, subject.goal.down_to
+    decades = -max(least / math.log(10), math.log10(down_to))
+    stride = next(stride for stride in _STRIDES if decades <= most * stride)
+    powers = [1, *range(stride, math.ceil(decades), stride)]
+    wanted = [0.5, *(10.0**-power for power in powers), math.exp(least), down_to]
+    levels = curve.level(np.maximum(wanted, down_to))
+    levels = np.unique(levels[~np.isnan(levels)])
+    figures = np.exp(curve.log_probability(levels)), curve.relative_error(levels)
+    return list(zip((SIGNS[subject.side] * levels + 0.0).tolist(), *figures, strict=True))
+
+
+def table(subject: Subject, curve: Curve) -> str:
+    name, exact = printable(subject.name), subject.method == "exact"
+    how = "exact" if exact else f"by splitting, seed {subject.goal.seed}"
+    rows = _rows(subject, curve, _ROWS)
+    gaps = np.abs(np.diff([math.inf, *(row[0] for row in rows), -math.inf]))
+    cells = [["x", f"P({name} {relation(subject)} x)", "standard error"]]
+    for (x, p, error), gap in zip(rows, np.minimum(gaps[1:], gaps[:-1]), strict=True):
+        # A row spans decades, so it takes a thousandth of it to fix a probability to 1 %.
+        value = f"{x:.14g}" if curve.spacing.step else to_spread(x, min(gap, abs(x)) / 10)
+        chance = f"{p:.6g}" if exact else f"{float(to_error(p, p * error)):.6g}"
+        cells.append([value, chance, f"{100 * error:.3g} %" if error > 1 else f"{error:.1%}"])
+    lines = [printable(subject.walk.description), f"The {subject.side} tail of {name}, {how}", ""]
+    lines += align([row[: 2 if exact else 3] for row in cells])
+    if curve.estimate.warning:
+        lines.append(f"Warning: {printable(curve.estimate.warning)}")
+    return "\n".join(lines)
+
+
+def figures(subject: Subject, curve: Curve) -> dict[str, Any]:
+    """With a row for every power of ten. Strict JSON has no infinity, so that is None."""
+    names = "level", "probability", "relative_error"
+    rows = [
+        {name: float(x) if math.isfinite(x) else None for name, x in zip(names, row, strict=True)}
+        for row in _rows(subject, curve, 1000)
+    ]
+    return {
+        "walk": subject.walk.description,
+        "observable": subject.name,
+        "side": subject.side,
+        "method": subject.method,
+        "seed": subject.goal.seed,
+        "warning": curve.estimate.warning or None,
+        "tail": rows,
+    }

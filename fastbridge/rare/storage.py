@@ -1,0 +1,65 @@
+"""What a tail records, and its `.npz` file. The format is described in docs/file-format.md.
+
+Users' pickles hold these tuples by position, so a new field goes last and has a default.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastbridge.common.archives import Format, record
+from fastbridge.common.files import PathLike
+from fastbridge.rare.curve import Curve, Spacing
+from fastbridge.rare.estimate import Estimate, Goal
+from fastbridge.statistics.contents import WalkRecord
+
+VERSION = 1
+SIGNS = {"upper": 1.0, "lower": -1.0}
+METHODS = "exact", "splitting"
+
+_FORMAT = Format("tail", VERSION)
+_BY_LEVEL = "levels", "log_probabilities", "relative_errors"
+_BY_EXAMPLE = "example_values", "example_levels", "example_paths"
+
+
+class Subject(NamedTuple):
+    """Whose tail it is, and how it was found."""
+
+    walk: WalkRecord
+    name: str  # Of the observable,
+    definition: str  # and what it measures.
+    side: str
+    method: str
+    goal: Goal
+    version: str  # Of the library.
+
+
+def write(subject: Subject, curve: Curve, path: PathLike) -> None:
+    estimate = curve.estimate
+    header = subject._asdict() | {
+        "walk": subject.walk._asdict(),
+        "goal": subject.goal._asdict(),
+        "spacing": curve.spacing._asdict(),
+        "ended": bool(estimate.ended),
+        "warning": estimate.warning,
+    }
+    _FORMAT.write(path, header, {name: getattr(estimate, name) for name in _BY_LEVEL + _BY_EXAMPLE})
+
+
+def read(path: PathLike) -> tuple[Subject, Curve]:
+    return _FORMAT.read(path, _parse)
+
+
+def _parse(header: Any, archive: Any) -> tuple[Subject, Curve]:
+    estimate = record(Estimate, header | {name: archive[name] for name in _BY_LEVEL + _BY_EXAMPLE})
+    for names in (_BY_LEVEL, _BY_EXAMPLE):
+        if len({len(getattr(estimate, name)) for name in names}) > 1:
+            raise ValueError(f"its {', '.join(names)} differ in length")
+    levels, logs = estimate.levels, estimate.log_probabilities
+    if not (len(levels) and np.all(levels[1:] >= levels[:-1]) and np.all(logs[1:] <= logs[:-1])):
+        raise ValueError("its levels are out of order")
+    parts = {"walk": record(WalkRecord, header["walk"]), "goal": record(Goal, header["goal"])}
+    subject = record(Subject, header | parts)
+    if subject.side not in SIGNS or subject.method not in METHODS:
+        raise ValueError("its side or method is unknown")
+    return subject, Curve(estimate, record(Spacing, header["spacing"]))

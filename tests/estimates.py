@@ -1,0 +1,28 @@
+"""Tails made from estimates that a test writes down, in place of those of splitting."""
+
+from unittest import mock
+
+import numpy as np
+
+from fastbridge.rare.estimate import Estimate
+
+
+def estimate(levels, probabilities, errors=0.1, *, examples=(), n=4, warning="", dtype=float):
+    """Each example is `(value, level)`. Its path is 0, the value, the level, and then zeros."""
+    values, drawn_for = np.array(sorted(examples), float).reshape(-1, 2).T
+    paths = np.zeros((len(values), n + 1), dtype)
+    paths[:, 1], paths[:, 2] = values, drawn_for
+    with np.errstate(divide="ignore"):
+        logs = np.log(np.array(probabilities, float))
+    errors = np.broadcast_to(errors, logs.shape).astype(float)
+    ended = probabilities[-1] == 0
+    return Estimate(np.array(levels, float), logs, errors, ended, values, paths, drawn_for, warning)
+
+
+def splitting_gives(kind, found):
+    return mock.patch.object(kind, "_split", return_value=found, create=True)
+
+
+def tail_of(walk, found, observable="area", **options):
+    with splitting_gives(type(walk), found):
+        return walk.tail(observable, method="splitting", **{"rng": 1} | options)
