@@ -6,6 +6,7 @@ import inspect
 import logging
 import math
 import re
+import warnings
 from argparse import Namespace
 from collections.abc import Iterator
 from typing import Any, BinaryIO
@@ -24,6 +25,8 @@ from fastbridge.common import checks
 from fastbridge.common.extras import require
 from fastbridge.common.progress import progress_bar
 from fastbridge.numerics.streams import resolve_seed
+from fastbridge.planning.parts import NAMES
+from fastbridge.rare.storage import METHODS
 
 _CHUNK_STEPS = 1 << 22
 _CSV_VALUES = 1 << 16  # Turned into text at once.
@@ -101,6 +104,40 @@ def stats(options: Namespace) -> None:
             progress=options.progress,
         )
         report.deliver(summary)
+
+
+def tail(options: Namespace) -> None:
+    report = Report(options)
+    wall = functools.partial(read_steps, decimal=options.decimal)
+    observables = values.observables(options.of or ["max"], wall)
+    if len(observables) > 1:
+        raise ValueError(f"--of takes one observable for a tail, not {', '.join(observables)}")
+    # No name is both a tail's method and a sampler, so one option serves for either.
+    method = sampler = "auto"
+    for name in options.method:
+        if name not in (*METHODS, *NAMES):
+            raise ValueError(
+                f"--method must be auto, {' or '.join(METHODS)}, or a sampler such as ars, not "
+                f"{name!r}"
+            )
+        method, sampler = (name, sampler) if name in METHODS else (method, name)
+    walk = _walk(options, sampler)
+    with _connected(options.scheduler) as client, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        found = walk.tail(
+            observables,
+            down_to=options.down_to,
+            side=options.side,
+            error=options.error,
+            seconds=options.seconds,
+            method=method,
+            rng=options.seed,
+            client=client,
+            progress=options.progress,
+        )
+    for warning in caught:  # It is in the results too, but those may be going to a file.
+        say(f"fastbridge: warning: {warning.message}")
+    report.deliver(found)
 
 
 @contextlib.contextmanager

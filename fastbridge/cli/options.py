@@ -9,7 +9,11 @@ import fastbridge as fb
 from fastbridge.cli.values import LAWS, number
 
 WALKS = {"bridge": "Bridge", "excursion": "Excursion", "meander": "Meander", "walk": "Walk"}
-_NUMBERS = re.compile("--?(start|end|lower|upper|times|through|missing|n|size|seed|rng|first|keep)")
+_NUMBERS = re.compile(
+    "--?(start|end|lower|upper|times|through|missing|n|size|seed|rng|first|keep|down-to|error"
+    "|seconds)"
+)
+_SCHEDULER = "run on the Dask cluster with this scheduler"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -54,15 +58,20 @@ def _add_run(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--method", type=str.lower, default="auto", help="auto (default) or ars")
     add("--size", required=True, type=number, help="the number of walkers, such as 1e6")
-    add("--seed", "--rng", type=number, help="an integer that repeats the run")
     add("--first", type=number, default=0, help="the index of the first walker (default 0)")
+    _add_seed_and_bar(parser)
+
+
+def _add_seed_and_bar(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--seed", "--rng", type=number, help="an integer that repeats the run")
     add("--progress", action=argparse.BooleanOptionalAction, help="force the bar on or off")
 
 
-def _add_report(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("-o", "--out", metavar="FILE", help="save the summary as this .npz file")
+def _add_report(parser: argparse.ArgumentParser, what: str = "summary") -> None:
+    parser.add_argument("-o", "--out", metavar="FILE", help=f"save the {what} as this .npz file")
     parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
-    parser.add_argument("--plot", metavar="FILE", help="draw the distributions in this picture")
+    parser.add_argument("--plot", metavar="FILE", help=f"draw the {what} in this picture")
 
 
 def parse(arguments: Sequence[str]) -> argparse.Namespace:
@@ -84,8 +93,22 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
     add("--bins", action="append", default=[], metavar="NAME=LOW:HIGH:COUNT", help="fixed bins")
     add("--keep", type=number, default=10, help="how many extreme walkers to record (default 10)")
     add("--checkpoint", metavar="FILE", help="save progress here, and resume from it")
-    add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
+    add("--scheduler", metavar="ADDRESS", help=_SCHEDULER)
     _add_report(stats)
+
+    tail = commands.add_parser("tail", help="the far tail of an observable, with its error")
+    _add_walk(tail)
+    add = tail.add_argument
+    add("--of", "--observable", action="append", help="one of those of stats (default max)")
+    add("--down-to", type=number, default=1e-30, metavar="P", help="how far (default 1e-30)")
+    add("--side", type=str.lower, choices=("upper", "lower"), default="upper", help="default upper")
+    add("--error", type=number, default=0.1, help="the relative standard error (default 0.1)")
+    add("--seconds", type=number, help="stop after this long, with a warning")
+    methods = "auto (default), exact or splitting; or a sampler, such as ars, as for stats"
+    add("--method", type=str.lower, action="append", default=[], help=methods)
+    _add_seed_and_bar(tail)
+    add("--scheduler", metavar="ADDRESS", help=_SCHEDULER)
+    _add_report(tail, "tail")
 
     chance = commands.add_parser("probability", help="the chance to stay within walls, and to exit")
     _add_walk(chance)

@@ -13,6 +13,8 @@ from pathlib import Path
 
 from fastbridge.cli.outputs import Output, say, show
 from fastbridge.common.extras import require
+from fastbridge.rare.report import figures
+from fastbridge.rare.tail import Tail
 from fastbridge.statistics.summary import Summary, as_json
 
 
@@ -29,15 +31,16 @@ class Report:
                 raise ValueError(
                     f"--plot must name a picture such as max.png, not {options.plot!r}"
                 )
+            kind = "tail" if options.command == "tail" else "summary"
             for other in (options.out, getattr(options, "checkpoint", None)):
                 if other is not None and os.path.realpath(other) == os.path.realpath(options.plot):
-                    raise ValueError(f"--plot would replace the summary in {other!r}")
+                    raise ValueError(f"--plot would replace the {kind} in {other!r}")
         if self._out is not None:
             self._out.expect("npz", "for text, redirect the table or --json with >")
 
-    def deliver(self, summary: Summary) -> None:
+    def deliver(self, result: Summary | Tail) -> None:
         """Try every output: what a long run found must not be lost because one of them fails."""
-        steps: list[Callable[[Summary], None]] = [self._print]
+        steps: list[Callable[[Summary | Tail], None]] = [self._print]
         if self._out is not None:
             steps.insert(0, partial(_save, self._out))
         if self._plot is not None:
@@ -45,15 +48,19 @@ class Report:
         errors = []
         for step in steps:
             try:
-                step(summary)
+                step(result)
             except (OSError, ValueError) as error:
                 errors.append(error)
         if errors:  # A closed pipe is the least of them.
             raise min(errors, key=lambda error: isinstance(error, BrokenPipeError))
 
-    def _print(self, summary: Summary) -> None:
-        text = json.dumps(as_json(summary), indent=2) if self._json else str(summary)
+    def _print(self, result: Summary | Tail) -> None:
+        text = json.dumps(_figures(result), indent=2) if self._json else str(result)
         (say if self._out is not None and self._out.is_stdout else show)(text)
+
+
+def _figures(result: Summary | Tail) -> dict[str, object]:
+    return figures(result._subject, result._curve) if isinstance(result, Tail) else as_json(result)
 
 
 def chances(walk: str, logs: dict[str, float], *, as_json: bool) -> str:
@@ -69,24 +76,28 @@ def chances(walk: str, logs: dict[str, float], *, as_json: bool) -> str:
     return json.dumps(found, indent=2)
 
 
-def _save(out: Output, summary: Summary) -> None:
+def _save(out: Output, result: Summary | Tail) -> None:
     if not out.is_stream:
-        summary.save(out.path)
+        result.save(out.path)
         return
     with tempfile.TemporaryDirectory() as folder, out.open() as stream:
-        summary.save(copy := Path(folder, "summary.npz"))
+        result.save(copy := Path(folder, "result.npz"))
         stream.write(copy.read_bytes())
 
 
-def _draw(out: Output, summary: Summary) -> None:
+def _draw(out: Output, result: Summary | Tail) -> None:
     from matplotlib.figure import Figure
 
     from fastbridge import plot
 
-    figure = Figure(figsize=(10, 3.4 * len(summary)), layout="constrained")
-    panels = figure.subplots(len(summary), 2, squeeze=False)
-    for name, (bulk, tail) in zip(summary, panels, strict=True):
-        plot.distribution(summary, name, ax=bulk)
-        plot.distribution(summary, name, tail=True, ax=tail)
+    if isinstance(result, Tail):
+        figure = Figure(layout="constrained")
+        plot.tail(result, ax=figure.subplots())
+    else:
+        figure = Figure(figsize=(10, 3.4 * len(result)), layout="constrained")
+        panels = figure.subplots(len(result), 2, squeeze=False)
+        for name, (bulk, tail) in zip(result, panels, strict=True):
+            plot.distribution(result, name, ax=bulk)
+            plot.distribution(result, name, tail=True, ax=tail)
     with out.open() as file:
         figure.savefig(file, format=out.suffix, dpi=130)
