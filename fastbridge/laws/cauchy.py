@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from fastbridge.common import checks
-from fastbridge.laws.base import RealLaw, StandardForm
+from fastbridge.laws.base import StandardForm
+from fastbridge.laws.clocks import InverseGammaShape
+from fastbridge.laws.elliptical import IsotropicLaw
 from fastbridge.tables.density import Density
 from fastbridge.tables.lookup import Array
 from fastbridge.tables.propagators import Shape
@@ -15,6 +16,8 @@ from fastbridge.tables.propagators import Shape
 
 @dataclass(frozen=True)
 class CauchyShape(Shape):
+    clock = StandardForm(InverseGammaShape(0.5))
+
     def density(self) -> Density:
         return Density(lambda z: self.log_propagator(z, 1), self.support, 0.0, 2.0, smooth=True)
 
@@ -24,24 +27,34 @@ class CauchyShape(Shape):
     def log_propagator(self, z: Array, jumps: int) -> Array:
         return math.log(jumps / math.pi) - 2 * np.log(np.hypot(z, jumps))
 
+    def log_radial(self, r: Array, jumps: Any, dim: int) -> Array:
+        half = (dim + 1) / 2
+        constant = math.lgamma(half) - half * math.log(math.pi) + math.log(jumps)
+        return constant - (dim + 1) * np.log(np.hypot(r, jumps))
 
-@dataclass(frozen=True, kw_only=True)
-class Cauchy(RealLaw):
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Cauchy(IsotropicLaw):
     """Cauchy jumps.
 
     Parameters
     ----------
-    loc : float, default 0
-        The median of a jump.
+    loc : float or array_like, default 0
+        The median of a jump. With `dim` it may be a vector.
     scale : float, default 1
         The half-width of its density at half height.
+    dim : int, optional
+        The number of dimensions, from 1 to 16. The jump is then the same in all directions about
+        `loc`. Each coordinate has the law of one dimension, but they are not independent: a giant
+        jump is giant in all of them.
     """
 
-    loc: float = 0.0
+    loc: Any = 0.0
     scale: float = 1.0
+    dim: int | None = None
 
     def __post_init__(self) -> None:
-        self._set(loc=checks.finite("loc", self.loc), scale=checks.positive("scale", self.scale))
+        self._check_frame()
 
-    def _standard_form(self) -> StandardForm:
-        return StandardForm(CauchyShape(), self.loc, self.scale)
+    def _coordinate(self, loc: float) -> StandardForm:
+        return StandardForm(CauchyShape(), loc, self.scale)

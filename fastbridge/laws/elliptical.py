@@ -2,6 +2,7 @@
 
 Each coordinate of `z` has a standard symmetric law of one dimension, whose shape gives the density
 of `z` as `log_radial(r, jumps, dim)`: that of a sum of `jumps`, at any point at a distance `r`.
+Unless it is Gaussian the shape also has a `clock`, which `clocks` describes.
 """
 
 import functools
@@ -14,7 +15,9 @@ import numpy as np
 
 from fastbridge.common import checks
 from fastbridge.laws.base import RealLaw, SpaceForm, StandardForm
+from fastbridge.tables.fit import Layout, fit
 from fastbridge.tables.lookup import Array
+from fastbridge.tables.table import Table
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,11 @@ class Elliptical(SpaceForm):
     def in_time(self) -> StandardForm:
         return StandardForm(self.shape)
 
+    @property
+    def radial_table(self) -> Table:
+        """The log-density of `z` at a point, by its distance from 0 to `MAX_REAL`, for kernels."""
+        return _radial_table(self.shape, self.dim)
+
     def radii(self, x: Array, jumps: Any) -> Array:
         """The length of the sum of `z` that takes `jumps` jumps to each point."""
         with np.errstate(over="ignore", invalid="ignore"):
@@ -73,6 +81,17 @@ class Elliptical(SpaceForm):
         radii, out = self.radii(x, jumps), np.full(len(x), -np.inf)
         out[radii < np.inf] = self.shape.log_radial(radii[radii < np.inf], jumps, self.dim)
         return np.asarray(out - np.log(np.diag(self.matrix)).sum())
+
+
+@functools.lru_cache(maxsize=32)
+def _radial_table(shape: Any, dim: int) -> Table:
+    span = np.array([[0.0, checks.MAX_REAL]])
+    peak = float(shape.log_radial(np.zeros(1), 1, dim)[0])
+    core = math.exp(min(-peak / dim, 0.0))
+    layout = Layout(span, 0.0, core, -np.inf, False, np.empty((0, 3)))
+    table = fit(lambda r: shape.log_radial(r, 1, dim), layout, shape.tolerance / 5)
+    assert table is not None
+    return table
 
 
 class IsotropicLaw(RealLaw):

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from fastbridge.common import checks
-from fastbridge.laws.base import RealLaw, StandardForm
+from fastbridge.laws import clocks
+from fastbridge.laws.base import StandardForm
 from fastbridge.laws.cauchy import CauchyShape
+from fastbridge.laws.elliptical import IsotropicLaw
 from fastbridge.laws.gaussian import GaussianShape
 from fastbridge.laws.stable_density import log_density_s0, log_density_s1, tangent
 from fastbridge.tables.density import Density
@@ -62,9 +64,27 @@ class StableShape(Shape):
         shift, scale = self.rescaling(jumps)
         return tabulated_log_propagator(self, (z - shift) / scale, 1) - math.log(scale)
 
+    @property
+    def clock(self) -> StandardForm:
+        """For `beta = 0`: the one-sided law with `E exp(−λ V) = exp(−(2 λ)^(α/2))`."""
+        half = self.alpha / 2
+        shape, scale = StableShape(half, 1.0), 2 * math.hypot(1, tangent(half)) ** (-1 / half)
+        return StandardForm(shape, 0.0 - scale * shape.support[0], scale)
 
-@dataclass(frozen=True)
-class Stable(RealLaw):
+    def log_radial(self, r: Array, jumps: Any, dim: int) -> Array:
+        scale = self.rescaling(jumps)[1]
+        with np.errstate(over="ignore"):
+            return clocks.log_radial(self, self.alpha, r / scale, 1, dim) - dim * math.log(scale)
+
+    def log_tail(self, r: Array, dim: int) -> Array:
+        alpha = self.alpha
+        gammas = math.lgamma((dim + alpha) / 2) - math.lgamma(1 - alpha / 2)
+        constant = gammas + math.log(alpha * 2 ** (alpha - 1) / math.pi ** (dim / 2))
+        return np.asarray(constant - (alpha + dim) * np.log(r))
+
+
+@dataclass(frozen=True, repr=False)
+class Stable(IsotropicLaw):
     """Lévy stable jumps, with the parameters of `scipy.stats.levy_stable`.
 
     Parameters
@@ -72,37 +92,48 @@ class Stable(RealLaw):
     alpha : float
         The index, from 0.1 to 2. Below 2, tails fall as `abs(x) ** -(alpha + 1)`.
     beta : float, default 0
-        The skewness, from -1 to 1.
+        The skewness, from -1 to 1. With `dim` it must be 0.
     loc, scale : float, default 0 and 1
-        The location and scale. `Stable(2)` is Gaussian with variance 2.
+        The location and scale. `Stable(2)` is Gaussian with variance 2. With `dim`, `loc` may be a
+        vector.
     parameterization : {"S1", "S0"}, default "S1"
         What `loc` means when `beta` is not 0. Only S0 is continuous at `alpha = 1`.
+    dim : int, optional
+        The number of dimensions, from 1 to 16. The jump is then the same in all directions about
+        `loc`. Each coordinate has the law of one dimension, but they are not independent: a giant
+        jump is giant in all of them.
     """
 
     alpha: float
     beta: float = 0.0
     _: KW_ONLY
-    loc: float = 0.0
+    loc: Any = 0.0
     scale: float = 1.0
     parameterization: str = "S1"
+    dim: int | None = None
 
     def __post_init__(self) -> None:
         self._set(alpha=checks.within("alpha", self.alpha, MIN_ALPHA, 2))
         self._set(beta=checks.within("beta", self.beta, -1, 1))
-        self._set(loc=checks.finite("loc", self.loc), scale=checks.positive("scale", self.scale))
+        self._check_frame()
+        if self.dim and self.beta:
+            raise ValueError(
+                f"beta must be 0 with dim={self.dim}, where jumps are the same in all directions, "
+                f"not {self.beta:g}"
+            )
         if self.parameterization not in ("S0", "S1"):
             raise ValueError(
                 f"parameterization must be 'S0' or 'S1', not {self.parameterization!r}"
             )
 
-    def _standard_form(self) -> StandardForm:
+    def _coordinate(self, loc: float) -> StandardForm:
         alpha, beta, scale = self.alpha, self.beta, self.scale
         if alpha == 2:
-            return StandardForm(GaussianShape(), self.loc, math.sqrt(2) * scale)
+            return StandardForm(GaussianShape(), loc, math.sqrt(2) * scale)
         if alpha == 1 and beta == 0:
-            return StandardForm(CauchyShape(), self.loc, scale)
+            return StandardForm(CauchyShape(), loc, scale)
         shape = StableShape(alpha, beta)
         # The S0 location of a law, less its S1 location.
         offset = beta * scale * (2 / math.pi * math.log(scale) if alpha == 1 else tangent(alpha))
         shift = offset * (shape.in_s0 - (self.parameterization == "S0"))
-        return StandardForm(shape, self.loc + shift, scale)
+        return StandardForm(shape, loc + shift, scale)

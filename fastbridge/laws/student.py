@@ -3,12 +3,15 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
 import numpy as np
 
 from fastbridge.common import checks
-from fastbridge.laws.base import RealLaw, StandardForm
+from fastbridge.laws import clocks
+from fastbridge.laws.base import StandardForm
 from fastbridge.laws.cauchy import CauchyShape
+from fastbridge.laws.elliptical import IsotropicLaw
 from fastbridge.laws.student_tables import has_gap, log_peak, student_tables
 from fastbridge.tables.density import Density
 from fastbridge.tables.lookup import Array
@@ -33,36 +36,60 @@ class StudentShape(Shape):
         with np.errstate(all="ignore"):
             return student_tables(self, self.df, counts, depth, known)
 
+    @property
+    def clock(self) -> StandardForm:
+        shape = clocks.InverseGammaShape(self.df / 2)
+        return StandardForm(shape, shape.origin)
+
+    def log_radial(self, r: Array, jumps: int, dim: int) -> Array:
+        if jumps == 1:
+            return self.log_tail(r, dim)
+        return clocks.log_radial(self, self.df, r, jumps, dim)
+
+    def log_tail(self, r: Array, dim: int) -> Array:
+        """That of one jump, at any distance. Each coordinate adds a degree of freedom."""
+        df = self.df
+        peak = sum(log_peak(df + i) + math.log1p(i / df) / 2 for i in range(dim))
+        return self._fallen(r, peak, dim)
+
     def _log_density(self, z: Array) -> Array:
+        return self._fallen(z, log_peak(self.df), 1)
+
+    def _fallen(self, z: Array, peak: float, dim: int) -> Array:
         df = self.df
         ratio = np.abs(z) / math.sqrt(df)
         near = np.log1p(np.minimum(ratio, 1e100) ** 2)
-        return log_peak(df) - (df + 1) / 2 * (near + 2 * np.log(np.maximum(ratio / 1e100, 1)))
+        return peak - (df + dim) / 2 * (near + 2 * np.log(np.maximum(ratio / 1e100, 1)))
 
 
-@dataclass(frozen=True)
-class StudentT(RealLaw):
+@dataclass(frozen=True, repr=False)
+class StudentT(IsotropicLaw):
     """Jumps from Student's t distribution, whose tails fall as `abs(x) ** -(df + 1)`.
 
     Parameters
     ----------
     df : float, default 3
         The degrees of freedom: any real number above 0.
-    loc : float, default 0
-        The median of a jump.
+    loc : float or array_like, default 0
+        The median of a jump. With `dim` it may be a vector.
     scale : float, default 1
         What the standard variable is multiplied by.
+    dim : int, optional
+        The number of dimensions, from 1 to 16. The jump is then the same in all directions about
+        `loc`. Each coordinate has the law of one dimension, but they are not independent: a giant
+        jump is giant in all of them.
     """
 
     df: float = 3.0
     _: KW_ONLY
-    loc: float = 0.0
+    loc: Any = 0.0
     scale: float = 1.0
+    dim: int | None = None
 
     def __post_init__(self) -> None:
         self._set(df=checks.positive("df", self.df))
-        self._set(loc=checks.finite("loc", self.loc), scale=checks.positive("scale", self.scale))
+        self._check_frame()
 
-    def _standard_form(self) -> StandardForm:
+    def _coordinate(self, loc: float) -> StandardForm:
         shape = CauchyShape() if self.df == 1 else StudentShape(self.df)
-        return StandardForm(shape, self.loc, self.scale)
+        return StandardForm(shape, loc, self.scale)
