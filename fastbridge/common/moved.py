@@ -7,7 +7,11 @@ from types import ModuleType
 from typing import Any
 
 MOVED = {
-    "fastbridge.marginals": "fastbridge.exact.marginals",
+    "fastbridge.marginals": "fastbridge.exact.former",
+    "fastbridge.exact.marginals": "fastbridge.exact.former",
+    "fastbridge.exact.edges": "fastbridge.exact.former",
+    "fastbridge.exact.on_grid": "fastbridge.exact.former",
+    "fastbridge.exact.parts": "fastbridge.exact.former",
     "fastbridge.numerics.records": "fastbridge.compiler.records",
 }
 

@@ -6,6 +6,7 @@ A potential counts for its greatest weight within these limits, so they should b
 import numpy as np
 
 from fastbridge.constraints.courses import Axis, intersection
+from fastbridge.constraints.problem import Problem
 from fastbridge.tables.lookup import Array
 from fastbridge.tables.quadrature import log_moment
 from fastbridge.tables.table import Table
@@ -38,3 +39,33 @@ def of_stable_jumps(standard: Table, axis: Axis) -> Array:
     with np.errstate(over="ignore"):
         spans = loc - k[:, None] * axis.frame.loc + scale * [standard.low, standard.high]
         return np.vstack([[0.0, 0.0], spans / axis.frame.scale])
+
+
+def of_positions(problem: Problem) -> Array:
+    """The lowest and the highest path of one gap without pins, for all that its walls allow."""
+    walls, time = problem.walls_by_step.copy(), problem.elapsed(np.arange(problem.n + 1))
+    walls[0] = problem.start
+    walls[-1] = walls[-1] if problem.end is None else problem.end
+    for side, sign in enumerate((1, -1)):
+        # Ahead, a low position rises by the least jump at least; back, it falls by the greatest.
+        for order, jump in zip((1, -1), problem.jump_range[::sign], strict=True):
+            if np.isfinite(jump):
+                level = sign * (walls[:, side] - time * jump)
+                pushed = np.maximum.accumulate(level[::order])[::order]
+                walls[:, side] = np.where(
+                    pushed > level, sign * pushed + time * jump, walls[:, side]
+                )
+    return walls
+
+
+def of_position(problem: Problem, m: int, origin: Array) -> tuple[Array, Array]:
+    """Bounds on `origin` plus the first `m` jumps, for each gap. Between walls there is one."""
+    if problem.is_walled:
+        low, high = of_positions(problem)[m] + (origin - problem.start)
+        return low, high
+    (least, most), before = problem.jump_range, problem.elapsed(m)
+    low, high = origin + before * least, origin + before * most
+    if problem.end is None:
+        return low, high
+    end, after = problem.end + (origin - problem.start), problem.elapsed(problem.n, m)
+    return np.maximum(low, end - after * most), np.minimum(high, end - after * least)

@@ -224,6 +224,10 @@ class StepTables:
         needed = float(self.backward.largest_scale(jumps - 1) - chance + MARGIN + _CLEARANCE)
         return min(needed, DEPTHS[-1]) if self.complete else needed
 
+    def margin(self, ways: Array, jumps: int) -> float:
+        """These tables leave out under `exp(-margin)` of the law of a walker from `ways`."""
+        return self.depth - self.depth_needed(ways, jumps, forward=True) + MARGIN
+
     def covers(self, way: Array, jumps: int) -> bool:
         """Whether these tables are right for a walker with that way and that many jumps left."""
         low, high = self._needed(self._back)[jumps]
@@ -274,14 +278,15 @@ def check_steps(problem: Problem, what: str | None = None) -> None:
 at_depth = functools.lru_cache(maxsize=6)(StepTables)
 
 
-def step_tables(problem: Problem, *, forward: bool = False) -> StepTables:
+def step_tables(problem: Problem, *, forward: bool = False, spare: float = 0.0) -> StepTables:
     """The shallowest tables that are right for a problem with at least one free step.
 
-    `forward` asks that the forward tables be right as well.
+    `forward` asks that the forward tables be right as well, and `spare` for that much more depth.
     """
     check_steps(problem)
     is_plain = not problem.is_walled and problem.times is None
     needed = free_propagators(problem).depth if is_plain else DEPTHS[0]
+    needed = max(needed, spare)
     gain = 0.0
     for depth in DEPTHS:
         if needed <= depth or needed == np.inf:
@@ -294,6 +299,7 @@ def step_tables(problem: Problem, *, forward: bool = False) -> StepTables:
                     "it falls as fast as the jumps' log-density; bound it below, or add a wall"
                 )
             needed = tables.depth_needed(tables.ways, problem.n, forward=forward)
+            needed = max(needed, min(needed + spare, DEPTHS[-1]))
             if needed <= depth:
                 _check_error(tables.backward, problem.n - 1)
                 return tables

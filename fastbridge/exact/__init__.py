@@ -1,1 +1,1 @@
-"""Exact laws of the positions and jumps of a constrained walk."""
+"""Exact laws of the positions, jumps, extremes and passages of a constrained walk."""

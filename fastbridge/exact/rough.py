@@ -16,21 +16,25 @@ from fastbridge.tables.propagators import MARGIN
 from fastbridge.tables.sites import Sites, log_sum
 from fastbridge.tables.table import EVERYWHERE, Table, everywhere
 
-_MARGIN_BETWEEN_WALLS = 170.0  # Probabilities are right down to about 10⁻⁶⁰.
 _MARGIN_OF_A_NUMBER = 25.0
 
 
-def factors(problem: Problem, law: Finite, m: int) -> tuple[Sites, Sites | Table, Array]:
-    """The weights of the sum of the first `m` jumps and of the way then left, and their total."""
+def factors(
+    problem: Problem, law: Finite, m: int, margin: float
+) -> tuple[Sites, Sites | Table, Array]:
+    """The weights of the sum of the first `m` jumps and of the way then left, and their total.
+
+    Between walls they leave out under `exp(-margin)` of the law.
+    """
     if problem.is_walled:
-        return _between_walls(problem, m)
+        return _between_walls(problem, m, margin)
     if problem.end is not None:
         return _of_bridge(problem, m)
     sums = _sums(law, np.array(law.extent(m, -UNDERFLOW)), m, UNDERFLOW)
     return sums, everywhere(integer=True), np.array(EVERYWHERE)
 
 
-def _between_walls(problem: Problem, m: int) -> tuple[Sites, Sites, Array]:
+def _between_walls(problem: Problem, m: int, margin: float) -> tuple[Sites, Sites, Array]:
     def attempt(guides: Guides) -> Attempt:
         left = problem.n - m
         forward, backward = guides.forward(m), guides.backward(left, left)
@@ -38,7 +42,7 @@ def _between_walls(problem: Problem, m: int) -> tuple[Sites, Sites, Array]:
         chance = log_sum(*first.positive, second, guides.ways)
         return Attempt((first, second, guides.ways), chance, forward.complete and backward.complete)
 
-    return deep_enough(problem, _MARGIN_BETWEEN_WALLS, attempt)
+    return deep_enough(problem, margin, attempt)
 
 
 def _of_bridge(problem: Problem, m: int) -> tuple[Sites, Sites, Array]:

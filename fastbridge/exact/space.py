@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 
 from fastbridge.common import checks
 from fastbridge.constraints.space import SpaceProblem
-from fastbridge.exact import parts, probabilities
+from fastbridge.exact import positions, probabilities
+from fastbridge.exact.distribution import Distribution
 from fastbridge.laws.base import SpaceForm, log_propagator, tabulating
 from fastbridge.tables.lookup import Array
 
@@ -135,13 +136,8 @@ def _free(problem: SpaceProblem, m: int) -> LogDensity:
 
 def _between_walls(problem: SpaceProblem, m: int) -> LogDensity:
     if problem.axes:
-        laws = problem.by_axis(lambda axis: parts.marginal(axis, m))
-
-        def product(x: Array) -> Array:
-            with np.errstate(divide="ignore"):
-                return np.asarray(sum(np.log(law.pdf(x[..., i])) for i, law in enumerate(laws)))
-
-        return product
+        laws = problem.by_axis(lambda axis: Distribution(positions.marginal(axis, m)))
+        return lambda x: np.asarray(sum(law.logpdf(x[..., i]) for i, law in enumerate(laws)))
     gaps, which = problem.distinct()
     each = [WALLED[type(problem.form)].log_marginal(problem.only(gap), m) for gap in gaps]
 

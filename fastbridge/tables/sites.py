@@ -8,6 +8,9 @@ from typing import Any
 import numpy as np
 
 from fastbridge.tables.lookup import Array
+from fastbridge.tables.table import EVERYWHERE
+
+_HEADROOM = 300.0  # Raising all terms by this keeps those that matter from underflowing.
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,17 +37,21 @@ class Sites:
         return index.astype(np.float64) + self.low, self.logs[index]
 
 
-def log_sum(
-    x: Array, logs: Array, other: Callable[[Array], Array], s: Any, below: Any = None
-) -> Array:
-    """The logarithm of `Σ exp(logs + other(s − x))`, over all the rising `x` or those `below`."""
-    s, counts = np.broadcast_arrays(s, len(x) if below is None else np.searchsorted(x, below))
-    out = np.full(s.shape, -np.inf)
+def log_sum(x: Array, logs: Array, other: Callable[[Array], Array], s: Any) -> Array:
+    """The logarithm of `Σ exp(logs + other(s − x))`, for each `s`."""
+    out = np.full(np.shape(s), -np.inf)
     for total in np.unique(s):
         terms = logs + other(total - x)
         top = terms.max(initial=-np.inf)
         if top > -np.inf:
-            sums = np.append(0.0, np.cumsum(np.exp(terms - top)))
-            with np.errstate(divide="ignore"):
-                out[s == total] = top + np.log(sums[counts[s == total]])
+            out[s == total] = top + np.log(np.exp(terms - top).sum())
     return out
+
+
+def log_partial_sums(logs: Array) -> Array:
+    """Rows of the logarithms of the sums of the first 0, 1, 2 … terms, and of the others."""
+    level = logs.max(initial=-EVERYWHERE) - _HEADROOM
+    terms, sums = np.exp(logs - level), np.zeros((2, len(logs) + 1))
+    sums[0, 1:], sums[1, :-1] = np.cumsum(terms), np.cumsum(terms[::-1])[::-1]
+    with np.errstate(divide="ignore"):
+        return np.asarray(np.log(sums) + level)

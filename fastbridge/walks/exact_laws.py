@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from fastbridge.common import checks
 from fastbridge.constraints.problem import ImpossibleError
 from fastbridge.constraints.space import SpaceProblem
-from fastbridge.exact import parts, probabilities, space
-from fastbridge.exact.on_grid import on_grid
+from fastbridge.exact import positions, probabilities, space
+from fastbridge.exact.distribution import Distribution, Source, Ticks
+from fastbridge.exact.forms import Form
 from fastbridge.laws.base import check_one_dimension, tabulating
 from fastbridge.tables.lookup import Array
 from fastbridge.walks.definition import Definition
@@ -31,14 +32,17 @@ class ExactLaws(Definition):
         Returns
         -------
         law
-            An object with `cdf(x)`, and with `pdf(x)` or, for jumps on a grid, `pmf(x)`. They
-            broadcast `x` against `start` and `end`.
+            An object with SciPy's `cdf`, `sf`, `logcdf`, `logsf`, `ppf`, `isf`, `mean` and `std`,
+            and with `pdf` and `logpdf` or, for jumps on a grid, `pmf` and `logpmf`. They broadcast
+            their argument against `start` and `end`. In several dimensions it has only the density
+            or the masses, of points on a last axis.
         """
+        m = checks.whole("m", m, 0, self.n)
         with tabulating(self.jumps):
             if isinstance(self._posed, SpaceProblem):
-                return space.marginal(self._posed, checks.whole("m", m, 0, self.n))
-            law = parts.marginal(self._problem, checks.whole("m", m, 0, self.n))
-        return on_grid(law, self._grid.tick, self._grid.origin) if self._grid else law
+                return space.marginal(self._posed, m)
+            form = positions.marginal(self._problem, m)
+        return self._of_positions(form, Source(self, "marginal", (m,)))
 
     def effective_jump(self, y: ArrayLike, m: int) -> Any:
         """The exact law of the next jump of a walker that is at `y` after `m` jumps.
@@ -61,10 +65,16 @@ class ExactLaws(Definition):
         try:
             site = self._grid.ticks("y", place) if self._grid else place
             with tabulating(self.jumps), self._explaining():
-                law = parts.effective_jump(self._problem, site, m)
+                form = positions.effective_jump(self._problem, site, m)
         except ImpossibleError as error:
             raise ValueError(f"no path goes on from y={place} at step m={m}: {error}") from None
-        return on_grid(law, self._grid.tick, 0.0) if self._grid else law
+        ticks = Ticks(self._grid.tick, 0.0) if self._grid else None
+        batch = np.broadcast_shapes(place.shape, self._given.batch)
+        return Distribution(form, batch, ticks, Source(self, "effective_jump", (place[()], m)))
+
+    def _of_positions(self, form: Form, source: Source) -> Distribution:
+        ticks = Ticks(self._grid.tick, self._grid.origin) if self._grid else None
+        return Distribution(form, self._given.batch, ticks, source)
 
     def stay_probability(self, *, log: bool = False) -> Any:
         """The chance of meeting the walls and windows, for a walk with only the ends and pins.

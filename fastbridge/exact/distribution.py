@@ -1,0 +1,215 @@
+"""The one class of exact law that users see."""
+
+import contextlib
+import functools
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastbridge.common import checks
+from fastbridge.exact.forms import FAINTEST, HIGH, LOW, WIDTH, Form, Gaps
+from fastbridge.exact.moments import moment
+from fastbridge.exact.quantiles import quantiles
+from fastbridge.laws.base import reduce_by_value, tabulating
+from fastbridge.laws.ticks import as_ratio, count_ticks, decimals
+from fastbridge.tables.fit import EPSILON
+from fastbridge.tables.lookup import Array
+
+_LOG_ROUNDING = 0.1  # The most by which the rounding of a probability near 1 may move its log-odds.
+
+
+class Source(NamedTuple):
+    """The call that made a law. It is what the law prints, and all that it pickles."""
+
+    walk: Any
+    method: str
+    arguments: tuple[Any, ...]
+
+
+class Ticks(NamedTuple):
+    """The grid whose sites a form counts."""
+
+    tick: float
+    origin: Any
+
+
+class _Only:
+    """A method that only some laws have, so that `hasattr` tells densities from masses."""
+
+    def __init__(self, method: Callable[..., Any]) -> None:
+        self._method = method
+        functools.update_wrapper(self, method)  # type: ignore[arg-type]
+
+    def __get__(self, law: Any, owner: type) -> Any:
+        if law is None:
+            return self._method
+        name, form = self._method.__name__, law._form
+        if name.endswith("pmf") != form.integer and np.any(form.outline[LOW] < form.outline[HIGH]):
+            other = name[:-2] + ("mf" if form.integer else "df")
+            kind = "values on a grid" if form.integer else "real values"
+            raise AttributeError(f"a law of {kind} has no {name}; use {other}")
+        return self._method.__get__(law)
+
+
+class Distribution:
+    """An exact law, as `law`, `marginal` and `effective_jump` return it.
+
+    It has SciPy's methods, which broadcast their argument against the walk's `start` and `end`.
+    Both tails keep their relative accuracy down to 1e-300; a probability too small for a float is
+    0, and its logarithm `-inf`. Real values have `pdf` and `logpdf`, values on a grid `pmf` and
+    `logpmf`, and a value that is certain has both.
+    """
+
+    def __init__(
+        self,
+        form: Form,
+        batch: tuple[int, ...] = (),
+        ticks: Ticks | None = None,
+        source: Source | None = None,
+    ) -> None:
+        self._form, self._ticks, self._source = form, ticks, source
+        gaps = np.arange(form.outline[0].size).reshape(form.outline.shape[1:])
+        shape = np.broadcast_shapes(gaps.shape, batch, np.shape(ticks.origin if ticks else 0))
+        self._gaps = np.broadcast_to(gaps, shape)
+        self._moments: dict[int, Array] = {}
+
+    def __repr__(self) -> str:
+        if self._source is None:
+            return "<exact law>"
+        walk, method, arguments = self._source
+        shown = (f"<array of shape {np.shape(x)}>" if np.ndim(x) else repr(x) for x in arguments)
+        return f"{walk!r}.{method}({', '.join(shown)})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self._source is None:
+            return reduce_by_value(Distribution, self._form, self._gaps.shape, self._ticks)
+        walk, method, arguments = self._source
+        return getattr(walk, method), arguments
+
+    @contextlib.contextmanager
+    def _working(self) -> Iterator[None]:
+        """Some tables are built only now."""
+        with tabulating(self._source.walk.jumps if self._source else "these"):
+            yield
+
+    def _rows(self, name: str, values: Array) -> tuple[Array, Gaps, tuple[int, ...]]:
+        try:
+            values, gaps = np.broadcast_arrays(values, self._gaps)
+        except ValueError:
+            raise ValueError(
+                f"{name} of shape {values.shape} does not broadcast against the law's shape "
+                f"{self._gaps.shape}, which is that of the walk's ends"
+            ) from None
+        return values.ravel(), gaps.ravel(), values.shape
+
+    def _sites(self, x: ArrayLike) -> tuple[Array, Gaps, tuple[int, ...]]:
+        points, gaps, shape = self._rows("x", checks.arguments("x", x))
+        if self._ticks:
+            points = count_ticks(points.reshape(shape), *self._ticks).ravel()
+        return points, gaps, shape
+
+    def _placed(self, sites: Array) -> Any:
+        """The values of some sites: on a grid, the very floats that paths have."""
+        if self._ticks is None:
+            return sites[()]
+        numerator, denominator = as_ratio(self._ticks.tick)
+        finer = 10.0 ** (decimals(np.asarray(self._ticks.origin * denominator)) or 0)
+        origin = count_ticks(self._ticks.origin * (denominator * finer), 1.0)
+        return ((origin + sites * (numerator * finer)) / (denominator * finer))[()]
+
+    def _log_density(self, x: ArrayLike) -> Array:
+        points, gaps, shape = self._sites(x)
+        form, unit = self._form, 0.0
+        if form.integer:
+            points = np.where(points == np.rint(points), points, np.inf)
+        else:
+            unit = np.log(form.of(gaps)[WIDTH])
+        with self._working():
+            logs = form.density(points, gaps)
+        return np.where(logs + np.maximum(unit, 0) < FAINTEST, -np.inf, logs).reshape(shape)
+
+    def _log_tails(self, x: ArrayLike, *, strict: bool = False) -> Array:
+        """Of a value up to `x`, and above it. With `strict`, below `x`, and from it on."""
+        points, gaps, shape = self._sites(x)
+        if self._form.integer:
+            points = np.ceil(points) if strict else np.floor(points)
+        with self._working():
+            logs = self._form.tails(points, gaps, strict=strict)
+        return np.where(logs < FAINTEST, -np.inf, logs + 0.0).reshape(2, *shape)
+
+    def _log_below(self, x: ArrayLike) -> Any:
+        """The logarithm of the probability of a value strictly below `x`."""
+        return self._log_tails(x, strict=True)[0][()]
+
+    @_Only
+    def pdf(self, x: ArrayLike) -> Any:
+        """The density at `x`. It leaves out an atom, such as a maximum at the start."""
+        with np.errstate(over="ignore"):
+            return np.exp(self.logpdf(x))
+
+    @_Only
+    def logpdf(self, x: ArrayLike) -> Any:
+        """The logarithm of `pdf`. It is infinite at a value that is certain."""
+        logs = self._log_density(x)
+        return (np.where(logs == 0, np.inf, logs) if self._form.integer else logs)[()]
+
+    @_Only
+    def pmf(self, x: ArrayLike) -> Any:
+        """The probability of `x`. A value within rounding of a tick is on it."""
+        return np.exp(self.logpmf(x))
+
+    @_Only
+    def logpmf(self, x: ArrayLike) -> Any:
+        """The logarithm of `pmf`."""
+        return np.minimum(self._log_density(x), 0.0)[()]
+
+    def cdf(self, x: ArrayLike) -> Any:
+        """The probability of a value up to and including `x`."""
+        return np.exp(self.logcdf(x))
+
+    def logcdf(self, x: ArrayLike) -> Any:
+        """The logarithm of `cdf`."""
+        return self._log_tails(x)[0][()]
+
+    def sf(self, x: ArrayLike) -> Any:
+        """The probability of a value above `x`."""
+        return np.exp(self.logsf(x))
+
+    def logsf(self, x: ArrayLike) -> Any:
+        """The logarithm of `sf`."""
+        return self._log_tails(x)[1][()]
+
+    def _quantiles(self, q: ArrayLike, sign: int) -> Any:
+        chances, gaps, shape = self._rows("q", checks.arguments("q", q))
+        if (bad := (chances < 0) | (chances > 1)).any():
+            raise ValueError(f"q must be a probability, from 0 to 1, not {chances[bad][0]:g}")
+        with np.errstate(divide="ignore"):
+            odds = sign * (np.log(chances) - np.log1p(-chances))
+            slack = np.minimum(EPSILON / (1 - chances), _LOG_ROUNDING)
+        with self._working():
+            return self._placed(quantiles(self._form, odds, gaps, slack).reshape(shape))
+
+    def ppf(self, q: ArrayLike) -> Any:
+        """The least value whose `cdf` is at least `q`. At 0 and 1, a bound on all values."""
+        return self._quantiles(q, 1)
+
+    def isf(self, q: ArrayLike) -> Any:
+        """The least value whose `sf` is at most `q`. At 0 and 1, a bound on all values."""
+        return self._quantiles(q, -1)
+
+    def _moment(self, order: int) -> Array:
+        if order not in self._moments:
+            with self._working():
+                gaps = range(self._form.outline[0].size)
+                self._moments[order] = np.array([moment(self._form, gap, order) for gap in gaps])
+        return np.asarray(self._moments[order][self._gaps])
+
+    def mean(self) -> Any:
+        """The mean: infinite if one tail is too heavy to have one, and NaN if both are."""
+        return self._placed(self._moment(1))
+
+    def std(self) -> Any:
+        """The standard deviation: infinite if it diverges, and NaN if the mean is."""
+        return (self._moment(2) * (self._ticks.tick if self._ticks else 1.0))[()]

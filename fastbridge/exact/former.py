@@ -1,0 +1,42 @@
+"""The classes that pickled laws of earlier versions name. Each loads as a `Distribution`."""
+
+from typing import Any
+
+import numpy as np
+
+from fastbridge.exact import forms
+from fastbridge.exact.distribution import Distribution, Ticks
+
+Part = forms.Part
+
+
+class ExactDensity(Distribution):
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__init__(forms.Product(state["_part"]))
+
+
+class PointMass(Distribution):
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__init__(forms.Point(state["_value"], integer=False))
+
+
+class MassesOnGrid(Distribution):
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        law = state["_law"]
+        super().__init__(law._form, law._gaps.shape, Ticks(state["_tick"], state["_origin"]))
+
+
+class ByGap(Distribution):
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        laws, which = [law._form for law in state["_laws"]], state["_which"]
+        super().__init__(laws[0] if len(laws) == 1 else forms.ByGap(laws, which), which.shape)
+
+
+class PartlyFixed(Distribution):
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        laws, fixed = [state["_others"]._form, state["_point"]._form], state["_fixed"]
+        gaps = np.arange(fixed.size).reshape(fixed.shape)
+        super().__init__(forms.ByGap(laws, fixed.astype(np.int64), gaps))
+
+
+ExactMasses, PointOnGrid = ExactDensity, MassesOnGrid

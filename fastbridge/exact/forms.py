@@ -1,0 +1,230 @@
+"""The forms in which an exact law is held. `Distribution` is the public face of them all.
+
+A form is in the units of its problem, and holds a law for each gap. Its methods take a row of
+points, which are whole for an integer law, and the flat index of the gap that each belongs to.
+"""
+
+import functools
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastbridge.tables.lookup import Array
+from fastbridge.tables.quadrature import log_integrals
+from fastbridge.tables.sites import Sites, log_partial_sums
+from fastbridge.tables.table import EVERYWHERE, Table, pack
+
+Gaps: TypeAlias = NDArray[np.int64]
+
+FAINTEST = -745.0  # The logarithm of the least positive float. Laws are right down to it.
+LOW, HIGH, CENTRE, WIDTH = range(4)
+
+
+class Form(ABC):
+    integer: bool
+    # Of shape (4, *batch): bounds on the values, and a guess at their centre and width. A real law
+    # has atoms only at its bounds.
+    outline: Array
+
+    @abstractmethod
+    def log_density(self, x: Array, gap: Gaps) -> Array:
+        """Of the mass, for an integer law. The points are within the bounds."""
+
+    @abstractmethod
+    def log_tails(self, x: Array, gap: Gaps) -> Array:
+        """Rows for a value up to `x`, and above it. The points are from `LOW` to before `HIGH`."""
+
+    def of(self, gap: Any) -> Array:
+        """The outlines of some gaps."""
+        return np.asarray(self.outline.reshape(4, -1)[:, gap])
+
+    def density(self, x: Array, gap: Any = 0) -> Array:
+        """`log_density` at any points. It is infinite at a real value that is certain."""
+        gap = np.broadcast_to(gap, x.shape)
+        low, high = self.of(gap)[:2]
+        inside = (low <= x) & (x <= high) & np.isfinite(x)
+        out = np.where(inside, 0.0 if self.integer else np.inf, -np.inf)
+        if (inside := inside & (low < high)).any():
+            out[inside] = self.log_density(x[inside], gap[inside])
+        return out
+
+    def tails(self, x: Array, gap: Any = 0, *, strict: bool = False) -> Array:
+        """`log_tails` at any points. With `strict`, `x` itself counts in the upper row."""
+        if strict:
+            x = x - 1 if self.integer else np.where(np.isinf(x), x, np.nextafter(x, -np.inf))
+        gap = np.broadcast_to(gap, x.shape)
+        low, high = self.of(gap)[:2]
+        out = np.where([x >= high, x < high], 0.0, -np.inf)
+        if (inside := (low <= x) & (x < high) & np.isfinite(x)).any():
+            out[:, inside] = self.log_tails(x[inside], gap[inside])
+        return out
+
+
+def outlined(low: Any, high: Any, centre: Any, width: Any) -> Array:
+    high = np.maximum(low, high)  # They may have been rounded past each other.
+    return np.array(np.broadcast_arrays(low, high, np.clip(centre, low, high), width), float)
+
+
+def normalised(tails: Array) -> Array:
+    """Two rows of logarithms, scaled to sum to 1. One near 0 takes its digits from the other."""
+    return from_odds(tails[0] - tails[1])
+
+
+def from_odds(odds: Array) -> Array:
+    """Both tails, from the logarithm of the lower over the upper."""
+    return np.asarray(-np.logaddexp(0.0, [-odds, odds]))
+
+
+class Point(Form):
+    """A value that the constraint fixes. Its bounds say all."""
+
+    def __init__(self, value: Any, *, integer: bool) -> None:
+        self.integer, self.outline = integer, outlined(value, value, value, 1.0)
+
+    def log_density(self, x: Array, gap: Gaps) -> Array:
+        raise AssertionError("no point is strictly within the bounds")
+
+    log_tails = log_density
+
+
+class Listed(Form):
+    """Rising whole values and their log-weights."""
+
+    integer = True
+
+    def __init__(self, values: Array, logs: Array) -> None:
+        logs = logs - np.logaddexp.reduce(logs)
+        self.values, self.logs = values[logs > -np.inf], logs[logs > -np.inf]
+        self._tails = normalised(log_partial_sums(self.logs))
+        quartiles = self.values[np.searchsorted(self._tails[0, 1:], np.log([0.25, 0.5, 0.75]))]
+        width = max(quartiles[2] - quartiles[0], 1.0)
+        self.outline = outlined(self.values[0], self.values[-1], quartiles[1], width)
+
+    def log_density(self, x: Array, gap: Gaps) -> Array:
+        index = np.searchsorted(self.values, x)
+        return np.where(self.values[index] == x, self.logs[index], -np.inf)
+
+    def log_tails(self, x: Array, gap: Gaps) -> Array:
+        return self._tails[:, np.searchsorted(self.values, x, "right")]
+
+
+class Part(NamedTuple):
+    """`origin + scale z`, where `z` has a density proportional to `first(z) second(total − z)`."""
+
+    first: Table | Sites
+    second: Table | Sites
+    total: Array
+    origin: Array
+    scale: float
+
+
+class Product(Form):
+    """The law of the first part of a sum, given that the rest finishes the way."""
+
+    def __init__(self, part: Part, low: Any = -np.inf, high: Any = np.inf) -> None:
+        first, second, total, origin, self._scale = part
+        self._first, self._second, self.integer = first, second, first.integer
+        total, origin, low, high = np.broadcast_arrays(total, origin, low, high)
+        self._total, self._origin = total.ravel(), origin.ravel()
+        if isinstance(first, Sites):
+            centre, width = first.low + int(first.logs.argmax()), max(len(first.logs) / 100, 1.0)
+        else:
+            assert isinstance(second, Table)
+            centre, width, self._packed = first.centre, first.width, pack([first, second])
+        centre = np.rint(centre) if self.integer else centre
+        self.outline = outlined(low, high, origin + self._scale * centre, self._scale * width)
+
+    def _standardise(self, x: Array, gap: Gaps) -> Array:
+        with np.errstate(over="ignore"):
+            return np.clip((x - self._origin[gap]) / self._scale, -EVERYWHERE, EVERYWHERE)
+
+    def _sides(self, z: Array, totals: Array) -> Array:
+        """The weights below and above `z`, which for an integer law lies between sites."""
+        if isinstance(self._first, Table):
+            ends = np.full(z.shape, np.inf)
+            return log_integrals(self._packed, 0, 1, totals, [-ends, z], [z, ends])
+        out, (sites, logs) = np.empty((2, len(z))), self._first.positive
+        for total in np.unique(totals):
+            sums = log_partial_sums(logs + self._second(total - sites))
+            out[:, totals == total] = sums[:, np.searchsorted(sites, z[totals == total])]
+        return out
+
+    @functools.cached_property
+    def _log_norms(self) -> Array:
+        totals, index = np.unique(self._total, return_inverse=True)
+        return self._sides(np.full(totals.shape, np.inf), totals)[0, index]
+
+    def log_density(self, x: Array, gap: Gaps) -> Array:
+        z = self._standardise(x, gap)
+        site = np.rint(z) if self.integer else z
+        logs = self._first(site) + self._second(self._total[gap] - site) - self._log_norms[gap]
+        return np.where(z == site, logs, -np.inf) if self.integer else logs - np.log(self._scale)
+
+    def log_tails(self, x: Array, gap: Gaps) -> Array:
+        z = self._standardise(x, gap)
+        return normalised(self._sides(np.floor(z) + 0.5 if self.integer else z, self._total[gap]))
+
+
+class Deepening(Form):
+    """A law that is right above a floor, and takes what is rarer from deeper tables."""
+
+    def __init__(self, shallow: Form, floor: float, deepen: Callable[[], Form]) -> None:
+        self._shallow, self._floor, self._deep = shallow, floor, functools.cache(deepen)
+        self.integer, self.outline = shallow.integer, shallow.outline
+
+    def log_density(self, x: Array, gap: Gaps) -> Array:
+        out = self._shallow.log_density(x, gap)
+        unit = 0.0 if self.integer else np.log(self.of(gap)[WIDTH])
+        if (rare := out + unit < self._floor).any():
+            out[rare] = self._deep().log_density(x[rare], gap[rare])
+        return out
+
+    def log_tails(self, x: Array, gap: Gaps) -> Array:
+        out = self._shallow.log_tails(x, gap)
+        at_bound = (x == self.of(gap)[LOW]) & (not self.integer)
+        if (rare := (out.min(axis=0) < self._floor) & ~at_bound).any():
+            out[:, rare] = self._deep().log_tails(x[rare], gap[rare])
+        return out
+
+
+class ByGap(Form):
+    """Several forms. Gap `i` is gap `inner[i]` of form `which[i]`."""
+
+    def __init__(self, forms: list[Form], which: Gaps, inner: Any = 0) -> None:
+        self._forms, self.integer = forms, forms[0].integer
+        self._which, self._inner = which.ravel(), np.broadcast_to(inner, which.shape).ravel()
+        outlines = [form.outline.reshape(4, -1) for form in forms]
+        starts = np.cumsum([0, *(each.shape[1] for each in outlines)])
+        self.outline = np.hstack(outlines)[:, starts[which] + inner]
+
+    def _gathered(self, method: str, x: Array, gap: Gaps, out: Array) -> Array:
+        order = np.argsort(self._which[gap], kind="stable")
+        indices, starts = np.unique(self._which[gap[order]], return_index=True)
+        for index, rows in zip(indices, np.split(order, starts[1:]), strict=True):
+            out[..., rows] = getattr(self._forms[index], method)(x[rows], self._inner[gap[rows]])
+        return out
+
+    def log_density(self, x: Array, gap: Gaps) -> Array:
+        return self._gathered("log_density", x, gap, np.empty(len(x)))
+
+    def log_tails(self, x: Array, gap: Gaps) -> Array:
+        return self._gathered("log_tails", x, gap, np.empty((2, len(x))))
+
+
+class Negated(Form):
+    """The law of minus a value."""
+
+    def __init__(self, form: Form) -> None:
+        self._form, self.integer = form, form.integer
+        low, high, centre, width = form.outline
+        self.outline = outlined(0.0 - high, 0.0 - low, 0.0 - centre, width)
+
+    def log_density(self, x: Array, gap: Gaps) -> Array:
+        return self._form.log_density(-x, gap)
+
+    def log_tails(self, x: Array, gap: Gaps) -> Array:
+        # A real law has no atom below its upper bound.
+        return self._form.tails(-x, gap, strict=self.integer)[::-1]
