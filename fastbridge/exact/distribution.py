@@ -13,7 +13,7 @@ from fastbridge.exact.forms import FAINTEST, HIGH, LOW, WIDTH, Form, Gaps
 from fastbridge.exact.moments import moment
 from fastbridge.exact.quantiles import quantiles
 from fastbridge.laws.base import reduce_by_value, tabulating
-from fastbridge.laws.ticks import as_ratio, count_ticks, decimals
+from fastbridge.laws.ticks import count_ticks, place_ticks
 from fastbridge.tables.fit import EPSILON
 from fastbridge.tables.lookup import Array
 
@@ -112,12 +112,7 @@ class Distribution:
 
     def _placed(self, sites: Array) -> Any:
         """The values of some sites: on a grid, the very floats that paths have."""
-        if self._ticks is None:
-            return sites[()]
-        numerator, denominator = as_ratio(self._ticks.tick)
-        finer = 10.0 ** (decimals(np.asarray(self._ticks.origin * denominator)) or 0)
-        origin = count_ticks(self._ticks.origin * (denominator * finer), 1.0)
-        return ((origin + sites * (numerator * finer)) / (denominator * finer))[()]
+        return (place_ticks(sites, *self._ticks) if self._ticks else sites)[()]
 
     def _log_density(self, x: ArrayLike) -> Array:
         points, gaps, shape = self._sites(x)

@@ -57,3 +57,11 @@ def count_ticks(x: Any, tick: float, origin: Any = 0.0) -> Array:
         ticks = (x - origin) / tick
         on_grid = np.abs(ticks - np.rint(ticks)) * tick <= rounding(x, tick, origin)
     return np.where(on_grid, np.rint(ticks), ticks)
+
+
+def place_ticks(sites: Any, tick: float, origin: Any = 0.0) -> Any:
+    """The inverse of `count_ticks`: the very floats that paths have at some sites."""
+    numerator, denominator = as_ratio(tick)
+    finer = 10.0 ** (decimals(np.asarray(origin * denominator)) or 0)
+    whole = count_ticks(origin * (denominator * finer), 1.0)
+    return (whole + sites * (numerator * finer)) / (denominator * finer)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastbridge.laws.ticks import as_ratio, count_ticks, rounding
+from fastbridge.laws.ticks import count_ticks, place_ticks, rounding
 from fastbridge.rare.estimate import Estimate
 from fastbridge.tables.lookup import Array
 
@@ -20,8 +20,7 @@ class Spacing(NamedTuple):
     tick: float = 0.0  # That of the walk, if they carry its rounding.
 
     def place(self, sites: Any) -> Any:
-        numerator, denominator = as_ratio(self.step)
-        return (count_ticks(self.origin * denominator, 1.0) + sites * numerator) / denominator
+        return place_ticks(sites, self.step, self.origin)
 
     def lenient(self, x: Any) -> Any:
         """Just above any value that `x` is within rounding of."""
