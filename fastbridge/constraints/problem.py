@@ -15,7 +15,6 @@ from fastbridge.laws.base import StandardForm
 from fastbridge.tables.lookup import Array
 from fastbridge.tables.propagators import DEPTHS, MARGIN, Propagators, Shape, deepening, least_depth
 
-_EVEN = 1e-9  # Lengths of time that differ by more are not equal, however large the times.
 _BESIDE = 1e-3  # In widths of a jump.
 
 
@@ -114,12 +113,7 @@ class Problem(Route):
     def simplified(self) -> "Problem":
         """Also with equal lengths of time as part of the law."""
         problem = super().simplified()
-        if self.times is not None:
-            each = self.duration / self.n
-            rounding = min(4 * sys.float_info.epsilon * np.abs(self.times).max(), _EVEN * each)
-            if np.ptp(np.diff(self.times)) <= rounding:
-                problem = problem.evened()
-        return problem
+        return problem.evened() if self.times is not None and self.is_even else problem
 
     def evened(self) -> "Problem":
         """The problem whose steps share its time equally."""

@@ -1,6 +1,7 @@
 """What problems share in any number of dimensions: their gaps, and their parts between pins."""
 
 import math
+import sys
 from bisect import bisect
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,6 +12,8 @@ from numpy.typing import NDArray
 
 from fastbridge.constraints.potential import Potential
 from fastbridge.tables.lookup import Array
+
+_EVEN = 1e-9  # Lengths of time that differ by more are not equal, however large the times.
 
 
 def hashable(position: Array) -> Any:
@@ -107,6 +110,15 @@ class Route:
     @property
     def duration(self) -> float:
         return self.n if self.times is None else float(self.elapsed(self.n))
+
+    @property
+    def is_even(self) -> bool:
+        """Whether all steps take the same time, but for rounding."""
+        if self.times is None:
+            return True
+        each = self.duration / self.n
+        rounding = min(4 * sys.float_info.epsilon * np.abs(self.times).max(), _EVEN * each)
+        return bool(np.ptp(np.diff(self.times)) <= rounding)
 
     def reach(self, least: float, most: float) -> tuple[float, float]:
         """Bounds on all positions, walls apart, if jumps lie between `least` and `most`."""

@@ -18,6 +18,7 @@ from fastbridge.laws.discrete import Discrete
 from fastbridge.laws.gaussian import Gaussian
 from fastbridge.laws.histogram import HistogramShape
 from fastbridge.laws.kde import KernelEstimate
+from fastbridge.laws.multivariate import from_scipy
 from fastbridge.laws.scipy_shapes import Bound, SciPyShape, stock_shape
 from fastbridge.laws.stable import Stable
 from fastbridge.laws.student import StudentT
@@ -93,13 +94,16 @@ def as_law(jumps: Any) -> JumpLaw:
         return _from_new_style(jumps)
     if isinstance(jumps, stats.gaussian_kde) and jumps.d == 1:
         return KernelEstimate(jumps.dataset[0], jumps.weights, abs(jumps.cho_cov[0, 0]))
+    if multivariate := from_scipy(jumps):
+        return multivariate
     if isinstance(jumps, list | tuple | range | set) or hasattr(jumps, "__array__"):
         raise TypeError(
             "jumps must be a law, not data: use Discrete(values, tick=...) for the observed jumps "
             "on a grid, or scipy.stats.gaussian_kde(values) for a smooth law"
         )
     raise TypeError(
-        f"jumps must be a fastbridge law or a one-dimensional SciPy distribution, not {jumps!r}"
+        "jumps must be a fastbridge law, a one-dimensional SciPy distribution, multivariate_normal "
+        f"or multivariate_t, not {jumps!r}"
     )
 
 

@@ -7,7 +7,7 @@ right to a few units in the last place over the whole of its stated domain.
 import math
 
 from fastbridge.compiler.jit import inline
-from fastbridge.compiler.simd import bits, fma, from_bits, horner, maximum, polynomial
+from fastbridge.compiler.simd import bits, fma, from_bits, horner, maximum, polynomial, where
 from fastbridge.compiler.vector import Floats, Ints
 
 ONE_BITS = 0x3FF0000000000000
@@ -86,6 +86,12 @@ def exp(x: Floats) -> Floats:
     rest = fma(exponent, -_LOG2_LOW, fma(exponent, -_LOG2_HIGH, x))
     power = fma(rest, polynomial(rest, _EXP), 1.0)
     return from_bits(bits(power) + (bits(shifted) << MANTISSA_BITS))
+
+
+@inline
+def expm1(x: Floats) -> Floats:
+    """`exp(x) − 1` for a vector."""
+    return where(x * x < 0.12, x * polynomial(x, _EXP), exp(x) - 1.0)
 
 
 @inline

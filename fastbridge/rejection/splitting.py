@@ -4,6 +4,9 @@ A split draws the position `first` steps into a stretch of `size` steps whose en
 standard coordinates the stretch sums to `s`, and its first part has a density proportional to
 `A(x) B(s − x)`. A sampler lists its splits, each after those that fix its ends, and gives each the
 shelf for its two tables.
+
+A tile holds positions or, if the set-up says `jumps`, the standard sum of each stretch at its last
+step. A small part then keeps all its digits, however large the parts before it.
 """
 
 from typing import NamedTuple, TypeAlias
@@ -71,6 +74,7 @@ class Splitting(NamedTuple):
     upper: float
     target: float  # What stands for a free end, which the last split draws; NaN for a bridge.
     patience: int
+    jumps: int = 0
 
 
 def splitting(
@@ -99,6 +103,7 @@ class _Run(NamedTuple):
 
 @inline
 def _ends(setup: Splitting, near: Floats, far: Floats) -> Ends:
+    near = splat(0.0) if setup.jumps else near
     return near, far if setup.target != setup.target else splat(setup.target)
 
 
@@ -122,6 +127,13 @@ def _position(
     from_start = fma(part, frame.scale, ends[0] + run.first * frame.loc)
     from_end = fma(part, -frame.scale, ends[1] - (run.size - run.first) * frame.loc)
     return minimum(maximum(where(second, from_end, from_start), setup.lower), setup.upper)
+
+
+@inline
+def _rest(setup: Splitting, s: Floats, part: Floats, second: Mask) -> Floats:
+    """The second part of `s`."""
+    part = _mirrored(setup, part, s)
+    return where(second, part, s - part)
 
 
 @inline
@@ -174,9 +186,13 @@ def _split(
         t = point_in(run.chart.size, low, width, word)
         ends = _ends(setup, load(work.tiles, offset), load(work.tiles, offset + run.size * LANES))
         part = picked_part(tables, pair, _mirrored(setup, s, s), t, width)
-        position = _position(setup, run, ends, s, part, is_second(pair, width, word))
+        second = is_second(pair, width, word)
+        position = _position(setup, run, ends, s, part, second)
         seed = from_bits(word)  # The bits that would have placed the point are still fresh.
         store(work.tiles, offset + run.first * LANES, where(width == 0.0, seed, position))
+        if setup.jumps:
+            rest = where(width == 0.0, s, _rest(setup, s, part, second))
+            store(work.tiles, offset + run.size * LANES, rest)
         count = note_misses(misses, count, offset, width == 0.0)
     return count
 
@@ -228,6 +244,9 @@ def _retry_misses(
         position = _position(setup, run, ends, s, part, second)
         offsets = load(node, _OFFSET) + run.first * LANES
         scatter(work.tiles, offsets, where(done, position, from_bits(seed)))
+        if setup.jumps:
+            rest = where(done, _rest(setup, s, part, second), s)
+            scatter(work.tiles, load(node, _OFFSET) + run.size * LANES, rest)
         kept = keep_misses(misses, kept, start, len(misses), ~done)
     return kept
 
@@ -243,6 +262,8 @@ def _rescue(setup: Splitting, run: _Run, work: Work, offset: int) -> None:
     part, second = adaptive.draw_part(tables, run.chart.pair, upright, cells, streams, lane)
     position = _position(setup, run, ends, s, splat(part), splat(second) == 1)
     positions[run.first * LANES] = lane_max(position)
+    if setup.jumps:
+        positions[run.size * LANES] = lane_max(_rest(setup, s, splat(part), splat(second) == 1))
     if np.isnan(part):
         work.failed[0] = STUCK
 

@@ -47,6 +47,7 @@ class Uneven(NamedTuple):
     whole: Frame
     rows: int  # Of free jumps drawn at once.
     patience: int
+    jumps: int = 0  # Whether to write jumps, not positions. The last step then gives `z` itself.
 
 
 def bridge(jump: Table, free: Stage, times: Array, frame_over: Callable[[Any], Any]) -> Stage:
@@ -167,6 +168,7 @@ def _draw_bridges(setup: Uneven, work: Work) -> None:
         trunk = splat(own[0, lane]), splat(own[1, lane]), splat(own[2, lane]), splat(own[3, lane])
         store_stream(fanned[0], branch_stream(trunk, lane_numbers()))
         sums[0] = (tile[n, lane] - tile[0, lane] - setup.whole.loc) / setup.whole.scale
+        sums[0] = tile[n, lane] if setup.jumps else sums[0]
         for index in range(len(setup.steps)):
             steps, terms = setup.steps[index], setup.terms[index]
             s = sums[steps[_LEFT]] * terms[_STRETCH] + terms[_SHIFT]
@@ -180,7 +182,9 @@ def _draw_bridges(setup: Uneven, work: Work) -> None:
             short = terms[_SHORT_LOC] + terms[_SHORT_SCALE] * u
             long = terms[_LONG_LOC] + terms[_LONG_SCALE] * v
             jump, part = (short, _SHORT) if abs(short) < abs(long) else (long, _LONG)
-            if steps[part] == steps[_LEFT]:
+            if setup.jumps:
+                tile[steps[_SHORT] + 1, lane], tile[steps[_LONG] + 1, lane] = short, long
+            elif steps[part] == steps[_LEFT]:
                 tile[steps[_MIDDLE], lane] = tile[steps[_LEFT], lane] + jump
             else:
                 tile[steps[_MIDDLE], lane] = tile[steps[_RIGHT], lane] - jump

@@ -1,0 +1,75 @@
+"""SciPy's multivariate normal and t as jump laws, with any covariance or shape."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fastbridge.common import checks
+from fastbridge.laws.base import RealLaw, StandardForm
+from fastbridge.laws.elliptical import Elliptical
+from fastbridge.laws.gaussian import GaussianShape
+from fastbridge.laws.student import StudentT
+
+_SINGULAR = 1e-13  # A correlation matrix with a smaller eigenvalue may owe it to rounding.
+_SHOWN = 4  # In more dimensions a `repr` does not list the matrix.
+
+
+@dataclass(frozen=True, repr=False)
+class Multivariate(RealLaw):
+    """A multivariate SciPy distribution as a jump law."""
+
+    df: float  # Infinite for a normal law.
+    loc: tuple[float, ...]
+    spread: tuple[tuple[float, ...], ...]
+
+    def __post_init__(self) -> None:
+        self._set(dim=len(self.loc))
+
+    def __repr__(self) -> str:
+        loc, matrix = list(self.loc), str(list(map(list, self.spread)))
+        matrix = matrix if len(loc) <= _SHOWN else f"<array of shape {(len(loc),) * 2}>"
+        if self.df == math.inf:
+            return f"multivariate_normal(mean={loc}, cov={matrix})"
+        return f"multivariate_t(loc={loc}, shape={matrix}, df={self.df})"
+
+    def _standard_form(self) -> StandardForm:
+        """That of a coordinate of `z`."""
+        if self.df == math.inf:
+            return StandardForm(GaussianShape())
+        return StudentT(self.df)._standard_form()
+
+    def _space_form(self) -> Elliptical:
+        return Elliptical(self._standard_form().shape, self.loc, self.spread)
+
+
+def from_scipy(jumps: Any) -> Multivariate | None:
+    """The law of a frozen `multivariate_normal` or `multivariate_t`, and otherwise `None`."""
+    kinds = {kind.__name__ for kind in type(jumps).__mro__}
+    if kinds & {"multivariate_normal_gen", "multivariate_t_gen"}:
+        name = type(jumps).__name__.removesuffix("_gen")
+        raise TypeError(f"jumps needs its parameters: pass {name}(...)")
+    if "multivariate_normal_frozen" in kinds:
+        return _checked(math.inf, "mean", jumps.mean, "cov", jumps.cov)
+    if "multivariate_t_frozen" in kinds:
+        return _checked(checks.positive("df", jumps.df), "loc", jumps.loc, "shape", jumps.shape)
+    return None
+
+
+def _checked(df: float, loc_name: str, loc: Any, name: str, given: Any) -> Multivariate:
+    loc = checks.positions(f"the {loc_name} of jumps", loc, integer=False)
+    if loc.ndim != 1 or np.ndim(given) != 2:
+        raise ValueError("jumps must be one distribution, not an array of them")
+    checks.whole("the dimension of jumps", len(loc), 1, checks.MAX_DIM)
+    spread = np.tril(given) + np.tril(given, -1).T + 0.0  # SciPy reads this triangle too.
+    scales = np.sqrt(np.maximum(np.diag(spread), 0))
+    sound = np.isfinite(spread).all() and scales.all()
+    if not sound or np.linalg.eigvalsh(spread / scales / scales[:, None])[0] < _SINGULAR:
+        raise ValueError(
+            f"the {name} of jumps must be positive definite; for a singular one, walk in fewer "
+            "dimensions and map the paths"
+        )
+    for scale in scales:
+        checks.positive(f"each scale in the {name} of jumps", scale)
+    return Multivariate(df, tuple(loc.tolist()), tuple(map(tuple, spread.tolist())))
