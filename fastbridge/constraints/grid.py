@@ -28,13 +28,14 @@ _BEYOND = 2.0**60  # No walker gets this many ticks from its start.
 class Grid:
     tick: float
     given: Request
+    levels: tuple[float, ...] = ()  # At most two that bound an extreme.
 
     @cached_property
     def origin(self) -> Array:
         """Where ticks count from. Gaps that share walls, pins or a potential share a grid."""
         given = self.given
         walled = any(np.isfinite(wall).any() for wall in given.walls)
-        shared = walled or given.pins or given.potential
+        shared = walled or given.pins or given.potential or self.levels
         return np.array(given.start.flat[0]) if shared else given.start
 
     @cached_property
@@ -68,7 +69,8 @@ class Grid:
             )
         return ticks
 
-    def _wall(self, wall: Wall) -> Any:
+    def counted(self, wall: Wall) -> Any:
+        """In ticks, which are whole only if it is on the grid."""
         ticks = np.clip(count_ticks(wall, self.tick, self.origin.flat[0]), -_BEYOND, _BEYOND)
         return np.where(np.isinf(wall), wall, ticks)[()]
 
@@ -80,8 +82,8 @@ class Grid:
             integer=True,
             start=self.ticks("start", given.start),
             end=None if given.end is None else self.ticks("end", given.end),
-            lower=self._wall(lower),
-            upper=self._wall(upper),
+            lower=self.counted(lower),
+            upper=self.counted(upper),
             pins={
                 m: float(self.ticks(f"through[{m}]", np.array(x))) for m, x in given.pins.items()
             },

@@ -28,7 +28,7 @@ MAX_STEPS = 10**6
 _TOLERANCE = 1e-5
 _AIM = 5e-10
 _MAX_LOST = 1e-12  # The mass that rounding may take from a jump when it is shifted.
-_CLEARANCE = 40.0  # The jump's table is this much deeper, so that its cut shows in no other.
+CLEARANCE = 40.0  # The jump's table is this much deeper, so that its cut shows in no other.
 
 
 class Guides(NamedTuple):
@@ -109,7 +109,7 @@ class StepTables:
         return self._back.coordinate(position, jumps)
 
     def _recursion(self, course: Course, *, from_point: bool) -> Recursion:
-        depth = self.depth - _CLEARANCE
+        depth = self.depth - CLEARANCE
         return Recursion(self.jump, course, depth, self._aim, from_point=from_point)
 
     def _spans(self, axis: Axis) -> Array:
@@ -151,10 +151,14 @@ class StepTables:
         return Course(walls, intersection(walls, needed), frames, weights)
 
     def check_walls(self) -> None:
-        """Refuse a wall near the start that tables, which measure from the end, would blur."""
-        walls = self._course.walls[np.isfinite(self._course.walls)]
+        self.check_blur(self._course.walls, self.ways.flat[0])
+
+    def check_blur(self, walls: Array, ways: Array | float) -> None:
+        """Refuse a wall near a walker that tables, which measure from an end, would blur."""
+        walls, ways = np.broadcast_arrays(walls, ways)
+        walls, ways = walls[np.isfinite(walls)], ways[np.isfinite(walls)]
         blur = SLIVER * EPSILON * np.abs(walls)
-        near = np.abs(walls - self.ways.flat[0]) * _TOLERANCE < 10 * blur
+        near = np.abs(walls - ways) * _TOLERANCE < 10 * blur
         if not self.jump.integer and np.any(near & (blur > 0.3 * self._typical.width)):
             jumps = np.abs(walls[near]).max() / self._typical.width
             raise ValueError(
@@ -205,10 +209,10 @@ class StepTables:
         lower, upper = course.walls[m].T
         sides = [log_integrals(*parts, -np.inf, lower), log_integrals(*parts, upper, np.inf)]
         chance = float(np.logaddexp.reduce(sides + scales, axis=None)) - total
-        _check_error(arrivals, last)
+        check_error(arrivals, last)
         if arrivals.complete and (problem.end is None or free.complete):
             return chance, 0.0
-        return chance, rarity - chance + MARGIN + _CLEARANCE
+        return chance, rarity - chance + MARGIN + CLEARANCE
 
     def depth_needed(self, ways: Array, jumps: int, *, forward: bool = False) -> float:
         """How deep tables must be to guide a walker from `ways`; ∞ if they show no path.
@@ -221,7 +225,7 @@ class StepTables:
             return np.inf
         if self.complete and not forward:
             return 0.0
-        needed = float(self.backward.largest_scale(jumps - 1) - chance + MARGIN + _CLEARANCE)
+        needed = float(self.backward.largest_scale(jumps - 1) - chance + MARGIN + CLEARANCE)
         return min(needed, DEPTHS[-1]) if self.complete else needed
 
     def margin(self, ways: Array, jumps: int) -> float:
@@ -260,7 +264,7 @@ class StepTables:
         return problem.n if self.complete else None
 
 
-def _check_error(recursion: Recursion, jumps: int) -> None:
+def check_error(recursion: Recursion, jumps: int) -> None:
     if (error := recursion[jumps].error) > _TOLERANCE:
         raise TabulationError(f"its tables between these walls are off by {error:.2g}")
 
@@ -301,7 +305,7 @@ def step_tables(problem: Problem, *, forward: bool = False, spare: float = 0.0) 
             needed = tables.depth_needed(tables.ways, problem.n, forward=forward)
             needed = max(needed, min(needed + spare, DEPTHS[-1]))
             if needed <= depth:
-                _check_error(tables.backward, problem.n - 1)
+                check_error(tables.backward, problem.n - 1)
                 return tables
             if tables.complete and needed == np.inf:
                 break

@@ -59,6 +59,7 @@ class MarkovChain:
 def moves_for(walk: Any) -> tuple[str, ...]:
     if not isinstance(walk, Bridge):
         raise TypeError(f"walk must be a Bridge or an Excursion, not {walk!r}")
+    walk._check_unconditioned("mcmc")
     if np.ndim(walk.start):
         raise ValueError("walk must have a single start and end; make a Bridge for each gap")
     if walk._problem.at_edge is not None:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from fastbridge.constraints.problem import Problem, free_propagators
 from fastbridge.laws.cauchy import CauchyShape
 from fastbridge.laws.gaussian import GaussianShape
-from fastbridge.numerics.tiles import Sampler
+from fastbridge.numerics.tiles import Sampler, Stage
 from fastbridge.run.driver import Run
 from fastbridge.run.paths import native_dtype, store_paths
 from fastbridge.tables.density import escaped_mass, frontier
@@ -95,16 +96,23 @@ def whole_jump(problem: Problem, jump: Table) -> Table:
     return jump
 
 
-def is_quick(sampler: Sampler) -> bool:
-    """Whether a few fixed walkers of an "ars" sampler take few trials a step."""
-    setup: Any = sampler.stages[0].setup
+def is_quick(assemble: Callable[[Callable[[Stage], Stage]], Sampler]) -> bool:
+    """Whether a few fixed walkers take few trials a step.
+
+    `assemble` makes their sampler, and passes each "ars" stage through the function that it gets.
+    """
+    budget = np.empty(1)
+
+    def rationed(stage: Stage) -> Stage:
+        setup: Any = stage.setup
+        return stage._replace(setup=setup._replace(budget=budget))
+
+    sampler = assemble(rationed)
     size = min(max(_PILOT_JUMPS // 8 // sampler.n, 16), 128)
-    budget = np.full(1, _QUICK_TRIALS * size * sampler.n)
-    stage = sampler.stages[0]._replace(setup=setup._replace(budget=budget))
+    budget[0] = _QUICK_TRIALS * size * sampler.n
     paths = np.empty((size, sampler.n + 1), native_dtype(sampler.integer))
-    run = Run(dataclasses.replace(sampler, stages=(stage,)), 0, serial=True)
     try:
-        store_paths(run, paths, 0, (-np.inf, np.inf), lambda count: None)
+        store_paths(Run(sampler, 0, serial=True), paths, 0, (-np.inf, np.inf), lambda count: None)
     except RuntimeError:
         return False
     return True

@@ -42,7 +42,7 @@ from fastbridge.tables.density import frontier
 from fastbridge.tables.propagators import propagators
 from fastbridge.tables.table import Table
 
-_MOST_SHELVES = 1000  # Each can come to hold a megabyte.
+MOST_SHELVES = 1000  # Each can come to hold a megabyte.
 
 
 def sampler_of(problem: Route, *stages: Stage, tiles: int = 1) -> Sampler:
@@ -224,10 +224,13 @@ def _ars(problem: Problem) -> Sampler | None:
 
 def _guided_if_better(problem: Problem) -> Sampler | None:
     """Envelopes for each step take a while to build, so "ars" serves wherever it is quick."""
-    if not problem.is_walled or problem.n == 1 or _guides(problem)[0].distinct > _MOST_SHELVES:
+    if not problem.is_walled or problem.n == 1 or _guides(problem)[0].distinct > MOST_SHELVES:
         return None
     plain = _ars(problem)
-    return None if plain and guards.is_quick(plain) else _guided(problem)
+    assert plain is not None
+    stage = plain.stages[0]
+    quick = guards.is_quick(lambda ration: dataclasses.replace(plain, stages=(ration(stage),)))
+    return None if quick else _guided(problem)
 
 
 class Method(NamedTuple):

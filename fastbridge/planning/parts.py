@@ -1,22 +1,25 @@
 """Cutting a problem into those that one method can draw: by pins, ends and coordinates."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from fastbridge.constraints.conditions import Condition
 from fastbridge.constraints.families import by_families
 from fastbridge.constraints.posing import check
 from fastbridge.constraints.problem import ImpossibleError, Problem
 from fastbridge.constraints.space import SpaceProblem
+from fastbridge.constraints.stops import routes
 from fastbridge.numerics.tiles import Indices, Sampler, Stage, in_turn, tiles_held
-from fastbridge.planning import space
+from fastbridge.planning import legs, space
 from fastbridge.planning.methods import METHODS, choose, goes_by_step, sampler_of
 from fastbridge.samplers import by_ends, coordinates, segments, straight
 from fastbridge.tables.fit import TabulationError
 from fastbridge.tables.propagators import propagators
 
 MIXED = "parts"  # The method of a walk whose parts have different ones. Each gets its fastest.
+LEGS = "legs"  # That of a walk with events to meet. No constructor takes it.
 NAMES = ("auto", *dict.fromkeys(name for name, _ in METHODS + space.METHODS), MIXED)
 _NEAR = 1e4  # In widths of a jump. Measured from further off, a position would lose digits.
 
@@ -26,10 +29,28 @@ Group = tuple[list[int], Plan]  # The parts, or the gaps, that one sampler draws
 
 def plan(problem: Problem | SpaceProblem, method: str) -> tuple[str, Sampler]:
     """The sampler of any problem, and the name of the method that gives it again."""
-    names, sampler = _plan(problem, "auto" if method == MIXED else method)
+    return _named(_plan(problem, "auto" if method == MIXED else method), method)
+
+
+def plan_given(problem: Problem, condition: Callable[[Problem], Condition]) -> tuple[str, Sampler]:
+    """As `plan`, for the paths that meet the condition which a function gives for each gap."""
+    distinct = problem.only(problem.distinct()[0])
+    gaps = range(len(distinct.start))
+    groups = [([gap], _plan_given(condition(distinct.only(gap)))) for gap in gaps]
+    return _named(_by_groups(problem, distinct, groups), "auto")
+
+
+def _named(found: Plan, method: str) -> tuple[str, Sampler]:
+    names, sampler = found
     if len(names) > 1:
         return MIXED, sampler
     return next(iter(names), "direct" if method == "auto" else method), sampler
+
+
+def _plan_given(condition: Condition) -> Plan:
+    if not condition.events:
+        return _plan(condition.problem, "auto")
+    return {LEGS}, legs.sampler(routes(*condition))
 
 
 def _plan(problem: Problem | SpaceProblem, method: str) -> Plan:
@@ -91,6 +112,10 @@ def _by_ends(problem: Problem, method: str) -> Plan:
         assert distinct.at_edge is not None
         sides = map(np.flatnonzero, (distinct.at_edge, ~distinct.at_edge))
         groups = [(list(gaps), _plan(distinct.only(gaps), method)) for gaps in sides]
+    return _by_groups(problem, distinct, groups)
+
+
+def _by_groups(problem: Problem, distinct: Problem, groups: list[Group]) -> Plan:
     names, stages, which, tiles = _joined(groups)
     if len(stages) == 1:
         return names, sampler_of(problem, *stages, tiles=tiles)

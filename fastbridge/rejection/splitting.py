@@ -74,6 +74,7 @@ class Splitting(NamedTuple):
     upper: float
     target: float  # What stands for a free end, which the last split draws; NaN for a bridge.
     patience: int
+    singly: int  # Whether a call makes only the run that the `row` of its work names.
     jumps: int = 0
 
 
@@ -85,9 +86,10 @@ def splitting(
     even: bool = False,
     walls: tuple[float, float] = (-np.inf, np.inf),
     target: float = np.nan,
+    singly: bool = False,
 ) -> Stage:
     """Make the splits of `runs`, which rounding may not take through `walls`."""
-    setup = Splitting(envelopes, runs, frame, _SIGN * even, *walls, target, _PATIENCE)
+    setup = Splitting(envelopes, runs, frame, _SIGN * even, *walls, target, _PATIENCE, int(singly))
     longest = int(((runs[:, STOP] - runs[:, START]) // runs[:, SIZE]).max())
     nodes = max(TILES * longest, _BATCH)
     return Stage(_make_splits, setup, adaptive.SCRATCH_ROWS + (1 + _NODE // LANES) * nodes + 2)
@@ -271,7 +273,8 @@ def _rescue(setup: Splitting, run: _Run, work: Work, offset: int) -> None:
 @stage
 def _make_splits(setup: Splitting, work: Work) -> None:
     misses = flat_ints(work.scratch[adaptive.SCRATCH_ROWS :])
-    for index in range(len(setup.runs)):
+    only = work.row * setup.singly
+    for index in range(only, only + 1 if setup.singly else len(setup.runs)):
         row, count = setup.runs[index], ZERO
         run = _Run(
             chart_of(setup.envelopes, row[SHELF]), row[FIRST], row[SIZE], row[START], row[STOP]

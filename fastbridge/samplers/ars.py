@@ -78,16 +78,20 @@ class Stepwise(NamedTuple):
     upper: float
     target: float  # What stands for a free end; NaN for a bridge.
     budget: Array  # How many trials may still be made. A finite one is for a serial run.
+    late: int  # Whether a walker joins at the step in its last row, and goes to `target`.
 
 
-def walk(guides: Guides, tilt: float, walls: tuple[float, float], target: float) -> Stage:
+def walk(
+    guides: Guides, tilt: float, walls: tuple[float, float], target: float, *, late: bool = False
+) -> Stage:
     envelopes = proposal(guides.jump, tilt)
     width = guides.jump.width * (guides.frames[:, 1].min() if len(guides.frames) else 1.0)
     starts = guides.tables.starts[: guides.distinct + 2]
     squeezes = squeeze(guides.tables._replace(starts=starts), tilt, width / 4)
     steps = guides.draws, guides.distinct, guides.frames
     parts = guides.tables, envelopes, guides.frame, squeezes, *steps, tilt, *walls, target
-    return Stage(_draw_walks, Stepwise(*parts, np.full(1, np.inf)), _CELLS + adaptive.SCRATCH_ROWS)
+    setup = Stepwise(*parts, np.full(1, np.inf), int(late))
+    return Stage(_draw_walks, setup, _CELLS + adaptive.SCRATCH_ROWS)
 
 
 @inline
@@ -225,11 +229,14 @@ def _board(setup: Stepwise, work: Work, vector: int, lane: int, walker: int) -> 
     state[_WALKER, lane] = walker if walker < work.walkers else -1
     walker = walker if walker < work.walkers else 0
     tile, column = work.tiles[walker // LANES], walker % LANES
-    target = setup.target if setup.draws == n else tile[n, column]
+    target = setup.target if setup.draws == n or setup.late else tile[n, column]
+    step = tile[n, column] if setup.late and state[_WALKER, lane] >= 0.0 else 0.0
     state[_OFFSET, lane] = (walker - column) * (n + 1) + column
-    state[_STEP, lane], state[_FAILURES, lane] = 0.0, 0.0
+    state[_STEP, lane], state[_FAILURES, lane] = step, 0.0
     state[_POSITION, lane], state[_TARGET, lane] = tile[0, column], target
-    state[_WAY, lane] = (target - tile[0, column] - n * setup.frame.loc) / setup.frame.scale
+    state[_WAY, lane] = (
+        target - tile[0, column] - (n - step) * setup.frame.loc
+    ) / setup.frame.scale
     for part in range(4):
         _streams(work)[vector, part, lane] = work.streams[walker // LANES, part, column]
 

@@ -20,8 +20,13 @@ _ROWS, _CELL_WORDS = 150, 13  # About the most that a shelf comes to hold.
 _REACH = 2.0**40  # In units. Further out, a step gets an adaptive envelope.
 
 
-def walk(guides: Guides, n: int, walls: tuple[float, float], target: float) -> Stage:
-    """`target` is where the way left is measured to if the end is free, and otherwise NaN."""
+def walk(
+    guides: Guides, n: int, walls: tuple[float, float], target: float, *, late: bool = False
+) -> Stage:
+    """`target` is where the way left is measured to if the end is free, and otherwise NaN.
+
+    For walkers that join `late`, a call makes one step, and the whole way can be left at any.
+    """
     tables, jump, own = guides.tables, guides.jump, np.arange(1, guides.distinct + 1)
     lows, highs = (
         tables.panels[tables.starts[own], LOW],
@@ -33,7 +38,7 @@ def walk(guides: Guides, n: int, walls: tuple[float, float], target: float) -> S
     units, cells = np.minimum(cores, (highs - lows).max()), cells_for(jump, _TOLERANCE)
     # A guide's sums lie where the next guide does; those of the last also at the whole way.
     reaches = np.maximum(-lows, highs)
-    reaches = np.append(reaches[1:], reaches[-1] + guides.way)
+    reaches = np.append(reaches[1:] + late * guides.way, reaches[-1] + guides.way)
     reaches = np.minimum(reaches, _REACH * units + 4 * guides.way) + units
     shape = guides.distinct, _ROWS, cells, _CELL_WORDS
     checks.fits_in_memory("the envelopes of each step", shape, "use method='ars'")
@@ -46,4 +51,4 @@ def walk(guides: Guides, n: int, walls: tuple[float, float], target: float) -> S
     shelf = np.minimum(guides.draws - m, len(shelves)) - 1
     runs = np.column_stack([shelf, 0 * m + 1, n - m, m, 0 * m + n])
     envelopes = shelve(tables, shelves, indices, shares)
-    return splitting(envelopes, runs, guides.frame, walls=walls, target=target)
+    return splitting(envelopes, runs, guides.frame, walls=walls, target=target, singly=late)

@@ -22,6 +22,7 @@ class Ticks(NamedTuple):
     rounding: float  # A first term this close to a whole number is one.
     origin: float  # NaN if each gap counts from its own start.
     walls: Array  # (2, steps), or one column for all steps. Those of a pin meet there.
+    levels: Array  # (2, 2): sites, or NaN, and the bits that they get.
     has_end: int
     row: int  # From here on the scratch space, which no other stage asks for, holds the ends.
 
@@ -33,7 +34,9 @@ def on_grid(sampler: Sampler, grid: Grid) -> Sampler:
     row = max((part.scratch for part in sampler.stages), default=0)
     walls = np.array(np.broadcast_arrays(*given.limits)).reshape(2, -1)
     has_end = given.end is not None or given.n in given.pins
-    setup = Ticks(numerator, denominator, slack, origin, walls, has_end, row)
+    levels = np.append(grid.levels, [math.nan] * 2)[:2]
+    levels = np.column_stack([grid.counted(levels), levels])
+    setup = Ticks(numerator, denominator, slack, origin, walls, levels, has_end, row)
     count, place = (Stage(run, setup, row + 2 * sampler.tiles) for run in (_count, _place))
     end = given.pins.get(given.n, given.start) if given.end is None else given.end
     ends = np.array(np.broadcast_arrays(given.start, end)).reshape(2, -1)
@@ -76,6 +79,8 @@ def _place(setup: Ticks, work: Work) -> None:
         for m in range(1, n + 1):
             site = get_step(tile, m)
             x = fma(site, setup.numerator, origin) / setup.denominator
+            for level in range(2):
+                x = where(site == setup.levels[level, 0], setup.levels[level, 1], x)
             x = where(site == first, start, where(site == last, end, x))
             lower, upper = setup.walls[0, m * by_step], setup.walls[1, m * by_step]
             set_step(tile, m, minimum(maximum(x, lower), upper))

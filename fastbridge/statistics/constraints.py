@@ -1,10 +1,12 @@
 """What tells a walk from others beyond its law, ends and fixed walls, as JSON values by name."""
 
 import contextlib
+import math
 from typing import Any
 
 import numpy as np
 
+from fastbridge.constraints.conditions import Extremes
 from fastbridge.constraints.potential import Potential
 from fastbridge.constraints.problem import Problem
 from fastbridge.constraints.request import Request
@@ -15,7 +17,9 @@ from fastbridge.statistics.fingerprints import fingerprint
 _PROBES = np.sinh(np.linspace(-6.1, 6, 48))  # From the start, in scales of a jump.
 
 
-def describe_constraints(given: Request, problem: Problem | SpaceProblem) -> dict[str, Any]:
+def describe_constraints(
+    given: Request, problem: Problem | SpaceProblem, extremes: Extremes
+) -> dict[str, Any]:
     arrays: dict[str, Any] = {
         "lower": given.lower,
         "upper": given.upper,
@@ -29,6 +33,8 @@ def describe_constraints(given: Request, problem: Problem | SpaceProblem) -> dic
         for name, values in arrays.items()
         if np.ndim(values) and np.size(values)
     }
+    for name, interval in extremes.items():
+        found[name] = [None if math.isinf(side) else side for side in interval]
     if given.dim:
         found["dim"] = given.dim
     if problem.potential is not None:

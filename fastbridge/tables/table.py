@@ -245,3 +245,25 @@ def joined(first: Tables, second: Tables) -> Tables:
     second = second._replace(starts=second.starts[1:] + len(first.panels))
     arrays: Any = map(np.concatenate, zip(first[:-1], second[:-1], strict=True))
     return Tables._make([*arrays, first.integer])
+
+
+def cut(tables: Tables, rows: Any, limits: Array) -> Tables:
+    """Some tables, each within its row of `limits`, where it must have a panel."""
+    counts = np.diff(tables.starts)[rows]
+    owners, firsts = np.repeat(np.arange(len(rows)), counts), np.cumsum(counts) - counts
+    panels = tables.panels[np.arange(len(owners)) + (tables.starts[rows] - firsts)[owners]]
+    edges = np.clip(panels[:, [LOW, HIGH]], *limits[owners].T[:, :, None])
+    kept = edges[:, 0] < edges[:, 1]
+    for panel in np.flatnonzero(
+        kept & (panels[:, KIND] == LISTED) & (edges[:, 0] > panels[:, LOW])
+    ):
+        lost = int(edges[panel, 0] - panels[panel, LOW])
+        panels[panel, VALUES:] = np.roll(panels[panel, VALUES:], -lost)
+    panels[:, [LOW, HIGH]] = edges
+    counts = np.bincount(owners[kept], minlength=len(rows))
+    assert counts.all(), "each table must reach between its limits"
+    panels, inset = panels[kept], 0.5 * tables.integer
+    starts = np.append(0, np.cumsum(counts))
+    lows, highs = panels[starts[:-1], LOW] + inset, panels[starts[1:] - 1, HIGH] - inset
+    pivots = np.clip(tables.pivots[rows], lows, highs)
+    return Tables(panels, panels[:, HIGH].copy(), starts, pivots, tables.integer)

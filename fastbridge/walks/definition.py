@@ -3,12 +3,15 @@
 import contextlib
 import functools
 import math
+import operator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastbridge.common import checks
+from fastbridge.constraints import conditions
+from fastbridge.constraints.conditions import Extremes
 from fastbridge.constraints.grid import Grid
 from fastbridge.constraints.posing import pose
 from fastbridge.constraints.problem import Problem
@@ -36,6 +39,10 @@ _SHOWN = 6  # More pins and windows than this are only counted in a `repr`.
 
 class Definition:
     _arguments: tuple[str, ...]  # Those that the subclass takes by keyword.
+    # Of a walk from `given`: what it is given, in the units of its paths, and the walk without
+    # that. All else, `_problem` included, describes only the parent's constraints.
+    _extremes: Extremes = {}  # noqa: RUF012
+    _parent: Any = None
 
     def __init__(
         self,
@@ -86,6 +93,15 @@ class Definition:
         check_one_dimension(self._jumps, "this")
         assert isinstance(self._posed, Problem)
         return self._posed
+
+    @property
+    def _walls(self) -> tuple[Any, Any]:
+        """All that no position passes, in the units of the paths."""
+        lower, upper = self._given.walls
+        if not self._extremes:
+            return lower, upper
+        least, most = conditions.bounds(self._extremes)
+        return np.maximum(lower, least), np.minimum(upper, most)
 
     @property
     def _sampler(self) -> Sampler:
@@ -172,7 +188,16 @@ class Definition:
     def _keywords(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in (*self._arguments, "method")}
 
+    def _check_unconditioned(self, what: str) -> None:
+        if self._extremes:
+            raise ValueError(
+                f"{what} is not offered for a walk given {conditions.shown(self._extremes)}; "
+                "use its sample, measure or summarize"
+            )
+
     def __repr__(self) -> str:
+        if self._extremes:
+            return f"{self._parent!r}.given({conditions.shown(self._extremes)})"
         shown = [repr(self.jumps), f"n={self.n}"]
         for name, value in self._keywords().items():
             if self._given.dim and np.ndim(value) == 1 and name != "times":
@@ -189,6 +214,8 @@ class Definition:
         return f"{type(self).__name__}({', '.join(shown)})"
 
     def __reduce__(self) -> tuple[Any, ...]:
+        if self._extremes:
+            return operator.methodcaller("given", **self._extremes), (self._parent,)
         make = functools.partial(type(self), **self._keywords())
         if self._given.potential is None:
             return make, (self.jumps, self.n)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from fastbridge.common import checks
 from fastbridge.common.progress import progress_bar
+from fastbridge.constraints.conditions import bounds
 from fastbridge.numerics.streams import resolve_seed
 from fastbridge.run.driver import Run, draw_one
 from fastbridge.run.measures import Meter
@@ -68,7 +69,7 @@ class Drawing(Definition):
         else:
             check_out(out, shape, self._reach if given.integer else None)
         with progress_bar(progress, rows) as report:
-            run, walls = Run(self._sampler, seed), given.walls
+            run, walls = Run(self._sampler, seed), self._walls
             store_paths(run, out if walkers else out[None], first, walls, report)
         return out
 
@@ -83,6 +84,8 @@ class Drawing(Definition):
             least, most = loc + scale * (table.low + 0.5), loc + scale * (table.high - 0.5)
         low, high = problem.reach(least, most)
         lower, upper = float(np.min(problem.lower)), float(np.max(problem.upper))
+        least, most = bounds(self._extremes)
+        lower, upper = max(lower, least), min(upper, most)
         return max(low, lower, -checks.MAX_INTEGER), min(high, upper, checks.MAX_INTEGER)
 
     def measure(

@@ -38,6 +38,7 @@ class ExactLaws(Definition):
             or the masses, of points on a last axis.
         """
         m = checks.whole("m", m, 0, self.n)
+        self._check_unconditioned("marginal")
         with tabulating(self.jumps):
             if isinstance(self._posed, SpaceProblem):
                 return space.marginal(self._posed, m)
@@ -60,6 +61,7 @@ class ExactLaws(Definition):
             As for `marginal`.
         """
         check_one_dimension(self.jumps, "effective_jump")
+        self._check_unconditioned("effective_jump")
         m = checks.whole("m", m, 0, self.n - 1)
         place = checks.positions("y", y, integer=self._given.integer)
         try:
@@ -91,6 +93,7 @@ class ExactLaws(Definition):
         float or ndarray
             Of the shape of `start` and `end`.
         """
+        self._check_unconditioned("stay_probability")
         with tabulating(self.jumps), self._explaining():
             if isinstance(self._posed, SpaceProblem):
                 return _as_asked(space.log_stay(self._posed, relative=bool(log)), log)
@@ -109,6 +112,7 @@ class ExactLaws(Definition):
         float or ndarray
             Of the shape of `start` and `end`. It is 0 only if no path can leave.
         """
+        self._check_unconditioned("exit_probability")
         if self._posed.potential is not None:
             raise ValueError(
                 "a walk with a potential has no exit_probability; stay_probability() gives its "

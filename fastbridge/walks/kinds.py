@@ -10,12 +10,13 @@ from fastbridge.laws.base import JumpLaw, check_one_dimension
 from fastbridge.laws.scipy_laws import as_law
 from fastbridge.walks.drawing import Drawing
 from fastbridge.walks.exact_laws import ExactLaws
+from fastbridge.walks.given import Conditioning
 from fastbridge.walks.tails import Tails
 
 _CONSTRAINTS = "lower", "upper", "through", "potential", "times"
 
 
-class Bridge(Drawing, Tails, ExactLaws):
+class Bridge(Drawing, Conditioning, Tails, ExactLaws):
     """A walk with both ends fixed.
 
     Parameters
@@ -62,7 +63,7 @@ class Bridge(Drawing, Tails, ExactLaws):
         super().__init__(jumps, n, start, end, (lower, upper), through, potential, times, method)
 
 
-class Walk(Drawing, Tails, ExactLaws):
+class Walk(Drawing, Conditioning, Tails, ExactLaws):
     """A walk with a free end. With no wall, it is the free walk.
 
     Parameters

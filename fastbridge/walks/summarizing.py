@@ -126,5 +126,5 @@ class Summarizing(Definition):
             None if np.ndim(self.lower) else self.lower,
             None if np.ndim(self.upper) else self.upper,
             self.method,
-            describe_constraints(self._given, self._posed),
+            describe_constraints(self._given, self._posed, self._extremes),
         )

@@ -1,0 +1,71 @@
+"""Conditioning a walk on its extremes."""
+
+import functools
+import math
+from typing import Any, Self
+
+from fastbridge.constraints import conditions
+from fastbridge.constraints.conditions import Extremes
+from fastbridge.constraints.grid import Grid
+from fastbridge.constraints.problem import ImpossibleError
+from fastbridge.laws.base import check_one_dimension, tabulating
+from fastbridge.planning.parts import plan_given
+from fastbridge.samplers.ticks import on_grid
+from fastbridge.walks.definition import Definition
+
+
+class Conditioning(Definition):
+    def given(self, *, max: Any = None, min: Any = None) -> Self:
+        """This walk, conditioned on the extremes of `X_0 … X_n`.
+
+        Its paths are exact and independent, however rare the condition is.
+
+        Parameters
+        ----------
+        max, min : float or (low, high), optional
+            A value that the extreme takes, bit for bit, or a closed interval with either side
+            `None`. If both are passed, both are numbers.
+
+        Returns
+        -------
+        walk
+            Of the same class. What it cannot answer under its condition, it refuses.
+
+        Examples
+        --------
+        A path given its open, high, low and close:
+
+        >>> day = Bridge(Gaussian(scale=0.1), 390, start=100, end=101).given(max=102.5, min=99.2)
+        >>> float(day.sample(rng=1).max())
+        102.5
+        """
+        check_one_dimension(self.jumps, "given")
+        extremes = conditions.read_extremes({"max": max, "min": min}, self._extremes)
+        if not extremes:
+            return self
+        parent = self._parent or self
+        walk = object.__new__(type(self))
+        walk._jumps, walk._potential, walk._given = parent._jumps, parent._potential, parent._given
+        walk._grid, walk._posed = parent._grid, parent._posed
+        walk._parent, walk._extremes = parent, extremes
+        if parent._grid:
+            levels = sorted({x for each in extremes.values() for x in each if math.isfinite(x)})
+            walk._grid = Grid(parent._grid.tick, parent._given, tuple(levels))
+            walk._posed = walk._grid.pose(parent._problem.form)
+        try:
+            with tabulating(self.jumps):
+                condition = functools.partial(conditions.on_extremes, walk._counted_extremes)
+                name, sampler = plan_given(walk._problem, condition)
+        except ImpossibleError as error:
+            units = " (in ticks from the start)" * bool(walk._grid and "wall" in str(error))
+            raise type(error)(
+                f"{conditions.shown(extremes)} cannot be met: {error}{units}"
+            ) from None
+        walk._planned = name, on_grid(sampler, walk._grid) if walk._grid else sampler
+        return walk
+
+    @property
+    def _counted_extremes(self) -> Extremes:
+        """In the units of `_problem`."""
+        count = self._grid.counted if self._grid else float
+        return {name: (count(low), count(high)) for name, (low, high) in self._extremes.items()}
