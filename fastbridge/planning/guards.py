@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fastbridge.constraints.problem import Problem, free_propagators
+from fastbridge.constraints.route import Route
 from fastbridge.laws.cauchy import CauchyShape
 from fastbridge.laws.gaussian import GaussianShape
 from fastbridge.numerics.tiles import Sampler, Stage
@@ -87,7 +88,7 @@ def check_resolved(problem: Problem) -> None:
         )
 
 
-def whole_jump(problem: Problem, jump: Table) -> Table:
+def whole_jump(problem: Route, jump: Table) -> Table:
     """`jump`, unless a walker with a free end could make a jump that the table leaves out."""
     if problem.end is None and escaped_mass(jump) > _MAX_ESCAPED:
         raise TabulationError(

@@ -95,6 +95,7 @@ def test_two_steps_against_quadrature(df, end):
     middle = fb.Bridge(fb.StudentT(df, dim=2), 2, end=(0, end)).sample(100_000, rng=1)[:, 1]
     nodes, weights = np.polynomial.legendre.leggauss(100)
     radii = np.sinh(np.linspace(1e-9, 9, 20_000))
+    radii = np.union1d(radii, end / 2 + np.geomspace(1e-6, 3, 500))  # The density has a cliff here.
 
     def density(r):
         arc = np.pi - np.arccos(np.minimum(end / (2 * r), 1))  # Of the circle, on the near side.
