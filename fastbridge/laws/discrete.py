@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from fastbridge.common import checks
 from fastbridge.laws.base import IntegerLaw, StandardForm
 from fastbridge.laws.lattice import LatticeShape
+from fastbridge.laws.steps import Steps, steps_of
 from fastbridge.laws.ticks import EPSILON, as_ratio, count_ticks, find_tick
 from fastbridge.tables.density import Density
 from fastbridge.tables.finite import Finite
@@ -115,38 +116,46 @@ class Discrete(IntegerLaw):
     ----------
     values : array_like
         The possible jumps, or raw observations: the weights of a repeated value add up. Whole
-        numbers and short decimals may be off by rounding.
+        numbers and short decimals may be off by rounding. An array of shape `(k, d)` holds `k`
+        steps with integer coordinates in `d` dimensions, from 1 to 16; positions then have a last
+        axis of that length.
     weights : array_like of float, optional
         Their relative probabilities; equal by default.
     tick : float, optional
         The spacing of the grid, to which the values are rounded. By default it is found from them.
+        Not for steps in `d` dimensions.
     """
 
-    values: tuple[float, ...]
+    values: tuple[Any, ...]  # Numbers, or with a `dim` tuples of them.
     weights: tuple[float, ...]
     tick: float = 1  # 1 for any law of integers.
+    dim: int | None = None
 
     def __init__(
         self, values: ArrayLike, weights: ArrayLike | None = None, *, tick: float | None = None
     ) -> None:
         jumps = checks.positions("values", _listed(values), integer=False)
-        if jumps.ndim != 1 or not len(jumps):
-            raise ValueError(f"values must be a non-empty list of numbers, not {values!r}")
-        mass = np.ones(len(jumps)) if weights is None else checks.reals("weights", _listed(weights))
-        if mass.shape != jumps.shape:
+        if jumps.ndim not in (1, 2) or not jumps.size:
             raise ValueError(
-                f"weights must have the shape {jumps.shape} of values, not {mass.shape}"
+                f"values must be a non-empty list of numbers, or of vectors, not {values!r}"
+            )
+        mass = np.ones(len(jumps)) if weights is None else checks.reals("weights", _listed(weights))
+        if mass.shape != jumps.shape[:1]:
+            raise ValueError(
+                f"weights must have the shape {jumps.shape[:1]}, one for each of values, not "
+                f"{mass.shape}"
             )
         if not (np.all((mass >= 0) & np.isfinite(mass)) and mass.any()):
             raise ValueError(f"weights must be finite, 0 or more, and not all 0, not {weights!r}")
-        sites, tick = _on_grid(jumps[mass > 0], tick, getattr(values, "dtype", None))
-        distinct, index = np.unique(sites + 0.0, return_inverse=True)
-        totals = np.bincount(index, mass[mass > 0] / mass.max())
-        self._set(
-            values=tuple(map(int if tick == 1 else float, distinct)),
-            weights=tuple(map(float, totals / totals.sum())),
-            tick=tick,
-        )
+        if jumps.ndim == 1:
+            sites, tick = _on_grid(jumps[mass > 0], tick, getattr(values, "dtype", None))
+            distinct, index = np.unique(sites + 0.0, return_inverse=True)
+            self._set(values=tuple(map(int if tick == 1 else float, distinct)), tick=tick)
+        else:
+            distinct, index = np.unique(_vectors(jumps[mass > 0], tick), False, True, axis=0)
+            self._set(values=tuple(map(tuple, distinct.tolist())), dim=jumps.shape[1])
+        totals = np.bincount(index.ravel(), mass[mass > 0] / mass.max())
+        self._set(weights=tuple(map(float, totals / totals.sum())))
 
     def __repr__(self) -> str:
         shown = [_abridged(self.values)]
@@ -164,6 +173,10 @@ class Discrete(IntegerLaw):
 
     def _standard_form(self) -> StandardForm:
         return _form_in_ticks(self)
+
+    def _space_form(self) -> Steps:
+        line = Discrete(np.ravel(self.values), self.weights) if self.dim == 1 else None
+        return steps_of(self.values, self.weights, line and line._standard_form())
 
 
 @lru_cache(maxsize=16)  # A shape keeps what it has worked out.
@@ -198,6 +211,20 @@ def _on_grid(jumps: Array, tick: float | None, dtype: Any) -> tuple[Array, float
             "scipy.stats.gaussian_kde(values) as a smooth law"
         )
     return sites, unit
+
+
+def _vectors(jumps: Array, tick: float | None) -> Any:
+    if jumps.shape[1] > checks.MAX_DIM:
+        raise ValueError(
+            f"values must have at most {checks.MAX_DIM} coordinates, one step a row, not shape "
+            f"{jumps.shape}"
+        )
+    if tick is not None and checks.positive("tick", tick) != 1:
+        raise ValueError("tick is not offered for vectors; divide them by it, and round")
+    whole = checks.positions("each coordinate of values", jumps, integer=True)
+    if (largest := np.abs(whole).max()) > _MAX_VALUE:
+        raise ValueError(f"values must be at most {_MAX_VALUE:,} in size, not {largest:.12g}")
+    return whole.astype(np.int64)
 
 
 def _listed(values: Any) -> Any:

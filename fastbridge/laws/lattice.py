@@ -1,10 +1,13 @@
 """Jumps of ±1. In standard coordinates a sum counts the steps up, and is binomial."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from fastbridge.common import checks
 from fastbridge.laws.base import IntegerLaw, StandardForm
 from fastbridge.laws.binomial import log_binomial
+from fastbridge.laws.steps import Steps, steps_of
 from fastbridge.tables.density import Density
 from fastbridge.tables.lookup import Array
 from fastbridge.tables.propagators import Shape
@@ -26,20 +29,36 @@ class LatticeShape(Shape):
         return log_binomial(z, jumps, self.p)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Lattice(IntegerLaw):
-    """Jumps of +1 or −1.
+    """Jumps of +1 or −1, or to a neighbouring site in several dimensions.
 
     Parameters
     ----------
     p : float, default 0.5
-        The probability of +1.
+        The probability of +1. With `dim` it must be 0.5.
+    dim : int, optional
+        The number of dimensions, from 1 to 16. A jump then goes to each of the `2 dim` neighbours
+        equally, and positions have a last axis of that length.
     """
 
     p: float = 0.5
+    dim: int | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
-        self._set(p=checks.within("p", self.p, 0, 1))
+        self._set(p=checks.within("p", self.p, 0, 1), dim=checks.dimension(self.dim))
+        if self.dim and self.p != 0.5:
+            raise ValueError(
+                f"p must be 0.5 with dim={self.dim}, not {self.p!r}; for steps that are not "
+                "equally likely, use Discrete(vectors, weights)"
+            )
 
     def _standard_form(self) -> StandardForm:
         return StandardForm(LatticeShape(self.p), -1.0, 2.0)
+
+    def _space_form(self) -> Steps:
+        assert self.dim is not None
+        units = np.eye(self.dim, dtype=np.int64)
+        vectors = tuple(map(tuple, np.vstack([-units, units[::-1]]).tolist()))
+        line = self._standard_form() if self.dim == 1 else None
+        return steps_of(vectors, (0.5 / self.dim,) * len(vectors), line)

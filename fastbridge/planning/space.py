@@ -6,12 +6,13 @@ several gaps. A method refuses an end that its law cannot reach.
 
 from fastbridge.constraints.space import SpaceProblem
 from fastbridge.numerics.tiles import Sampler
-from fastbridge.planning import elliptical
+from fastbridge.planning import elliptical, steps
 from fastbridge.planning.methods import Method, first_able
 
 METHODS: tuple[Method, ...] = (
     Method("direct", elliptical.direct),
     Method("halving", elliptical.by_halving),
+    Method("direct", steps.direct),
 )
 
 

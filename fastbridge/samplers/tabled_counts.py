@@ -1,0 +1,160 @@
+"""A counter for many kinds of step.
+
+Draw the first `n − r` steps freely, and accept them by the probability that `r` more make up the
+rest, over its greatest. That passes about `(r / n)^(d/2)` of the time, whatever the kinds. The last
+`r` are then drawn one by one from the tables. Most free steps come at once as Poisson counts: given
+their total these are multinomial, so it is enough to add single steps, and to refuse too many.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fastbridge.compiler.jit import ZERO, inline, routine, stage
+from fastbridge.compiler.memory import gather, scatter, store
+from fastbridge.compiler.simd import lane_max, lane_numbers, splat, where
+from fastbridge.compiler.vector import LANES
+from fastbridge.compiler.views import flat_ints
+from fastbridge.laws.step_set import StepSet, Tilt
+from fastbridge.numerics.elementary import to_ints
+from fastbridge.numerics.streams import Stream, next_word, unit
+from fastbridge.numerics.tiles import Array, Stage, Work, set_step
+from fastbridge.samplers import listed
+from fastbridge.samplers.shuffle import (
+    TRIALS,
+    Poissons,
+    Shuffle,
+    enter,
+    poisson,
+    poissons,
+    trial_streams,
+)
+from fastbridge.samplers.steps import numbers
+from fastbridge.tables.hashed import Sums, slot_of
+
+_KEYS, _MISSING, _LEVELS = range(3)  # Rows of scratch, after the counts.
+
+
+class Tabled(NamedTuple):
+    vectors: Array
+    free: float  # n − r
+    bulk: Poissons  # Empty if single steps are quicker.
+    singles: listed.Aliases
+    sums: Sums
+    theta: Array
+    peak: float  # The greatest `log P_r(site) + θ·site`, or −∞ if there is one rest only.
+
+
+def _peak(sums: Sums, tilt: Tilt) -> float:
+    chances = sums.chances[sums.starts[-2] :]
+    return float((np.log(chances[chances > 0]) + sums.sites[chances > 0] @ tilt.theta).max())
+
+
+def log_ceiling(steps: StepSet, tilt: Tilt, sums: Sums) -> float:
+    """A trial passes with the tilted probability of the sum over this."""
+    log_total = np.logaddexp.reduce(steps.logs + steps.sites @ tilt.theta)
+    return _peak(sums, tilt) - sums.last * float(log_total)
+
+
+def _draws(kinds: int, free: int) -> float:
+    """About how many numbers a trial takes."""
+    return min(free, kinds + 3 * math.sqrt(free))
+
+
+def cost(kinds: int, free: int) -> float:
+    """Of a round of trials, in random numbers."""
+    return TRIALS * (_draws(kinds, free) + 8)
+
+
+def counter(steps: StepSet, tilt: Tilt, n: int, sums: Sums) -> Shuffle:
+    vectors, free = steps.vectors.astype(np.float64), n - sums.last
+    means = (free - math.sqrt(free)) * np.exp(tilt.logs)
+    bulk = poissons(means if _draws(len(means), free) < free else means[:0])
+    peak = _peak(sums, tilt) if free else -np.inf
+    setup = Tabled(vectors, float(free), bulk, numbers(tilt.logs), sums, tilt.theta, peak)
+    return Shuffle(vectors, Stage(_draw_counts, setup, len(vectors) + 3))
+
+
+@routine
+def _draw_free(setup: Tabled, stream: Stream, counts: Array, tally: bool) -> Stream:
+    """Note the key of each trial's sum and how many steps it lacked; if `tally`, its counts too."""
+    k, key, missing = len(setup.vectors), splat(0), splat(setup.free)
+    for step in range(k * tally):
+        set_step(counts, step, splat(0.0))
+    for step in range(len(setup.bulk.starts)):
+        stream, word = next_word(stream)
+        count = poisson(setup.bulk, step, word)
+        set_step(counts, step, count)
+        key += to_ints(count) * setup.sums.steps[step]
+        missing -= count
+    for single in range(int(lane_max(missing))):
+        stream, word = next_word(stream)
+        kind, wanted = to_ints(listed.pick(setup.singles, ZERO, word)), missing > single
+        key += where(wanted, gather(setup.sums.steps, kind), 0)
+        if tally:
+            places = kind * LANES + lane_numbers()
+            scatter(counts, places, gather(counts, places) + where(wanted, 1.0, 0.0))
+    store(counts, (k + _KEYS) * LANES, key)
+    set_step(counts, k + _MISSING, missing)
+    return stream
+
+
+@inline
+def _find(sums: Sums, steps: int, key: int) -> int:
+    first, stop = sums.starts[steps], sums.starts[steps + 1]
+    return first + slot_of(sums.keys[first:stop], sums.chances[first:stop], key)
+
+
+@inline
+def _passes(setup: Tabled, rest: int, level: float) -> bool:
+    sums, last = setup.sums, len(setup.sums.starts) - 2
+    slot = _find(sums, last, rest)
+    if sums.chances[slot] == 0.0:
+        return False
+    exponent = math.log(sums.chances[slot]) - setup.peak
+    for axis in range(len(setup.theta)):
+        exponent += setup.theta[axis] * sums.sites[slot - sums.starts[last], axis]
+    return math.log(level) < exponent
+
+
+@routine
+def _draw_last(sums: Sums, stream: Stream, rest: int, counts: Array, trial: int) -> Stream:
+    k = len(sums.steps)
+    for left in range(len(sums.starts) - 2, 0, -1):
+        stream, word = next_word(stream)
+        level, chosen = lane_max(where(lane_numbers() == 0, unit(word), 0.0)), ZERO
+        level *= sums.chances[_find(sums, left, rest)]
+        for step in range(k):
+            share = sums.chances[_find(sums, left - 1, rest - sums.steps[step])]
+            if share > 0.0:
+                level, chosen = level - share * sums.weights[step], step
+                if level < 0.0:
+                    break
+        counts[chosen, trial] += 1.0
+        rest -= sums.steps[chosen]
+    return stream
+
+
+@stage
+def _draw_counts(setup: Tabled, work: Work) -> None:
+    (k, dim), ledger, counts = setup.vectors.shape, work.tiles[0], work.scratch
+    keys = flat_ints(counts[k + _KEYS])
+    for lane in range(work.walkers):
+        stream, found, key = trial_streams(work.streams[0], lane), False, ZERO
+        for axis in range(dim):
+            key += int(ledger[k + axis, lane]) * setup.sums.multipliers[axis]
+        while not found:
+            ledger[k + dim, lane] -= 1.0
+            if ledger[k + dim, lane] < 0:
+                break
+            before = stream
+            stream, word = next_word(_draw_free(setup, before, counts, found))
+            set_step(counts, k + _LEVELS, unit(word))
+            for trial in range(LANES):
+                rest, level = key - keys[trial], counts[k + _LEVELS, trial]
+                if counts[k + _MISSING, trial] >= 0 and _passes(setup, rest, level):
+                    _draw_free(setup, before, counts, not found)  # The same draws, with a tally.
+                    stream = _draw_last(setup.sums, stream, rest, counts, trial)
+                    found = enter(setup.vectors, counts, trial, ledger, lane)
+                    break

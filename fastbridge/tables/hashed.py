@@ -1,0 +1,100 @@
+"""The probabilities of all sums of a few integer steps, in any dimension and however sparse.
+
+The *key* of a point is linear in it, modulo 2⁶⁴, so the key of a sum is the sum of the keys. Each
+number of steps has a hash table of the keys that it reaches, with open addressing.
+"""
+
+import hashlib
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastbridge.compiler.jit import inline, kernel
+from fastbridge.compiler.views import view
+from fastbridge.numerics.tiles import Array, Indices
+
+_MOST_TERMS = 2 * 10**7  # About a fifth of a second.
+_MOST_WORDS = 1 << 24  # In one table, with the sites of its slots.
+_DEEPEST = 650.0  # Products of weights must not underflow.
+_LONGEST = 64  # Beyond this, stepping through the tables costs more than it saves.
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+
+class Sums(NamedTuple):
+    multipliers: Indices  # The key of a step along each axis.
+    steps: Indices  # The keys of the steps,
+    weights: Array  # and their probabilities.
+    starts: Indices  # Of the table of each number of steps from 0, and the end of the last.
+    keys: Indices
+    chances: Array  # 0 in an empty slot.
+    sites: Array  # Of each slot of the last table.
+
+    @property
+    def last(self) -> int:
+        return len(self.starts) - 2
+
+
+def longest(kinds: int, rank: int, n: int) -> int:
+    """About how many steps are quick to tabulate, if they fill a cube."""
+    counts = np.arange(1, min(n, _LONGEST) + 1)
+    terms = kinds * np.cumsum(((counts - 1) * (kinds ** (1 / rank) - 1) + 1) ** rank)
+    return max(int((terms < _MOST_TERMS / 4).sum()), 1)
+
+
+def tabulate(vectors: Indices, weights: Array, sites: Array, n: int) -> Sums:
+    """For as many steps as are cheap, up to `n`."""
+    digest = hashlib.shake_128(b"keys").digest(8 * vectors.shape[1])
+    multipliers = np.frombuffer(digest, "<i8").astype(np.int64) | 1
+    steps, terms = vectors @ multipliers, 0
+    keys, chances, reached = [np.zeros(2, np.int64)], [np.array([1.0, 0.0])], sites[[0, 0]] * 0
+    for count in range(1, min(n, _LONGEST) + 1):
+        terms += int(np.count_nonzero(chances[-1])) * len(steps)
+        if count > 1 and (terms > _MOST_TERMS or -count * np.log(weights.min()) > _DEEPEST):
+            break
+        size, fits = len(keys[-1]), False
+        while not fits and size * (sites.shape[1] + 3) <= _MOST_WORDS:
+            table = np.zeros(size, np.int64), np.zeros(size), np.zeros(size, np.int64)
+            fits, size = _extend(keys[-1], chances[-1], steps, weights, *table), 2 * size
+        if not fits:
+            break
+        keys.append(table[0])
+        chances.append(table[1])
+        reached = reached[table[2] // len(steps)] + sites[table[2] % len(steps)]
+    starts = np.cumsum([0, *map(len, keys)])
+    return Sums(multipliers, steps, weights, starts, np.hstack(keys), np.hstack(chances), reached)
+
+
+@inline
+def slot_of(keys: Any, chances: Any, key: int) -> Any:
+    """The slot of a table that holds `key`, or else the empty one that would."""
+    word, last = np.uint64(key), len(keys) - 1
+    slot = np.int64(((word ^ (word >> np.uint64(32))) * _GOLDEN) >> np.uint64(36)) & last
+    while keys[slot] != key and chances[slot] != 0.0:
+        slot = (slot + 1) & last
+    return slot
+
+
+@kernel
+def _extend(
+    old_keys: Indices,
+    old_chances: Array,
+    steps: Indices,
+    weights: Array,
+    new_keys: Indices,
+    new_chances: Array,
+    origins: Indices,
+) -> bool:
+    """Add a step, unless that fills over half of the new table. Note a way to each slot."""
+    keys, chances, room = view(new_keys), view(new_chances), len(new_keys) >> 1
+    for old in range(len(old_keys)):
+        chance = view(old_chances)[old]
+        for step in range(len(steps) if chance else 0):
+            key = view(old_keys)[old] + view(steps)[step]
+            slot = slot_of(keys, chances, key)
+            if chances[slot] == 0.0:
+                room -= 1
+                if room < 0:
+                    return False
+                keys[slot], view(origins)[slot] = key, old * len(steps) + step
+            chances[slot] += chance * view(weights)[step]
+    return True
