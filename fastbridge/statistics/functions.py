@@ -35,9 +35,10 @@ def compile_function(
         except Exception as error:  # Numba raises many kinds, not all of them its own.
             reason = "\n".join(str(error).strip().splitlines()[:6])
             path = "a path" if dim is None else f"a path of shape (n + 1, {dim})"
+            advice = "" if dim is None else ", and Axis(i, function) for one coordinate"
             raise TypeError(
                 f"Numba cannot compile the observable {name!r} as a function from {path} to a "
-                f"float; use only what numba.njit supports. It said:\n{reason}"
+                f"float; use only what numba.njit supports{advice}. It said:\n{reason}"
             ) from error
     return _compiled[key][:2]
 

@@ -109,6 +109,11 @@ def _of_axis(given: Axis, paths: _Paths) -> Observable:
             f"{given!r} needs jumps with a dim; for this one-dimensional walk leave out Axis"
         )
     i = checks.whole("the i of Axis", given.i, 0, paths.dim - 1)
+    if given.observable in (name for name, each in NAMED.items() if each.space == PLANE):
+        raise ValueError(
+            f"the observable {given.observable!r} needs both coordinates of a walk with dim=2; "
+            "leave out Axis"
+        )
     inner = _one(given.observable, paths._replace(dim=None))
     return inner._replace(name=repr(given), definition=f"Axis({i}, {inner.definition})", axis=i)
 
@@ -121,10 +126,16 @@ def _built_in(given: Any, key: str, parameters: Any, paths: _Paths) -> Observabl
             f"coordinate, as in Axis(0, {given!r})"
         )
     if reduction.space == PLANE and dim != 2:
-        found = "one dimension" if dim is None else f"dim={dim}"
-        raise ValueError(f"the observable {name!r} needs jumps with dim=2, not {found}")
+        like = repr("area" if key == "signed_area" else "range")
+        found, other = (f"dim={dim}", "'gyration'") if dim else ("one dimension", like)
+        raise ValueError(
+            f"the observable {name!r} needs jumps with dim=2, not {found}; here use another, such "
+            f"as {other}, or a function"
+        )
     if key == "sites" and not paths.tick:
-        raise ValueError("the observable 'sites' needs jumps on a grid; real ones never return")
+        raise ValueError(
+            "the observable 'sites' needs integer jumps or a tick: real ones never revisit a place"
+        )
     if paths.n < reduction.fewest_steps:
         raise ValueError(
             f"the observable {name!r} needs n of at least {reduction.fewest_steps}, not {paths.n}"

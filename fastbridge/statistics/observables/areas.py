@@ -1,0 +1,125 @@
+"""Areas in the plane, without the cancellation that a giant jump brings to a cross product.
+
+The rounding error of a sum or product is itself a float, and is kept. Differences are multiplied by
+the `scale_of` their path, so areas come out `scale²` times too large.
+"""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from fastbridge.compiler.jit import ZERO, inline, routine, stage
+from fastbridge.compiler.memory import load, store
+from fastbridge.compiler.simd import absolute, exact_fma, fma, lane_bits, minimum, splat
+from fastbridge.compiler.vector import LANES
+from fastbridge.compiler.views import flat
+from fastbridge.numerics.tiles import Array, get_step, set_step
+from fastbridge.statistics.observables.spread import scale_of
+
+Point: TypeAlias = tuple[float, float]
+Pair: TypeAlias = tuple[Any, Any]  # A rounded result and its error, as floats or as vectors.
+
+TERMS = 16  # The floats of work space that `cross` needs.
+AREA_ERROR = 2.0**-42  # Relative.
+ROUNDING = 2.0**-51  # Bounds the error of a plain cross product, relative to its two products.
+
+
+def scratch_rows(n: int) -> int:
+    """The scales, and an exact sum, which at worst has a term for each power of two."""
+    return 1 + 2104 // LANES
+
+
+@inline
+def _sum(a: Any, b: Any) -> Pair:
+    total = a + b
+    part = total - a
+    return total, (a - (total - part)) + (b - part)
+
+
+@inline
+def _product(a: Any, b: Any) -> Pair:
+    product = a * b
+    return product, exact_fma(a, b, -product)
+
+
+@inline
+def _offset(x: Any, origin: Any, scale: Any) -> Pair:
+    offset, error = _sum(x, -origin)
+    return offset * scale, error * scale
+
+
+@inline
+def _add_exactly(terms: Array, count: int, x: float) -> int:
+    """Add to a sum held as rising floats whose bits do not overlap, and return their number."""
+    kept = 0
+    for i in range(count):
+        x, error = _sum(x, terms[i])
+        terms[kept] = error
+        kept += error != 0
+    terms[kept] = x
+    return kept + (x != 0)
+
+
+@routine
+def _add_cross(terms: Array, count: int, a: Point, b: Point, c: Point, scale: float) -> int:
+    firsts = _offset(b[0], a[0], scale) + _offset(a[1], b[1], scale)
+    seconds = _offset(c[1], a[1], scale) + _offset(c[0], a[0], scale)
+    for i in range(8):  # Both parts of one factor times both of the other, for each product.
+        for part in _product(firsts[i >> 1], seconds[(i >> 2) * 2 + (i & 1)]):
+            if part != 0:
+                count = _add_exactly(terms, count, part)
+    return count
+
+
+@inline
+def _rounded(terms: Array, count: int) -> float:
+    total = 0.0
+    for i in range(count):
+        total += terms[i]
+    return total
+
+
+@inline
+def cross(a: Point, b: Point, c: Point, scale: float, error: float, terms: Array) -> float:
+    """Twice the area of a triangle, positive anticlockwise, within a relative `error` below 1."""
+    left = ((b[0] - a[0]) * scale) * ((c[1] - a[1]) * scale)
+    right = ((b[1] - a[1]) * scale) * ((c[0] - a[0]) * scale)
+    if abs(left - right) * error < ROUNDING * (abs(left) + abs(right)):
+        return _rounded(terms, _add_cross(terms, ZERO, a, b, c, scale))
+    return left - right
+
+
+@inline
+def _exact_shoelace(paths: Array, lane: int, scale: float, terms: Array) -> float:
+    start = last = paths[0, 0, lane], paths[1, 0, lane]
+    count = ZERO
+    for m in range(1, paths.shape[1]):
+        point = paths[0, m, lane], paths[1, m, lane]
+        count, last = _add_cross(terms, count, start, last, point, scale), point
+    return _rounded(terms, count)
+
+
+@stage
+def signed_area(paths: Array, tick: float, scratch: Array, out: Array) -> None:
+    """`Σ (X_m − X_0) × (X_{m+1} − X_0) / 2`, in twice the precision or, if need be, exactly."""
+    scale, x0, y0 = scale_of(paths, 0), get_step(paths[0], 0), get_step(paths[1], 0)
+    total = errors = doubt = splat(0.0)  # The error of the result is below `ROUNDING * doubt`.
+    x = y = total, total
+    for m in range(1, paths.shape[1]):
+        u, v = _offset(get_step(paths[0], m), x0, scale), _offset(get_step(paths[1], m), y0, scale)
+        left, right = _product(x[0], v[0]), _product(y[0], u[0])
+        term, lost = _sum(left[0], -right[0])
+        total, dropped = _sum(total, term)
+        small = fma(x[0], v[1], x[1] * v[0]) - fma(u[0], y[1], u[1] * y[0])
+        errors += (left[1] - right[1]) + (lost + dropped) + small
+        doubt += fma(absolute(left[0]) + absolute(right[0]), 2 * ROUNDING, absolute(errors))
+        x, y = u, v
+    total, error = total + errors, ROUNDING * doubt
+    # Between integers an error below 1 is none. Nor does an overflow, as NaN, ask for more work.
+    unsure = (error > AREA_ERROR * absolute(total)) & (error / scale / scale >= tick)
+    set_step(scratch, 0, scale)
+    store(out, 0, total)
+    for lane in range(len(out)):
+        if lane_bits(unsure) >> lane & 1:
+            out[lane] = _exact_shoelace(paths, lane, scratch[0, lane], flat(scratch[1:]))
+    store(out, 0, minimum(load(out, 0) * 0.5 / scale / scale, np.inf))
