@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import fastbridge as fb
+from fastbridge.cli import observables as typed
 from fastbridge.cli import values
 from fastbridge.cli.options import WALKS
 from fastbridge.cli.outputs import Output, say, show
@@ -24,6 +25,8 @@ from fastbridge.cli.steps import by_step, read_steps
 from fastbridge.common import checks
 from fastbridge.common.extras import require
 from fastbridge.common.progress import progress_bar
+from fastbridge.laws.base import JumpLaw
+from fastbridge.laws.scipy_laws import as_law
 from fastbridge.numerics.streams import resolve_seed
 from fastbridge.planning.parts import NAMES
 from fastbridge.rare.storage import METHODS
@@ -32,34 +35,43 @@ _CHUNK_STEPS = 1 << 22
 _CSV_VALUES = 1 << 16  # Turned into text at once.
 
 
-def _walk(options: Namespace, method: str = "auto") -> Any:
+def _law(options: Namespace) -> JumpLaw:
+    return as_law(values.law(options.jumps))
+
+
+def _walk(options: Namespace, law: JumpLaw, method: str = "auto") -> Any:
     kind = getattr(fb, WALKS[options.walk])
     ends = {"start": options.start, "end": options.end}
-    places = by_step(options) | {name: float(x) for name, x in ends.items() if x is not None}
+    places = {k: values.point(f"--{k}", x, law.dim) for k, x in ends.items() if x is not None}
+    places |= by_step(options, dim=law.dim)
     if options.through:
-        places["through"] = values.through(options.through)
+        places["through"] = values.through(options.through, law.dim)
     if extra := sorted(places.keys() - inspect.signature(kind).parameters.keys()):
         other = "bridge" if "end" in places or options.walk == "excursion" else "walk"
         wall = "" if options.walk == "walk" or "lower" in places else " with --lower 0"
         raise ValueError(f"{options.walk} takes no --{extra[0]}; use {other}{wall}")
-    return kind(values.law(options.jumps), options.n, method=method, **places)
+    return kind(law, options.n, method=method, **places)
 
 
 def sample(options: Namespace) -> None:
     out = Output(options.out)
     form = options.format or ("csv" if out.suffix == "csv" or out.path == "-" else "npy")
     size, first = checks.whole("size", options.size, 0), checks.whole("first", options.first, 0)
-    seed, walk = resolve_seed(options.seed), _walk(options, options.method)
+    seed, walk = resolve_seed(options.seed), _walk(options, _law(options), options.method)
     out.expect(form, "paths are written as .npy or .csv, by the name or by --format")
-    steps, dtype = walk.n + 1, walk.sample(0).dtype
-    shape = min(size, max(_CHUNK_STEPS // steps, 16)), steps
+    none = walk.sample(0)
+    each, dtype, dim = none.shape[1:], none.dtype, walk.jumps.dim or 1
+    steps = math.prod(each)
+    shape = min(size, max(_CHUNK_STEPS // steps, 16)), *each
     checks.fits_in_memory("a chunk of paths", shape, "use fewer steps")
     chunk = np.empty(shape, dtype)
     # As text, an integer takes at least 2 bytes, and a real between the ends about 18.
-    least = 8 * steps if form == "npy" else 2 * steps if dtype.kind == "i" else 16 * (steps - 2)
+    least = (
+        8 * steps if form == "npy" else 2 * steps if dtype.kind == "i" else 16 * (steps - 2 * dim)
+    )
     with out.open(size * least) as file, progress_bar(options.progress, size) as report:
         if form == "npy":
-            header = {"descr": dtype.str, "fortran_order": False, "shape": (size, steps)}
+            header = {"descr": dtype.str, "fortran_order": False, "shape": (size, *each)}
             np.lib.format.write_array_header_1_0(file, header)
         for start in range(0, size, max(len(chunk), 1)):
             paths = chunk[: size - start]
@@ -67,13 +79,13 @@ def sample(options: Namespace) -> None:
             if form == "npy":
                 file.write(paths.data)
             else:
-                _write_csv(file, paths)
+                _write_csv(file, paths.reshape(-1, steps))
             report(len(paths))
     say(f"{out.name}: {size:,} paths of {walk}, seed {seed}")
 
 
 def _write_csv(file: BinaryIO, paths: NDArray[Any]) -> None:
-    """A line a path, with the fewest digits that read back as the same number."""
+    """A line a path, point by point, with the fewest digits that read back as the same number."""
     for path in paths:
         for start in range(0, len(path), _CSV_VALUES):
             text = ",".join(map(repr, path[start : start + _CSV_VALUES].tolist()))
@@ -88,9 +100,10 @@ def stats(options: Namespace) -> None:
             raise ValueError("--checkpoint must name a file, which is read as well as written")
         checkpoint.expect("npz", "a checkpoint is a saved summary")
     wall = functools.partial(read_steps, decimal=options.decimal)
-    observables = values.observables(options.of or ["max"], wall)
-    bins = values.bins(options.bins, wall)
-    walk = _walk(options, options.method)
+    law = _law(options)
+    observables = typed.observables(options.of, wall, law.dim)
+    bins = typed.bins(options.bins, wall, law.dim)
+    walk = _walk(options, law, options.method)
     with _connected(options.scheduler) as client:
         summary = walk.summarize(
             observables,
@@ -109,7 +122,8 @@ def stats(options: Namespace) -> None:
 def tail(options: Namespace) -> None:
     report = Report(options)
     wall = functools.partial(read_steps, decimal=options.decimal)
-    observables = values.observables(options.of or ["max"], wall)
+    law = _law(options)
+    observables = typed.observables(options.of, wall, law.dim)
     if len(observables) > 1:
         raise ValueError(f"--of takes one observable for a tail, not {', '.join(observables)}")
     # No name is both a tail's method and a sampler, so one option serves for either.
@@ -121,7 +135,7 @@ def tail(options: Namespace) -> None:
                 f"{name!r}"
             )
         method, sampler = (name, sampler) if name in METHODS else (method, name)
-    walk = _walk(options, sampler)
+    walk = _walk(options, law, sampler)
     with _connected(options.scheduler) as client, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         found = walk.tail(
@@ -157,7 +171,7 @@ def _connected(address: str | None) -> Iterator[Any]:
 
 
 def probability(options: Namespace) -> None:
-    walk = _walk(options)
+    walk = _walk(options, _law(options))
     logs = {"stay": walk.stay_probability(log=True), "exit": walk.exit_probability(log=True)}
     show(chances(repr(walk), logs, as_json=options.json))
 

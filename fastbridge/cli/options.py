@@ -28,9 +28,11 @@ class _Parser(argparse.ArgumentParser):
 def _add_steps(parser: argparse.ArgumentParser, column: str = "") -> None:
     add = parser.add_argument
     laws = f"{', '.join(LAWS)} or a SciPy name, with arguments as in student:3,scale=2"
+    laws += "" if column else " or gaussian:dim=2,loc=[1,0]"
     add("--jumps", required=True, metavar="LAW", help=laws)
     each = f"one for each position: {column}a list such as 0,1,2, a FILE or FILE:COLUMN"
-    add("--lower", metavar="X", help=f"a wall below: a number, or {each}")
+    axes = "" if column else "; with a dim, one wall for each coordinate, as in 0,-inf"
+    add("--lower", metavar="X", help=f"a wall below: a number, or {each}{axes}")
     add("--upper", metavar="X", help="a wall above, likewise")
     add(
         "--times", metavar="T", help=f"for stable jumps over a time of 1 (a day, for dates), {each}"
@@ -43,13 +45,13 @@ def _add_walk(parser: argparse.ArgumentParser) -> None:
     add("walk", type=str.lower, choices=WALKS)
     add("-n", "--n", required=True, type=number, help="the number of jumps")
     _add_steps(parser)
-    add("--start", type=number, metavar="X", help="the first position (default 0)")
-    add("--end", type=number, metavar="X", help="a bridge's last position (default 0)")
+    add("--start", metavar="X", help="the first position (default 0), or a point such as 1,2")
+    add("--end", metavar="X", help="a bridge's last position (default 0), likewise")
     add(
         "--through",
         action="append",
         metavar="M=X",
-        help="pins and windows, as in 5=1.5,10=4:5,20=0:",
+        help="pins and windows, as in 5=1.5,10=4:5,20=0: or, in the plane, 5=1,2,10=0,0:4,4",
     )
 
 
@@ -88,7 +90,8 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
     stats = commands.add_parser("stats", help="summarise observables, keeping no path")
     _add_run(stats)
     add = stats.add_argument
-    examples = "such as max,area,position:50,first_passage:3,first_exit:-2:2 (default max)"
+    examples = "such as max,area,position:50,first_passage:3,first_exit:-2:2 (default max);"
+    examples += " with a dim, hull_area,gyration,axis:0:max (default max_distance)"
     add("--of", "--observables", action="append", help=examples)
     add("--bins", action="append", default=[], metavar="NAME=LOW:HIGH:COUNT", help="fixed bins")
     add("--keep", type=number, default=10, help="how many extreme walkers to record (default 10)")
@@ -99,7 +102,9 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
     tail = commands.add_parser("tail", help="the far tail of an observable, with its error")
     _add_walk(tail)
     add = tail.add_argument
-    add("--of", "--observable", action="append", help="one of those of stats (default max)")
+    add(
+        "--of", "--observable", action="append", help="one of those of stats, with the same default"
+    )
     add("--down-to", type=number, default=1e-30, metavar="P", help="how far (default 1e-30)")
     add("--side", type=str.lower, choices=("upper", "lower"), default="upper", help="default upper")
     add("--error", type=number, default=0.1, help="the relative standard error (default 0.1)")

@@ -6,20 +6,45 @@ import os
 from argparse import Namespace
 from typing import Any
 
+import numpy as np
+
 from fastbridge.cli.sheet import Sheet
-from fastbridge.cli.values import number
+from fastbridge.cli.values import items, number, unbracketed
 
 _ABSENT = {"lower": -math.inf, "upper": math.inf}
 
 
-def by_step(options: Namespace, data: Sheet | None = None) -> dict[str, Any]:
+def by_step(
+    options: Namespace, data: Sheet | None = None, dim: int | None = None
+) -> dict[str, Any]:
     """Those that were given, by keyword. A bare name may be a column of `data`."""
     given = {name: getattr(options, name) for name in (*_ABSENT, "times")}
     return {
-        name: read_steps(name, text, options.decimal, data)
+        name: _read_sides(name, text, options, dim)
+        if dim and name in _ABSENT
+        else read_steps(name, text, options.decimal, data)
         for name, text in given.items()
         if text is not None
     }
+
+
+def _read_sides(name: str, text: str, options: Namespace, dim: int) -> Any:
+    """One wall for every coordinate, or one for each: `0,,walls.csv:low,[0,1,2]`."""
+    parts = [text] if _is_file(text) else items(unbracketed(text))
+    if len(parts) not in (1, dim):
+        raise ValueError(
+            f"--{name} takes one wall or {dim} for jumps with dim={dim}, not {len(parts)}; each is "
+            "a number, nothing, a FILE, FILE:COLUMN or a list in brackets such as [0,1,2]"
+        )
+    walls = [
+        read_steps(name, unbracketed(part), options.decimal) if part else _ABSENT[name]
+        for part in parts
+    ]
+    if wrong := [len(x) for x in walls if isinstance(x, list) and len(x) != options.n + 1]:
+        raise ValueError(
+            f"a wall of --{name} must be one number or n + 1 = {options.n + 1:,}, not {wrong[0]:,}"
+        )
+    return np.stack(np.broadcast_arrays(*walls * (dim // len(walls))), axis=-1)
 
 
 def read_steps(name: str, text: str, decimal: str | None, data: Sheet | None = None) -> Any:

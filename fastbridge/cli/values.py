@@ -1,10 +1,9 @@
-"""Numbers, laws, observables and bins as they are typed on the command line."""
+"""Numbers, points, laws and pins as they are typed on the command line."""
 
 import decimal
 import inspect
 import math
 import re
-from collections.abc import Callable
 from typing import Any
 
 import fastbridge as fb
@@ -18,12 +17,10 @@ LAWS = {
     "stable": "Stable",
     "discrete": "Discrete",
 }
-_WITH_ARGUMENT = {
-    "position": "Position",
-    "first_passage": "FirstPassage",
-    "first_exit": "FirstExit",
-}
-_MAX_BINS = 10**6
+_MULTIVARIATE = "multivariate_normal", "multivariate_t"
+_OF_MULTIVARIATE = "mean", "cov", "loc", "shape", "df"
+_EXAMPLES = "scale=2", "cov=[[2,1],[1,2]]", "shape=[[2,1],[1,2]]"
+_CLOSING = {"(": ")", "[": "]"}
 
 
 def number(text: str) -> int | float:
@@ -36,7 +33,48 @@ def number(text: str) -> int | float:
         raise ValueError(f"{text!r} is not a number") from None
 
 
-def _public_class(name: str, known: dict[str, str]) -> Any:
+def items(text: str) -> list[str]:
+    """The parts between those commas that are outside any brackets."""
+    depth, parts = 0, [""]
+    for letter in text:
+        depth += (letter in _CLOSING) - (letter in _CLOSING.values() and depth > 0)
+        if letter == "," and not depth:
+            parts.append("")
+        else:
+            parts[-1] += letter
+    return [part.strip() for part in parts]
+
+
+def unbracketed(text: str) -> str:
+    """Without a pair of brackets round all of it."""
+    text = text.strip()
+    paired = len(text) > 1 and _CLOSING.get(text[0]) == text[-1] and len(items(text)) == 1
+    return text[1:-1] if paired else text
+
+
+def _array(text: str, depth: int = 2) -> Any:
+    """A number, a vector `[1,2]` or a matrix `[[1,0],[0,1]]`."""
+    inner = unbracketed(text)
+    if inner == text or not depth:
+        return number(text)
+    return [_array(item, depth - 1) for item in items(inner)]
+
+
+def point(option: str, text: str, dim: int | None, absent: float | None = None) -> Any:
+    """A number or, for jumps with a `dim`, `1,2`. With `absent`, a coordinate may be empty."""
+    parts = items(unbracketed(text))
+    if len(parts) not in (1, dim):
+        wanted = f"one number or {dim}" if dim else "one number"
+        kind = f"with dim={dim}" if dim else "in one dimension"
+        raise ValueError(f"{option} takes {wanted} for jumps {kind}, not {text!r}")
+    try:
+        found = [float(number(part)) if part or absent is None else absent for part in parts]
+    except ValueError as error:
+        raise ValueError(f"{option}: {error}") from None
+    return found * (dim // len(found)) if dim else found[0]
+
+
+def public_class(name: str, known: dict[str, str]) -> Any:
     for short, full in known.items():
         if name.lower() in (short, full.lower()):
             return getattr(fb, full)
@@ -44,23 +82,29 @@ def _public_class(name: str, known: dict[str, str]) -> Any:
 
 
 def law(text: str) -> Any:
-    """`name` or `name:3,scale=2`."""
+    """`name`, `name:3,scale=2` or `name:dim=2,loc=[1,0]`."""
     name, _, rest = (part.strip() for part in text.partition(":"))
     positional: list[Any] = []
     named: dict[str, Any] = {}
-    for argument in rest.split(",") if rest else []:
+    for argument in items(rest) if rest else []:
         key, equals, value = (part.strip() for part in argument.rpartition("="))
         if key in named or (named and not equals):
-            raise ValueError(f"--jumps {text}: give plain arguments first, and named ones once")
+            raise ValueError(
+                f"--jumps {text}: give plain arguments first, and named ones once; a vector goes "
+                "in brackets, as in loc=[1,0]"
+            )
         if equals:
-            named[key] = value.upper() if key == "parameterization" else number(value)
+            named[key] = value.upper() if key == "parameterization" else _array(value)
         else:
-            positional.append(number(value))
-    family = _public_class(name, LAWS) or _scipy_family(name)
+            positional.append(_array(value))
+    family = public_class(name, LAWS) or _scipy_family(name)
     signature = _signature(family)
     if "values" in signature.parameters:
         if not positional or named.keys() - {"tick"}:
-            raise ValueError(f"--jumps {text}: write as in {name}:-0.25,0.25 or {name}:-1,3,tick=2")
+            raise ValueError(
+                f"--jumps {text}: write as in {name}:-0.25,0.25 or {name}:-1,3,tick=2 or "
+                f"{name}:[1,0],[0,1],[-1,-1]"
+            )
         positional = [positional]
     try:
         signature.bind(*positional, **named)
@@ -72,6 +116,9 @@ def law(text: str) -> Any:
 def _signature(family: Any) -> inspect.Signature:
     if inspect.isclass(family):
         return inspect.signature(family)
+    if not hasattr(family, "shapes"):  # It is multivariate, and also takes a seed.
+        known = inspect.signature(family).parameters
+        return inspect.Signature([known[key] for key in _OF_MULTIVARIATE if key in known])
     kind = inspect.Parameter.POSITIONAL_OR_KEYWORD
     shapes = (family.shapes or "").replace(",", " ").split()
     defaults = {"loc": 0, "scale": 1} if hasattr(family, "pdf") else {"loc": 0}
@@ -85,7 +132,8 @@ def _usage(name: str, signature: inspect.Signature) -> str:
     parameters = signature.parameters.values()
     needed = [each.name.upper() for each in parameters if each.default is each.empty]
     named = [f"{each.name}={each.default}" for each in parameters if each.default is not each.empty]
-    example = ",".join([*needed, "scale=2" if "scale" in signature.parameters else named[0]])
+    shown = (each for each in _EXAMPLES if each.partition("=")[0] in signature.parameters)
+    example = ",".join([*needed, next(shown, named[0])])
     return f"{name} takes {', '.join(needed + named)}; write as in {name}:{example}"
 
 
@@ -93,85 +141,27 @@ def _scipy_family(name: str) -> Any:
     from scipy import stats
 
     family = getattr(stats, name.lower(), None)
-    if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
+    univariate = isinstance(family, stats.rv_continuous | stats.rv_discrete)
+    if not univariate and name.lower() not in _MULTIVARIATE:
         raise ValueError(
             f"--jumps must be one of {', '.join(LAWS)} or a name in scipy.stats, not {name!r}"
         )
     return family
 
 
-def _interval(text: str) -> tuple[float | None, ...]:
-    """`4:5`, `4:` or `:5`."""
-    return tuple(float(number(side)) if side.strip() else None for side in text.split(":"))
-
-
-def through(lists: list[str]) -> dict[int, Any]:
-    """`5=1.5,10=4:5` is a pin and a window."""
+def through(lists: list[str], dim: int | None) -> dict[int, Any]:
+    """`5=1.5,10=4:5` is a pin and a window, and so is `5=1,2,10=0,0:4,4` in the plane."""
     found: dict[int, Any] = {}
-    for item in ",".join(lists).split(","):
+    examples = "5=1,2, 10=0,0:4,4 or 20=0,-inf:" if dim else "5=1.5, 10=4:5 or 20=0:"
+    for item in (x for text in lists for x in re.split(r",(?=[^,]*=)" if dim else ",", text)):
         step, _, place = (part.strip() for part in item.partition("="))
         if not (step.isdecimal() and place) or place.count(":") > 1:
-            raise ValueError(f"--through takes items like 5=1.5, 10=4:5 or 20=0:, not {item!r}")
+            raise ValueError(f"--through takes items like {examples}, not {item!r}")
         if int(step) in found:
             raise ValueError(f"--through is given twice for step {step}")
-        found[int(step)] = _interval(place) if ":" in place else number(place)
-    return found
-
-
-def _first_exit(argument: str, wall: Callable[[str, str], Any]) -> Any:
-    """`LOWER:UPPER` or `LOWER:UPPER:SIDE`. A wall from a file's column is in brackets."""
-    part = r"(?:\[(.*?)\]|([^:]*))"
-    found = re.fullmatch(rf"{part}:{part}(?::(\w+))?", argument)
-    if not found:
-        raise ValueError(
-            "--of takes first_exit:LOWER:UPPER, as in first_exit:-2:2, first_exit::2 or "
-            f"first_exit:0:[walls.csv:high]:upper, not first_exit:{argument}"
-        )
-    texts = {"lower": found[1] or found[2], "upper": found[3] or found[4]}
-    walls = {name: wall(name, text) for name, text in texts.items() if text}
-    return fb.FirstExit(**walls, side=(found[5] or "both").lower())
-
-
-def observables(lists: list[str], wall: Callable[[str, str], Any]) -> dict[str, Any]:
-    """`max,position:50,first_passage:3`, each under the name that Python would give it.
-
-    `wall(name, text)` reads a wall.
-    """
-    found: dict[str, Any] = {}
-    for item in re.split(r",(?![^\[]*\])", ",".join(lists)):
-        name, _, argument = (part.strip() for part in item.partition(":"))
-        kind = _public_class(name, _WITH_ARGUMENT)
-        if bool(argument) != (kind is not None):
-            raise ValueError(
-                "--of takes items like max, position:50, first_passage:3 or first_exit:-2:2, "
-                f"not {item!r}"
-            )
-        if kind is fb.FirstExit:
-            given = _first_exit(argument, wall)
+        if ":" in place:
+            sides = zip(place.split(":"), (-math.inf, math.inf), strict=True)
+            found[int(step)] = tuple(point("--through", x, dim, absent) for x, absent in sides)
         else:
-            given = kind(number(argument)) if argument else name.lower()
-        found[str(given)] = given
-    return found
-
-
-def bins(items: list[str], wall: Callable[[str, str], Any]) -> dict[str, Any]:
-    """`max=0:20:40` is 40 equal bins from 0 to 20."""
-    import numpy as np
-
-    found = {}
-    for item in items:
-        names, _, spacing = item.partition("=")
-        parts = [number(part) for part in spacing.split(":")] if spacing else []
-        if (
-            len(parts) != 3
-            or not 0 < parts[1] - parts[0] < math.inf
-            or not (isinstance(parts[2], int) and 1 <= parts[2] <= _MAX_BINS)
-        ):
-            raise ValueError(
-                f"--bins must be NAME=LOW:HIGH:COUNT, such as max=0:20:40, not {item!r}"
-            )
-        for name in observables([names], wall):
-            if name in found:
-                raise ValueError(f"--bins is given twice for {name}")
-            found[name] = np.linspace(float(parts[0]), float(parts[1]), parts[2] + 1)
+            found[int(step)] = point("--through", place, dim)
     return found

@@ -90,8 +90,8 @@ def _probes(observable: Observable, n: int, integer: bool) -> tuple[float | None
         return ()
     dim = observable.dim
     compiled, _ = compile_function(observable.function, observable.name, integer=integer, dim=dim)
-    wiggle = np.arange((n + 1) * (dim or 1)) ** 2 % 1009 * 389 % 1009
-    wiggle = wiggle if dim is None else wiggle.reshape(n + 1, dim)
+    places = np.arange((n + 1) * (dim or 1)).reshape((n + 1, dim) if dim else (n + 1,))
+    wiggle = places**2 % 1009 * 389 % 1009
     values = []
     for path in (wiggle % 7, wiggle % 41 - 17, wiggle - 400):
         try:
