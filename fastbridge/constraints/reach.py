@@ -10,6 +10,8 @@ from fastbridge.constraints.space import SpaceProblem
 from fastbridge.laws.steps import Steps
 from fastbridge.tables.lookup import Array
 
+NO_COUNTS = "no choice of steps adds up to it"
+
 
 def steps_of(problem: SpaceProblem) -> Steps:
     assert isinstance(problem.form, Steps)
@@ -38,7 +40,7 @@ def check_ends(problem: SpaceProblem) -> None:
 
 def refuse(problem: SpaceProblem, gap: int, reason: str) -> NoReturn:
     one = problem.only(gap)
-    raise ImpossibleError(
-        f"end={shown(one.end)} cannot be reached from start={shown(one.start)} in "
-        f"n={problem.n} jumps: {reason}"
-    )
+    way = f"from start={shown(one.start)} in n={problem.n} jumps"
+    if one.end is None:
+        raise ImpossibleError(f"{way}, {reason}")
+    raise ImpossibleError(f"end={shown(one.end)} cannot be reached {way}: {reason}")

@@ -1,34 +1,23 @@
 """Exact laws in several dimensions, from those of each coordinate, or each part and gap.
 
-With no walls they follow from the propagator. Between walls, a family of laws supplies them.
+With no walls they follow from the propagator. Between walls, `maps` has those of integer steps.
 """
 
 import functools
 from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastbridge.common import checks
 from fastbridge.constraints.space import SpaceProblem
-from fastbridge.exact import positions, probabilities
+from fastbridge.exact import maps, positions, probabilities
 from fastbridge.exact.distribution import Distribution
-from fastbridge.laws.base import SpaceForm, log_propagator, tabulating
+from fastbridge.laws.base import log_propagator, tabulating
 from fastbridge.tables.lookup import Array
 
 LogDensity: TypeAlias = Callable[[Array], Array]  # Of points with their coordinates on a last axis.
-
-
-class Walled(NamedTuple):
-    """Each is given one gap with no pins, which has a wall or a potential."""
-
-    log_stay: Callable[[SpaceProblem], float]  # With a potential, of the mean weight.
-    log_exit: Callable[[SpaceProblem], float]  # Right in relative terms, however small.
-    log_marginal: Callable[[SpaceProblem, int], LogDensity]  # At a step that is not fixed.
-
-
-WALLED: dict[type[SpaceForm], Walled] = {}
 
 
 def _over_gaps(problem: SpaceProblem, of_gap: Callable[[SpaceProblem], float]) -> Array:
@@ -54,10 +43,9 @@ def log_stay(problem: SpaceProblem, *, relative: bool) -> Array:
     def of_gap(gap: SpaceProblem) -> float:
         if not gap.is_walled:
             return 0.0
-        family = WALLED[type(gap.form)]
-        stay = family.log_stay(gap)
+        stay = maps.log_stay(gap)
         if gap.potential is None and stay > (-0.05 if relative else -1e-5):
-            return float(np.log1p(-np.exp(family.log_exit(gap)))) + 0.0
+            return float(np.log1p(-np.exp(maps.log_exit(gap)))) + 0.0
         return stay
 
     return np.asarray(sum(_over_gaps(part, of_gap) for _, part in problem.parts()))
@@ -68,7 +56,7 @@ def log_exit(problem: SpaceProblem) -> Array:
         return _any_of(problem.by_axis(probabilities.log_exit))
 
     def of_gap(gap: SpaceProblem) -> float:
-        return WALLED[type(gap.form)].log_exit(gap) if gap.is_walled else -np.inf
+        return maps.log_exit(gap) if gap.is_walled else -np.inf
 
     return _any_of(_over_gaps(part, of_gap) for _, part in problem.parts())
 
@@ -139,7 +127,7 @@ def _between_walls(problem: SpaceProblem, m: int) -> LogDensity:
         laws = problem.by_axis(lambda axis: Distribution(positions.marginal(axis, m)))
         return lambda x: np.asarray(sum(law.logpdf(x[..., i]) for i, law in enumerate(laws)))
     gaps, which = problem.distinct()
-    each = [WALLED[type(problem.form)].log_marginal(problem.only(gap), m) for gap in gaps]
+    each = [maps.log_marginal(problem.only(gap), m) for gap in gaps]
 
     def by_gap(x: Array) -> Array:
         out, owners = np.empty(x.shape[:-1]), np.broadcast_to(which, x.shape[:-1])

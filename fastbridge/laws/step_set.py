@@ -158,6 +158,19 @@ def _divide(points: Indices, basis: NDArray[Any]) -> tuple[NDArray[Any], NDArray
     return quotients, (rest == 0).all(axis=1)
 
 
+def chernoff(moves: NDArray[Any], logs: Array, m: Any, depth: float) -> Array:
+    """What each coordinate of a sum of `m` centred moves exceeds with a chance below `exp(−depth)`.
+
+    `m` may be a column of numbers.
+    """
+    least = 0.1 / np.sqrt(np.max(m)) / max(np.abs(moves).max(), 1.0)
+    bound: Any = np.inf
+    for slope in np.geomspace(least, 1e3, 48):
+        growth = np.logaddexp.reduce(logs[:, None] + slope * moves)
+        bound = np.minimum(bound, (depth + m * growth) / slope)
+    return np.asarray(bound)
+
+
 def decorrelate(sites: NDArray[Any], weights: Array) -> Indices:
     """A whole matrix with a whole inverse, after which no coordinate can shorten another."""
     change = np.eye(sites.shape[1], dtype=np.int64)

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from fastbridge.laws.step_set import StepSet, Tilt, decorrelate
+from fastbridge.laws.step_set import StepSet, Tilt, chernoff, decorrelate
 from fastbridge.numerics.tiles import Array, Indices
 from fastbridge.tables.fit import TabulationError
 
@@ -48,7 +48,8 @@ def _tilted_chances(steps: StepSet, tilt: Tilt, sites: Array, m: int) -> Array:
     change = decorrelate(steps.sites, weights)
     mean = weights @ (steps.sites @ change)
     moves, offsets = steps.sites @ change - mean, sites @ change - m * mean
-    periods = np.ceil(_extents(moves, tilt.logs, m) + np.abs(offsets).max(axis=0)) + 1
+    extents = chernoff(np.hstack([moves, -moves]), tilt.logs, m, _DEPTH).reshape(2, -1).max(axis=0)
+    periods = np.ceil(extents + np.abs(offsets).max(axis=0)) + 1
     moves, offsets = moves * (2 * np.pi / periods), offsets * (2 * np.pi / periods)
     waves = _frequencies(moves, weights, periods, m)
     axes, places = zip(*(np.unique(each, return_inverse=True) for each in waves.T), strict=True)
@@ -67,15 +68,6 @@ def _tilted_chances(steps: StepSet, tilt: Tilt, sites: Array, m: int) -> Array:
         sums.append(partial.real)
     total = np.concatenate(sums)
     return np.where(total > _RESOLVED * np.abs(terms).sum(), total / periods.prod(), 0.0)
-
-
-def _extents(moves: Array, logs: Array, m: int) -> Array:
-    """How far from its mean each coordinate of the sum can be."""
-    slopes = np.geomspace(1e-2 / np.sqrt(m) / np.abs(moves).max(), 1e3, 64)[:, None]
-    up, down = (
-        np.logaddexp.reduce(logs + slopes[..., None] * side.T, axis=-1) for side in (moves, -moves)
-    )
-    return np.asarray(np.maximum(*(((_DEPTH + m * x) / slopes).min(axis=0) for x in (up, down))))
 
 
 def _log_transform(waves: Array, moves: Array, weights: Array) -> Array:

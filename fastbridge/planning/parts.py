@@ -11,8 +11,9 @@ from fastbridge.constraints.posing import check
 from fastbridge.constraints.problem import ImpossibleError, Problem
 from fastbridge.constraints.space import SpaceProblem
 from fastbridge.constraints.stops import routes
+from fastbridge.constraints.terrain import check_memory
 from fastbridge.numerics.tiles import Indices, Sampler, Stage, in_turn, tiles_held
-from fastbridge.planning import legs, space
+from fastbridge.planning import legs, maps, space
 from fastbridge.planning.methods import METHODS, choose, goes_by_step, sampler_of
 from fastbridge.samplers import by_ends, coordinates, segments, straight
 from fastbridge.tables.fit import TabulationError
@@ -91,10 +92,16 @@ def _by_coordinate(problem: SpaceProblem, method: str) -> Plan:
 
 
 def _between_pins(problem: Problem | SpaceProblem, method: str) -> Plan:
+    held = 0
+
     def part_plan(part: Problem | SpaceProblem) -> Plan:
+        nonlocal held
         if part.n == 1 and part.end is not None:
             return set(), dataclasses.replace(_plan(part, "auto")[1], stages=(), tiles=1)
-        return _plan(part, method)
+        found = _plan(part, method)
+        if part.dim and part.integer and part.is_walled:  # All parts share one limit.
+            check_memory(held := held + maps.table_bytes(found[1].stages))
+        return found
 
     names, stages, which, tiles = _joined(by_families(problem, part_plan))
     steps, pins = map(np.array, zip(*problem.pins, strict=True))

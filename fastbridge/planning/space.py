@@ -6,13 +6,14 @@ several gaps. A method refuses an end that its law cannot reach.
 
 from fastbridge.constraints.space import SpaceProblem
 from fastbridge.numerics.tiles import Sampler
-from fastbridge.planning import elliptical, steps
+from fastbridge.planning import elliptical, maps, steps
 from fastbridge.planning.methods import Method, first_able
 
 METHODS: tuple[Method, ...] = (
     Method("direct", elliptical.direct),
     Method("halving", elliptical.by_halving),
     Method("direct", steps.direct),
+    Method("dense", maps.dense),
 )
 
 
@@ -20,7 +21,8 @@ def choose(problem: SpaceProblem, method: str) -> tuple[str, Sampler]:
     """The first sampler named `method`, or of any name for "auto", that can draw `problem`."""
     if problem.is_walled and not problem.integer:
         _refuse_walls(problem)
-    found = first_able(problem, method, METHODS)
+    is_large = problem.integer and (problem.is_walled or method == "dense")  # Too large to cache.
+    found = (first_able.__wrapped__ if is_large else first_able)(problem, method, METHODS)
     if found is None:
         raise ValueError(f"method={method!r} cannot draw this walk; use 'auto'")
     return found

@@ -10,7 +10,8 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from fastbridge.constraints import reach
+from fastbridge.common.checks import shown
+from fastbridge.constraints import reach, terrain
 from fastbridge.constraints.space import SpaceProblem
 from fastbridge.laws.step_set import StepSet, Tilt
 from fastbridge.laws.steps import Steps
@@ -19,11 +20,12 @@ from fastbridge.planning.methods import sampler_of
 from fastbridge.run.driver import Run
 from fastbridge.samplers import by_ends, shuffle, solved_counts, tabled_counts
 from fastbridge.samplers.steps import draw_square_bridges, free
-from fastbridge.tables import hashed
+from fastbridge.tables import hashed, layers
 
 # Costs are in random numbers for one walker, which take about a nanosecond.
 _QUICK, _SLOWEST = 1e6, 2e9
 _LOOK_UP = 2.0  # For each kind of step, of a step that is drawn from the tables.
+_FEW_TERMS = 3e8  # Tables of this many are better than a counter that is not quick.
 _NEAR = 4.0  # The squared deviations within which ends may share a tilt.
 _PATIENCE = 20  # Such an end may take this many times the trials of the one at the centre.
 
@@ -32,7 +34,7 @@ Counter = tuple[shuffle.Shuffle, float]  # With the cost of a round of trials.
 
 def direct(problem: SpaceProblem) -> Sampler | None:
     steps = problem.form
-    if not isinstance(steps, Steps) or problem.is_walled:
+    if not isinstance(steps, Steps) or terrain.binds(problem):
         return None
     if problem.end is not None:
         reach.check_ends(problem)
@@ -46,11 +48,15 @@ def direct(problem: SpaceProblem) -> Sampler | None:
 
 
 def by_gaps(
-    problem: SpaceProblem, distinct: SpaceProblem, stages: Sequence[Stage], which: Indices
+    problem: SpaceProblem,
+    distinct: SpaceProblem,
+    stages: Sequence[Stage],
+    which: Indices,
+    tiles: int = 1,
 ) -> Sampler:
     """Give each of the distinct gaps its stage."""
     if len(stages) == 1:
-        return sampler_of(problem, *stages)
+        return sampler_of(problem, *stages, tiles=tiles)
     ends, has_end = distinct.ends.T.copy(), problem.end is not None
     stage = by_ends.choose(ends, stages, which, problem.n, has_end=has_end)
     return sampler_of(problem, stage, tiles=by_ends.TILES)
@@ -76,9 +82,16 @@ def _shuffles(problem: SpaceProblem) -> tuple[list[Stage], Indices] | None:
             if (used := _rounds_used(counter, sums[[centre]], rounds)[0]) <= rounds:
                 break
             if not attempt and steps.is_unreachable(sites[centre], n):
-                reach.refuse(problem, gaps[centre], "no choice of steps adds up to it")
+                reach.refuse(problem, gaps[centre], reach.NO_COUNTS)
+            if not attempt and _terms(problem) < _FEW_TERMS:
+                return None
         else:
-            return None
+            if _terms(problem) < 100 * _FEW_TERMS:
+                return None
+            raise ValueError(
+                f"end={shown(problem.only(gaps[centre]).end)} is too hard to hit with n={n} of "
+                f"these {len(steps.logs)} steps: a search found no path to it in a few seconds"
+            )
         rounds = min(rounds, _PATIENCE * used)
         served = tilt.distances(sites[left] - sites[centre]) <= _NEAR
         served[served] = _rounds_used(counter, sums[left[served]], rounds) <= rounds
@@ -86,6 +99,14 @@ def _shuffles(problem: SpaceProblem) -> tuple[list[Stage], Indices] | None:
         stages.append(shuffle.bridges(counter))
         left = left[~served]
     return stages, which[index.ravel()]
+
+
+def _terms(problem: SpaceProblem) -> float:
+    """The work of a table for each step, which serves any end."""
+    if problem.dim > layers.AXES:
+        return math.inf
+    cells = terrain.boxes(problem).cells.sum()
+    return float(cells * len(reach.steps_of(problem).logs) * len(problem.start))
 
 
 def _counters(

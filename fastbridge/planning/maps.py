@@ -1,0 +1,65 @@
+"""Integer steps between walls or on a map, in up to three dimensions: a table for each step."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from fastbridge.compiler.vector import LANES
+from fastbridge.constraints import reach, terrain
+from fastbridge.constraints.space import SpaceProblem
+from fastbridge.laws.steps import Steps
+from fastbridge.numerics.tiles import Indices, Sampler, Stage
+from fastbridge.planning.steps import by_gaps
+from fastbridge.samplers import on_layers
+
+
+def dense(problem: SpaceProblem) -> Sampler | None:
+    if not isinstance(problem.form, Steps):
+        return None
+    if problem.end is not None:
+        reach.check_ends(problem)
+    distinct = problem.only(problem.distinct()[0])
+    stages: list[Stage] = []
+    which, held = np.zeros(len(distinct.start), np.int64), 0
+    for gaps, backwards in _sharing(distinct):
+        which[gaps] = len(stages)
+        stages.append(_stage(distinct.only(gaps), held, backwards=backwards))
+        held += table_bytes(stages[-1])
+    return by_gaps(problem, distinct, stages, which, on_layers.TILES)
+
+
+def table_bytes(setup: Any) -> int:
+    """Of the arrays that some stages hold."""
+    return sum(map(table_bytes, setup)) if isinstance(setup, tuple) else getattr(setup, "nbytes", 0)
+
+
+def _sharing(problem: SpaceProblem) -> Iterator[tuple[Indices, bool]]:
+    """Tables look back from one end, and serve any starts near each other; or the other way."""
+    starts, ends = problem.start, 0 * problem.start if problem.end is None else problem.end
+    backwards = len(np.unique(starts, axis=0)) < len(np.unique(ends, axis=0))
+    if backwards:
+        starts, ends = ends, starts
+    span = problem.n * np.ptp(reach.steps_of(problem).vectors, axis=0) + 1
+    keys = np.hstack([ends, (starts - starts.min(axis=0)) // span]) + 0.0
+    groups = np.unique(keys, False, True, axis=0)[1].ravel()
+    for group in range(groups.max() + 1):
+        yield np.flatnonzero(groups == group), backwards
+
+
+def _stage(problem: SpaceProblem, held: int, *, backwards: bool) -> Stage:
+    starts = problem.end if backwards else problem.start
+    assert starts is not None
+    for live, resolved in terrain.tubes(problem):
+        ground = terrain.survey(problem, live)
+        ground = ground.reversed() if backwards else ground
+        cells = ground.live.cells.all() * ground.live.with_margins(ground.vectors).cells.sum()
+        terrain.check_memory(held + 8 * cells)
+        pool = np.zeros(int(cells) + LANES)
+        totals = ground.log_totals(starts, pool)
+        if (totals > resolved).all():
+            return on_layers.paths(ground, pool, backwards=backwards)
+    obstacles = ["stays between the walls"] * problem.has_wall
+    obstacles += ["keeps the potential finite"] * (problem.potential is not None)
+    reason = f"no path {' and '.join(obstacles)}" if obstacles else reach.NO_COUNTS
+    reach.refuse(problem, int(totals.argmin()), reason)
