@@ -51,7 +51,7 @@ class Legs(StepTables):
             within = Axis(dataclasses.replace(problem, corridor=inner), self.frame, forward=True)
             course = course._replace(walls=intersection(walls, within.walls(problem.n)))
         self.course, self._cut = course, inner is not None
-        self.recursion = recursion = self._recursion(course, from_point=self.fixed)
+        self.recursion = recursion = self.recur(course, from_point=self.fixed)
         last = problem.n - (inner is None or problem.end is not None)
         self.last = last if recursion.extend(last) else recursion.reached  # That has a table.
         if inner is not None:  # No leg is longer than one more jump than can stay inside.

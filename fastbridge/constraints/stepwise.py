@@ -90,8 +90,15 @@ class StepTables:
         return self._course_along(self._back)
 
     @functools.cached_property
+    def _course_ahead(self) -> Course:
+        return self._course_along(self._ahead)
+
+    def course_of(self, *, forward: bool) -> Course:
+        return self._course_ahead if forward else self._course
+
+    @functools.cached_property
     def backward(self) -> Recursion:
-        return self._recursion(self._course, from_point=self.problem.end is not None)
+        return self.recur(self._course, from_point=self.problem.end is not None)
 
     def jump_from(self, m: int) -> Table:
         return self.jump if self._frames is None else self.jump.moved(*self._frames[m])
@@ -108,7 +115,7 @@ class StepTables:
     def way_left(self, position: Array, jumps: int) -> Array:
         return self._back.coordinate(position, jumps)
 
-    def _recursion(self, course: Course, *, from_point: bool) -> Recursion:
+    def recur(self, course: Course, *, from_point: bool) -> Recursion:
         depth = self.depth - CLEARANCE
         return Recursion(self.jump, course, depth, self._aim, from_point=from_point)
 
@@ -190,8 +197,8 @@ class StepTables:
         freely to the end.
         """
         problem, n = self.problem, self.problem.n
-        course = self._course_along(self._ahead)._replace(windows=self._needed(self._ahead))
-        arrivals, last = self._recursion(course, from_point=True), n - (problem.end is not None)
+        course = self._course_ahead._replace(windows=self._needed(self._ahead))
+        arrivals, last = self.recur(course, from_point=True), n - (problem.end is not None)
         arrivals.extend(last)
         m = np.arange(1, last + 1)
         scales, total, rarity = arrivals.scale(m), 0.0, 0.0
@@ -200,7 +207,7 @@ class StepTables:
         else:
             nowhere = np.tile([-np.inf, np.inf], (n + 1, 1))
             course_back = self._course._replace(walls=nowhere, windows=self._needed(self._back))
-            free = self._recursion(course_back, from_point=True)
+            free = self.recur(course_back, from_point=True)
             total = float(self._log_chances(free, self.ways, n))
             rests, index, way = free.packed(n - 1), free.index(n - m), float(self.ways)
             scales, rarity = scales + free.scale(n - m), free.largest_scale(n - 1) - total
@@ -247,7 +254,7 @@ class StepTables:
 
     @functools.cached_property
     def _forward(self) -> Recursion:
-        return self._recursion(self._course_along(self._ahead), from_point=True)
+        return self.recur(self._course_ahead, from_point=True)
 
     def forward(self, jumps: int) -> Table:
         table = self._forward.unweighted(jumps) if self._forward.extend(jumps) else None

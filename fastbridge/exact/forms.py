@@ -73,7 +73,7 @@ def normalised(tails: Array) -> Array:
     return from_odds(tails[0] - tails[1])
 
 
-def from_odds(odds: Array) -> Array:
+def from_odds(odds: Any) -> Array:
     """Both tails, from the logarithm of the lower over the upper."""
     return np.asarray(-np.logaddexp(0.0, [-odds, odds]))
 

@@ -61,7 +61,7 @@ def _one_side(form: Form, gap: int, median: float, side: int, order: int) -> Arr
     sizes = powers[:, None] * np.log(radii / width) + tails
     matters = sizes > sizes.max(axis=1, keepdims=True) - _NEGLIGIBLE
     rest = np.full(order, -np.inf)
-    if matters[:, -1].any():
+    if np.isinf(span) and matters[:, -1].any():
         nearer = np.ceil(limit / _LEVER) if integer else limit / _LEVER
         falls = (tail(np.array([nearer]))[0] - tails[-1]) / np.log(limit / nearer) - powers
         level = falls < (_LEVEL_INTEGER if integer else _LEVEL_REAL)

@@ -10,17 +10,68 @@ from numpy.typing import ArrayLike
 from fastbridge.common import checks
 from fastbridge.constraints.problem import ImpossibleError
 from fastbridge.constraints.space import SpaceProblem
-from fastbridge.exact import positions, probabilities, space
+from fastbridge.exact import observables, positions, probabilities, space
 from fastbridge.exact.distribution import Distribution, Source, Ticks
 from fastbridge.exact.forms import Form
 from fastbridge.laws.base import check_one_dimension, tabulating
+from fastbridge.statistics.observables import Observable, is_single, resolve
 from fastbridge.tables.lookup import Array
 from fastbridge.walks.definition import Definition
 
+_ADVICE = "; tail reaches the far tail of any observable, and summarize samples its law"
 _LEAST, _MOST = math.log(sys.float_info.min), math.log(sys.float_info.max)
 
 
 class ExactLaws(Definition):
+    def law(self, observable: Any) -> Distribution:
+        """The exact law of an extreme, a position or a time of passage.
+
+        Probabilities are right to 1e-6 of their size (1e-5 for jumps that are not built in), down
+        to 1e-300 in both tails. The law of an extreme is quick for a walk with no walls, potential
+        or uneven times. With those, each level that it is asked about takes a recursion.
+
+        Parameters
+        ----------
+        observable : {"max", "min", "argmax", "end"}, Position, FirstPassage or FirstExit
+            As for `measure`. A passage that never happens has the value -1.
+
+        Returns
+        -------
+        law
+            As for `marginal`. An atom, such as a maximum at the start, is in `cdf` and not in
+            `pdf`.
+
+        Raises
+        ------
+        ValueError
+            For any other observable, and in several dimensions. `tail` and `summarize` take those.
+
+        Examples
+        --------
+        >>> print(f"{Bridge(Gaussian(), 100).law('max').sf(60):.4e}")
+        1.3833e-32
+        """
+        check_one_dimension(self.jumps, "law", _ADVICE)
+        if not is_single(observable):
+            raise TypeError(f"observable must be a single one, not {observable!r}")
+        (wanted,) = resolve(observable, self.n, integer=self._given.integer)
+        if wanted.reduction not in observables.NAMES:
+            raise ValueError(
+                f"law knows only max, min, argmax, end, Position, FirstPassage and FirstExit, not "
+                f"{wanted.name}{_ADVICE}"
+            )
+        self._check_unconditioned("law")
+        with tabulating(self.jumps), self._explaining():
+            form = observables.form(self._problem, wanted, self._grid)
+        source = Source(self, "law", (observable,))
+        if wanted.counts_steps:
+            return Distribution(form, self._given.batch, None, source)
+        return self._of_positions(form, source)
+
+    def _has_law(self, observable: Observable) -> bool:
+        known = not self._given.dim and observable.reduction in observables.NAMES
+        return known and not self._extremes
+
     def marginal(self, m: int) -> Any:
         """The exact law of the position `X_m`.
 

@@ -22,12 +22,12 @@ from fastbridge.version import __version__
 from fastbridge.walks import rare_paths
 from fastbridge.walks.summarizing import Summarizing
 
-_WITH_A_LAW = "max", "min", "argmax", "end", "Position", "FirstPassage", "FirstExit"
 _LEAST_ERROR = 1e-6
 
 
 class Tails(Summarizing):
-    law: Callable[..., Any]  # That of `ExactLaws`,
+    law: Callable[..., Any]  # Those of `ExactLaws`,
+    _has_law: Callable[..., bool]
     _split: Callable[..., Estimate]  # and that of `Splitting`.
 
     def tail(
@@ -104,9 +104,6 @@ class Tails(Summarizing):
             warnings.warn(estimate.warning, stacklevel=2)
         about = self._record, wanted.name, wanted.definition, side, method, goal, __version__
         return Tail(Subject(*about), Curve(estimate, spacing), draw)
-
-    def _has_law(self, observable: Observable) -> bool:
-        return not self._given.dim and observable.reduction in _WITH_A_LAW
 
     def _spacing(self, observable: Observable, sign: float, method: str) -> Spacing:
         if observable.integer:

@@ -1,0 +1,224 @@
+"""The tables of every step of one gap, from either end, between further walls.
+
+A *front* holds the weight of each place after each number of jumps. Laws of extremes and passages
+are sums of products of a front from the start and one from the end. Those have the coordinates of
+`courses`, so the two that meet at a position sum to `ways`. Fronts are deep enough for all that has
+a chance above the least float.
+"""
+
+import dataclasses
+import functools
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastbridge.compiler.jit import kernel
+from fastbridge.compiler.records import Record
+from fastbridge.constraints.courses import Axis, intersection
+from fastbridge.constraints.dense_guides import Guides, rough_law
+from fastbridge.constraints.problem import Problem, free_propagators
+from fastbridge.constraints.stepwise import (
+    CLEARANCE,
+    StepTables,
+    at_depth,
+    check_error,
+    check_steps,
+    step_tables,
+)
+from fastbridge.laws.gaussian import GaussianShape
+from fastbridge.numerics.tiles import Frame
+from fastbridge.tables.dense import DEEPEST, recur
+from fastbridge.tables.lookup import Array, Tables, log_density
+from fastbridge.tables.panels import listed_panels
+from fastbridge.tables.propagators import DEPTHS, MARGIN
+from fastbridge.tables.quadrature import log_integrals
+from fastbridge.tables.sites import Sites
+from fastbridge.tables.table import Table, everywhere, joined, pack
+
+_NEEDED = 775.0  # Fronts leave out under exp(-this) of the walk's law.
+
+
+@kernel
+def _look_up(tables: Tables, rows: NDArray[np.int64], x: Array) -> None:
+    for i in range(len(x)):
+        x[i] = log_density(tables, rows[i], x[i])
+
+
+class Front(NamedTuple):
+    """After `k` jumps the log-weight is table `rows[k]` plus `scales[k]`, which may be −∞."""
+
+    tables: Tables
+    rows: NDArray[np.int64]
+    scales: Array
+
+    def at(self, k: Any, z: Array) -> Array:
+        """The log-weights at some coordinates. An integer law has none between its sites."""
+        rows, values = (np.array(part, order="C") for part in np.broadcast_arrays(self.rows[k], z))
+        _look_up(Record(self.tables), rows.reshape(-1), values.reshape(-1))
+        values += self.scales[k]
+        return np.where(z == np.rint(z), values, -np.inf) if self.tables.integer else values
+
+
+class Meeting:
+    """Two fronts whose coordinates sum to `ways`, and whose jumps sum to `n`."""
+
+    def __init__(self, first: Front, second: Front, ways: float) -> None:
+        self._tables, self._ways = joined(first.tables, second.tables), ways
+        self._rows = first.rows, second.rows[::-1] + len(first.tables.starts) - 1
+        self._scales = first.scales + second.scales[::-1]
+
+    def weights(self, m: Any, low: Any = -np.inf, high: Any = np.inf) -> Array:
+        """The log-integrals of their product at steps `m`, between coordinates of the first."""
+        first, second = (each[m] for each in self._rows)
+        return np.asarray(
+            log_integrals(self._tables, first, second, self._ways, low, high) + self._scales[m]
+        )
+
+
+class Fronts(ABC):
+    """Those of one gap without pins that has a free step. They share one arbitrary factor."""
+
+    def __init__(self, problem: Problem, frame: Frame, ways: Array) -> None:
+        self.problem, self.frame, self.ways = problem, frame, float(ways)
+        self.steps = np.arange(1, problem.n + (problem.end is None))  # Those that are free.
+        self.axes = [Axis(problem, frame, forward=forward) for forward in (False, True)]
+
+    @abstractmethod
+    def _build(self, axis: Axis, last: int, walls: Array, wide: bool, weighed: bool) -> Front: ...
+
+    def _walls(self, inner: Any, *, forward: bool) -> Array:
+        corridor = np.broadcast_to(inner, (self.problem.n + 1, 2))
+        within = dataclasses.replace(self.problem, corridor=corridor)
+        return Axis(within, self.frame, forward=forward).walls(within.n)
+
+    def front(self, inner: Any, *, forward: bool, wide: bool = False) -> Front:
+        """That of paths between `inner` walls. If `wide`, their last position may be beyond."""
+        last = self.steps[-1] if forward else self.problem.n - 1
+        return self._build(
+            self.axes[forward], last, self._walls(inner, forward=forward), wide, True
+        )
+
+    def onward(self, last: int) -> Front:
+        """From the end with no further walls, and without the weight of the position itself."""
+        walls = self._walls([-np.inf, np.inf], forward=False)
+        return self._build(self.axes[False], last, walls, True, False)
+
+    @functools.cached_property
+    def rest(self) -> Front:
+        return self.onward(self.problem.n - 1)
+
+    def exits(self, inner: Any) -> tuple[Front, float, Array]:
+        """The wide front from the start between `inner` walls, and what becomes of it.
+
+        That is the log-weight of the paths that stay at all free steps, and rows for those that
+        first leave below and above at each.
+        """
+        arrivals, m = self.front(inner, forward=True, wide=True), self.steps
+        meeting = Meeting(arrivals, self.rest, self.ways)
+        (low, high), far = self._walls(inner, forward=True)[m].T, np.full(len(m), np.inf)
+        stay = float(meeting.weights(m[-1], low[-1], high[-1]))
+        return arrivals, stay, meeting.weights(m, [-far, high], [low, far])
+
+    def _listed(self, tables: list[Table | None], scales: Array) -> Front:
+        """A front from the tables of 0, 1, 2 … jumps. There is none after the last."""
+        rows = np.zeros(self.problem.n + 1, np.int64)
+        held = np.flatnonzero([table is not None for table in tables])
+        rows[held] = 1 + np.arange(len(held))
+        packed = pack([everywhere(self.problem.integer), *filter(None, tables)], pivots=False)
+        return Front(packed, rows, np.where(rows > 0, scales, -np.inf))
+
+
+class _OnPanels(Fronts):
+    def __init__(self, tables: StepTables) -> None:
+        super().__init__(tables.problem, Frame(tables.loc, tables.scale), tables.ways)
+        self._tables = tables
+
+    def _build(self, axis: Axis, last: int, walls: Array, wide: bool, weighed: bool) -> Front:
+        course, k = self._tables.course_of(forward=axis.forward), np.arange(self.problem.n + 1)
+        first = int(axis.forward or self.problem.end is not None)  # The first row with a table.
+        if axis.forward or np.isfinite(walls).any():
+            windows = course.windows if wide else intersection(course.windows, walls)
+            course = course._replace(walls=intersection(course.walls, walls), windows=windows)
+            recursion = self._tables.recur(course, from_point=bool(first))
+        else:
+            recursion = self._tables.backward
+        last = last if recursion.extend(last) else recursion.reached
+        if last < first:
+            return self._listed([], np.zeros(len(k)))
+        check_error(recursion, last)
+        held, scales = k[first : last + 1], np.full(len(k), -np.inf)
+        scales[held] = recursion.scale(held)
+        if course.factors is not None:
+            scales[held] += np.cumsum(course.factors.levels[held])
+            if not weighed:
+                scales[held] = np.append(0.0, scales[held[:-1]])
+                return self._listed([*[None] * first, *map(recursion.unweighted, held)], scales)
+        return Front(recursion.packed(last), recursion.index(np.minimum(k, last)), scales)
+
+
+class _Dense(Fronts):
+    """For a finite law that is too rough for panels. Its arrays become listed ones."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._guides = guides = Guides(problem, DEEPEST)
+        super().__init__(problem, Frame(*problem.form[1:]), guides.ways)
+
+    def _build(self, axis: Axis, last: int, walls: Array, wide: bool, weighed: bool) -> Front:
+        problem, guides, sites = self.problem, self._guides, walls + np.array([0.5, -0.5])
+        first = int(axis.forward or problem.end is not None)
+        windows = guides.windows(problem.n)
+        windows = self.ways - windows[::-1, ::-1] if axis.forward else windows
+        if not wide:
+            windows[first:] = intersection(windows, sites)[first:]
+        tables: list[Table | None] = [None] * first
+        scales = np.zeros(problem.n + 1)
+
+        def weigh(k: int, table: Sites) -> Any:
+            if k < first:
+                return 0.0
+            x, logs = table.x, np.zeros(len(table.logs))
+            logs += axis.log_weight(k, x) if problem.potential else 0.0
+            values = table.logs + logs if weighed else table.logs
+            live = values > -np.inf
+            tables.append(Table(listed_panels(x[live], values[live]), True) if live.any() else None)
+            logs[(x < sites[k, 0]) | (x > sites[k, 1])] = -np.inf
+            level = logs.max(where=table.logs > -np.inf, initial=-np.inf)
+            scales[k + 1 :] += level
+            return np.minimum(logs - level, 0.0) if level > -np.inf else logs
+
+        recur(guides.jumps, windows[: last + 1], [], 0.0 if first else guides.tilt, weigh)
+        return self._listed(tables, scales)
+
+    def is_deep_enough(self) -> bool:
+        guides, n = self._guides, self.problem.n
+        return bool(guides.backward(n, n).sites(n)(guides.ways) > _NEEDED - DEEPEST)
+
+
+def is_plain(problem: Problem) -> bool:
+    """Whether nothing tells one step or place from another, so that jumps can be reordered."""
+    return not problem.is_walled and problem.times is None
+
+
+@functools.lru_cache(maxsize=4)
+def fronts(problem: Problem) -> Fronts:
+    check_steps(problem, "the exact law of an extreme or a passage")
+    if rough_law(problem) is not None and (dense := _Dense(problem)).is_deep_enough():
+        return dense
+    if isinstance(problem.form.shape, GaussianShape) and problem.end is not None:
+        # This bridge does not depend on the drift, so give it one that makes the end typical.
+        drift = float(problem.end - problem.start) / problem.duration
+        problem = dataclasses.replace(problem, form=problem.form._replace(loc=drift))
+    # With a corridor, tables get the frame and the tolerance of those between walls.
+    walled = dataclasses.replace(problem, corridor=problem.walls_by_step)
+    if not is_plain(problem):
+        tables = problem if problem.is_walled else walled
+        return _OnPanels(step_tables(tables, forward=True, spare=_NEEDED - MARGIN))
+    needed = _NEEDED + CLEARANCE
+    if problem.end is not None:
+        free = free_propagators(problem)
+        needed += free[1].peak - float(free[problem.n](problem.ways))
+    return _OnPanels(
+        at_depth(walled, next((each for each in DEPTHS if each >= needed), DEPTHS[-1]))
+    )

@@ -1,0 +1,52 @@
+"""The exact law of the step at which one gap first leaves a corridor, or −1 if it never does."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastbridge.constraints.fronts import fronts
+from fastbridge.constraints.problem import Problem
+from fastbridge.constraints.spans import of_positions
+from fastbridge.exact.forms import Form, Listed
+from fastbridge.tables.lookup import Array
+
+
+def first_passage(problem: Problem, level: float) -> Form:
+    """To be at or above a level."""
+    walls = np.tile([-np.inf, np.ceil(level) - 1 if problem.integer else level], (problem.n + 1, 1))
+    return first_exit(problem, walls, 0, touching=not problem.integer)
+
+
+def first_exit(problem: Problem, walls: Array, side: int, *, touching: bool = False) -> Form:
+    """With a `side` of ±1 the other counts as never. With `touching`, so does the upper wall."""
+    exits, stay = np.full((2, problem.n + 1), -np.inf), 0.0
+
+    def visit(m: int, x: Array) -> float:
+        """The log-chance of being still inside after a position that is certain."""
+        low, high = walls[m]
+        if low <= x < high or (x == high and not touching):
+            return stay
+        exits[int(x >= low), m] = stay
+        return -np.inf
+
+    stay = visit(0, problem.start)
+    for first, part in problem.parts():
+        inner = walls[first : first + part.n + 1]
+        free = np.arange(1, part.n + (part.end is None))
+        if part.at_edge is not None:
+            for m in free.tolist():
+                stay = visit(first + m, part.line(m))
+        elif stay > -np.inf and _can_leave(part, inner, free):
+            _, stays, leaves = fronts(part).exits(inner)
+            total = np.logaddexp.reduce(np.append(leaves, stays))
+            exits[:, first + free], stay = stay + leaves - total, stay + stays - total
+        if part.end is not None:
+            stay = visit(first + part.n, part.end)
+    counted = np.array([side <= 0, side >= 0])
+    never = np.logaddexp.reduce(np.append(exits[~counted], stay))
+    logs = np.append(never, np.logaddexp.reduce(exits[counted]))
+    return Listed(np.arange(-1.0, problem.n + 1), logs)
+
+
+def _can_leave(problem: Problem, inner: Array, free: NDArray[np.intp]) -> bool:
+    low, high = of_positions(problem)[free].T
+    return bool(np.any((low < inner[free, 0]) | (high > inner[free, 1])))
