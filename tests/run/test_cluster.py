@@ -34,6 +34,13 @@ def test_a_cluster_gives_the_local_result(client, tmp_path):
     wait_until(lambda: not any(client.run(unpacked).values()))
 
 
+def test_a_cluster_measures_tracks(client):
+    walk = fb.Bridge(fb.Lattice(dim=2), 20)
+    wanted = ["hull_area", "sites", fb.Axis(1, "max"), lambda path: path[3, 1]]
+    remote = walk.summarize(wanted, 5001, rng=1, client=client)
+    assert_same(remote, walk.summarize(wanted, 5001, rng=1))
+
+
 def wait_until(condition):
     deadline = time.monotonic() + 120
     while not condition():

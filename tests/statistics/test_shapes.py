@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 from geometry import PLANAR, assert_measures, pinned
-from harness import assert_mean
+from harness import assert_counts, assert_mean
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from scipy.spatial import ConvexHull
@@ -36,6 +36,10 @@ def third(line):
         fb.Gaussian(loc=(5, -3), scale=1e-9, dim=2),
         fb.Stable(0.1, dim=2),
         fb.Cauchy(dim=5),
+        fb.Lattice(dim=2),
+        fb.Lattice(dim=3),
+        fb.Discrete([(2, 1), (-2, -1), (0, 0)]),
+        fb.Discrete([(1, 0), (0, -1), (10**9, 10**9 - 1), (-(10**9), 1 - 10**9)]),
     ],
     ids=repr,
 )
@@ -80,6 +84,7 @@ def test_a_giant_jump_defeats_the_plain_formula():
         (fb.Bridge(fb.Gaussian(dim=2), 1000, end=(4000, -3000)), 30),
         (fb.Walk(fb.Cauchy(dim=2), 3000), 30),
         (fb.Bridge(fb.Gaussian(dim=2), 10**6), 1),
+        (fb.Bridge(fb.Lattice(dim=2), 10**4), 9),
     ],
     ids=repr,
 )
@@ -111,16 +116,54 @@ def test_the_known_means_of_gaussian_hulls():
         fb.Walk(fb.Discrete([-0.1, 0.1, 0.3]), 60, start=0.7),
         fb.Bridge(fb.Discrete([-0.1, 0.1]), 20, start=0.3, end=0.1 + 0.2, through={10: 0.7 - 0.4}),
         fb.Walk(fb.Discrete([-1000, 0, 1000]), 60),
+        fb.Walk(fb.Discrete([-50.1, -0.1, 0.1, 50.1]), 60, start=0.7),
         fb.Walk(stats.zipf(1.8), 60),
         fb.Walk(fb.Lattice(), 10**6),
     ],
-    ids=["tenths", "pins a rounding apart", "thousands", "zipf", "long"],
+    ids=["tenths", "pins a rounding apart", "thousands", "far tenths", "zipf", "long"],
 )
 def test_sites_on_a_line(walk):
     size = 3 if walk.n > 100 else 50
     tenths = np.rint(walk.sample(size, rng=1) * 10)
     expected = np.array([len(np.unique(path)) for path in tenths])
     assert_array_equal(walk.measure("sites", size, rng=1), expected, strict=True)
+
+
+def test_square_lattice_loops_of_eight_steps():
+    found = fb.Bridge(fb.Lattice(dim=2), 8).measure(["signed_area", "sites"], 400_000, rng=1)
+    loops = np.array([8, 48, 308, 1008, 2156, 1008, 308, 48, 8])
+    areas, counts = np.unique(found["signed_area"], return_counts=True)
+    assert_array_equal(areas, range(-4, 5))
+    assert_counts(counts, loops / loops.sum())
+    assert_mean(found["sites"], 904 / 175)
+
+
+@pytest.mark.parametrize("n", [4, 8, 100])
+def test_the_known_means_of_square_lattice_loops(n):
+    walk = fb.Bridge(fb.Lattice(dim=2), n)
+    found = walk.measure(["gyration", "signed_area", "sites"], 300_000, rng=1)
+    assert_mean(found["gyration"], (n + 1) / 12)
+    assert_mean(found["signed_area"] ** 2, n**2 * (n - 2) / (48 * (n - 1)))
+    if n == 100:
+        assert_mean(found["sites"], 41.9132782)
+
+
+def test_the_sites_of_a_long_track():
+    walk = fb.Walk(fb.Lattice(dim=3), 10**6)
+    codes = walk.sample(2, rng=1) @ [1, 2**20, 2**40]
+    assert_array_equal(walk.measure("sites", 2, rng=1), [len(np.unique(x)) for x in codes])
+
+
+def test_a_summary_counts_every_site_exactly():
+    summary = fb.Walk(fb.Discrete([(1, 0), (0, 1)]), 5000).summarize("sites", 20)
+    assert summary["sites"].quantile(0.5) == 5001
+
+
+def test_a_function_gets_integer_points_as_integers():
+    walk = fb.Walk(fb.Lattice(dim=2), 9, start=(-3, 4))
+    found = walk.measure(lambda path: path[-1, 0] & path[4, 1], 19, rng=1)
+    paths = walk.sample(19, rng=1)
+    assert_array_equal(found, paths[:, -1, 0] & paths[:, 4, 1])
 
 
 def test_axis_takes_any_observable_of_a_line():

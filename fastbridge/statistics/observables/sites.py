@@ -1,11 +1,15 @@
-"""Counting the distinct sites of a path, with a hash table that holds a step for each."""
+"""Counting the distinct sites of a path.
+
+Where the box round a path is small, each of its sites has a bit. Otherwise a hash table holds a
+step for each site that is visited.
+"""
 
 from fastbridge.compiler.jit import inline, stage
-from fastbridge.compiler.simd import splat
-from fastbridge.compiler.vector import LANES
+from fastbridge.compiler.simd import lane_max, lowest_bit, maximum, minimum, rint, splat
+from fastbridge.compiler.vector import LANES, Floats, Ints
 from fastbridge.compiler.views import flat_ints
 from fastbridge.numerics.elementary import to_ints
-from fastbridge.numerics.tiles import Array, get_step, set_step
+from fastbridge.numerics.tiles import Array, Indices, get_step, set_step
 
 _GOLDEN = 0x9E3779B97F4A7C15 - 2**64
 _EMPTY = -1
@@ -35,15 +39,48 @@ def _same_site(paths: Array, tick: float, lane: int, one: int, other: int) -> bo
     return distance < tick / 2
 
 
-@stage
-def sites(paths: Array, tick: float, scratch: Array, out: Array) -> None:
-    steps = paths.shape[1]
-    bits = _compiled_bits(steps - 1)
-    slots, table = flat_ints(scratch), flat_ints(scratch[steps:])[: 1 << bits]
+@inline
+def _ticks(tile: Array, m: int, origin: Floats, tick: float) -> Ints:
+    return to_ints((get_step(tile, m) - origin) * (1 / tick))
+
+
+@inline
+def _number_in_box(paths: Array, tick: float, slots: Indices) -> float:
+    """Give each site of a path's box its own slot, and return the most sites in a box."""
+    volume = splat(1.0)
+    for m in range(paths.shape[1]):
+        set_step(slots, m, splat(0))
+    for i in range(len(paths)):
+        low = high = get_step(paths[i], 0)
+        for m in range(1, paths.shape[1]):
+            low, high = minimum(get_step(paths[i], m), low), maximum(get_step(paths[i], m), high)
+        stride = to_ints(volume)
+        for m in range(paths.shape[1]):
+            set_step(slots, m, get_step(slots, m) + _ticks(paths[i], m, low, tick) * stride)
+        volume *= rint((high - low) * (1 / tick)) + 1.0
+    return lane_max(volume)
+
+
+@inline
+def _count_by_bits(slots: Indices, steps: int, table: Indices, out: Array) -> None:
+    for lane in range(len(out)):
+        for word in range(len(table)):
+            table[word] = 0
+        count = steps
+        for m in range(steps):
+            word, bit = slots[m * LANES + lane] >> 6, slots[m * LANES + lane] & 63
+            count -= table[word] >> bit & 1
+            table[word] |= 1 << bit
+        out[lane] = count
+
+
+@inline
+def _count_by_hash(paths: Array, tick: float, slots: Indices, table: Indices, out: Array) -> None:
+    steps, bits = paths.shape[1], lowest_bit(len(table))
     for m in range(steps):
         key = splat(0)
         for i in range(len(paths)):
-            key = (key + to_ints((get_step(paths[i], m) - get_step(paths[i], 0)) / tick)) * _GOLDEN
+            key = (key + _ticks(paths[i], m, get_step(paths[i], 0), tick)) * _GOLDEN
             key ^= key >> 32
         set_step(slots, m, (key * _GOLDEN) >> (64 - bits))
     for lane in range(len(out)):
@@ -57,3 +94,14 @@ def sites(paths: Array, tick: float, scratch: Array, out: Array) -> None:
             count += table[slot] == _EMPTY
             table[slot] = m
         out[lane] = count
+
+
+@stage
+def sites(paths: Array, tick: float, scratch: Array, out: Array) -> None:
+    steps = paths.shape[1]
+    slots, table = flat_ints(scratch), flat_ints(scratch[steps:])[: 1 << _compiled_bits(steps - 1)]
+    words = _number_in_box(paths, tick, slots) / 64
+    if words < len(table):
+        _count_by_bits(slots, steps, table[: int(words) + 1], out)
+    else:
+        _count_by_hash(paths, tick, slots, table, out)
