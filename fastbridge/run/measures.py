@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Callable
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,7 +59,7 @@ def prepare(observables: tuple[Observable, ...], n: int, *, integer: bool) -> Pr
         kernels.append((entry, kind, each.axis, each.dim or 1))
         scratch = max(scratch, rows)
     parameters = np.concatenate([each.parameters for each in observables])
-    starts = np.cumsum([0, *(len(each.parameters) for each in observables)])
+    starts = np.array([0, *accumulate(len(each.parameters) for each in observables)], np.int64)
     setup = Measures(np.array(kernels, np.int64), parameters, starts, n + 1, int(integer))
     return Prepared(setup, scratch + 1, serial)
 
