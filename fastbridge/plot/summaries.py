@@ -79,6 +79,8 @@ def _below(histogram: Histogram, x: Any) -> Any:
 
 def _leans_down(statistic: Statistic) -> bool:
     definition, histogram = statistic._tally.specification.definition, statistic._histogram
+    if definition.startswith("Axis("):
+        definition = definition[:-1].partition(", ")[2]
     if definition in ("min", "max"):
         return definition == "min"
     # Far from the median, a lower tail that is no longer than the upper has few more walkers.

@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 
 from fastbridge.common import checks
+from fastbridge.laws.base import check_one_dimension
 from fastbridge.plot.axes import HEAVY, Stretch, given_or_new, spell_out
 from fastbridge.plot.binning import LEVELS, binning
+from fastbridge.plot.tracks import draw_tracks
 from fastbridge.statistics.observables import Position
 from fastbridge.walks import Bridge, Walk
 
@@ -29,6 +31,7 @@ def _draw_walls(ax: Any, walk: Bridge | Walk, x: Any) -> None:
     steps, bounds = list(windows), np.reshape(list(windows.values()), (-1, 2))
     for wall, bound, marker in zip((walk.lower, walk.upper), bounds.T, "^v", strict=True):
         places, heights = x[steps], bound
+        wall = None if wall is None else np.squeeze(wall)[()]  # With dim=1 it has a last axis.
         if np.ndim(wall):
             there = np.pad(np.isfinite(wall), 1)
             ax.plot(x, np.where(there[1:-1], wall, np.nan), color="black", linewidth=1.6)
@@ -42,8 +45,34 @@ def _draw_walls(ax: Any, walk: Bridge | Walk, x: Any) -> None:
         ax.vlines(x[steps][closed], *bounds[closed].T, color="black", linewidth=1, zorder=3)
 
 
+def _draw_lines(ax: Any, walk: Bridge | Walk, drawn: Any, style: dict[str, float]) -> None:
+    x = np.arange(walk.n + 1) if walk.times is None else walk.times
+    ax.plot(x, drawn.T, **style)
+    _draw_walls(ax, walk, x)
+    for steps in (each for each in _fixed_steps(walk) if each):
+        points = np.unique(x[steps] + 1j * drawn[:, steps])
+        ax.plot(points.real, points.imag, "o", color="black", markersize=5, zorder=3)
+    ax.set(xlabel="step $m$" if walk.times is None else "time", ylabel="position $X_m$")
+    if walk.times is None:
+        ax.locator_params(axis="x", integer=True)
+    spell_out(ax.xaxis)
+    # One giant flight would flatten all the others.
+    start = np.median(drawn[:, 0])
+    reaches = np.abs(drawn - start).max(axis=1)
+    typical = np.median(reaches)
+    if reaches.max() > HEAVY * typical > 0:
+        Stretch.about(start, typical / 2).apply(ax.yaxis, drawn.min(), drawn.max())
+    else:
+        spell_out(ax.yaxis)
+
+
 def paths(walk: Bridge | Walk, size: int = 20, *, rng: Any = None, ax: Any = None) -> Any:
     """Draw some paths, with the walls, windows, pins and fixed ends marked, by step or by time.
+
+    In two dimensions they are tracks in the plane, from a dot through diamonds to a square. Beyond
+    a wall is grey; one that moves is solid at its widest and dotted at its tightest. A potential
+    is a map under the tracks, averaged over the steps, with forbidden cells dark. More dimensions
+    are projected on the first two coordinates, without the map.
 
     Parameters
     ----------
@@ -61,26 +90,14 @@ def paths(walk: Bridge | Walk, size: int = 20, *, rng: Any = None, ax: Any = Non
     matplotlib.axes.Axes
     """
     _check_walk(walk)
-    drawn = walk.sample(checks.whole("size", size, 1, _MAX_PATHS), rng=rng).reshape(-1, walk.n + 1)
+    drawn = walk.sample(checks.whole("size", size, 1, _MAX_PATHS), rng=rng)
+    drawn = drawn.reshape(-1, walk.n + 1, walk.jumps.dim or 1)
     ax = given_or_new(ax)
-    x = np.arange(walk.n + 1) if walk.times is None else walk.times
-    ax.plot(x, drawn.T, linewidth=0.9, alpha=float(np.clip(4 / np.sqrt(len(drawn)), 0.1, 0.9)))
-    _draw_walls(ax, walk, x)
-    for steps in (each for each in _fixed_steps(walk) if each):
-        points = np.unique(x[steps] + 1j * drawn[:, steps])
-        ax.plot(points.real, points.imag, "o", color="black", markersize=5, zorder=3)
-    ax.set(xlabel="step $m$" if walk.times is None else "time", ylabel="position $X_m$")
-    if walk.times is None:
-        ax.locator_params(axis="x", integer=True)
-    spell_out(ax.xaxis)
-    # One giant flight would flatten all the others.
-    start = np.median(drawn[:, 0])
-    reaches = np.abs(drawn - start).max(axis=1)
-    typical = np.median(reaches)
-    if reaches.max() > HEAVY * typical > 0:
-        Stretch.about(start, typical / 2).apply(ax.yaxis, drawn.min(), drawn.max())
+    style = {"linewidth": 0.9, "alpha": float(np.clip(4 / np.sqrt(len(drawn)), 0.1, 0.9))}
+    if drawn.shape[2] > 1:
+        draw_tracks(ax, walk._given, drawn, style)
     else:
-        spell_out(ax.yaxis)
+        _draw_lines(ax, walk, drawn[..., 0], style)
     return ax
 
 
@@ -92,7 +109,7 @@ def marginal(
     Parameters
     ----------
     walk : Bridge, Walk, Excursion or Meander
-        What to sample. It must have a single start and end.
+        What to sample. It must be one-dimensional, with a single start and end.
     m : int
         The step: any but those of the fixed ends and pins.
     size : int, default 100_000
@@ -105,6 +122,8 @@ def marginal(
     matplotlib.axes.Axes
     """
     _check_walk(walk)
+    advice = "; for a coordinate, give plot.distribution a summary of Axis(0, Position(m))"
+    check_one_dimension(walk.jumps, "plot.marginal", advice)
     if np.ndim(walk.start):
         raise ValueError("walk must have a single start and end; make a Bridge for one gap")
     m = checks.whole("m", m, 1, walk.n - (walk.end is not None))

@@ -1,0 +1,146 @@
+"""Tracks in the plane of the first two coordinates, over their walls and their map."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from fastbridge.constraints.request import Request
+from fastbridge.numerics.tiles import Array
+from fastbridge.plot.axes import HEAVY, Stretch, spell_out
+
+_MARGIN = 0.05
+_NEAR = 4.0  # Walls and windows within this many sizes of the tracks are brought into view.
+_OBLONG = 8.0  # A view any longer, for its width, gives up equal scales.
+_PIXELS = 800  # The most cells of a map along an axis.
+_EVALUATIONS = 2 * 10**7  # Of a potential. Beyond them, some steps stand for the others.
+_WALL = {"color": "black", "linewidth": 1.6, "zorder": 3}
+_FORBIDDEN = 0.25, 0.25, 0.25
+
+
+def draw_tracks(ax: Any, given: Request, drawn: Array, style: dict[str, float]) -> None:
+    """`drawn` has shape `(paths, n + 1, d)`."""
+    tracks = drawn[..., :2].astype(float)
+    # Each wall at each step: (lower or upper, steps, coordinate).
+    walls = np.stack([np.broadcast_to(x, drawn.shape[1:]) for x in (given.lower, given.upper)])
+    walls = walls[..., :2]
+    if given.integer:  # Between the last site inside and the first outside.
+        walls = np.stack([np.ceil(walls[0]) - 0.5, np.floor(walls[1]) + 0.5])
+    windows = np.reshape(list(given.windows.values()), (-1, 2, drawn.shape[2]))[..., :2]
+    ax.plot(*tracks.T, **style)
+    _mark_fixed_points(ax, given, tracks)
+    ax.set(xlabel="coordinate 0", ylabel="coordinate 1")
+    if drawn.shape[2] > 2:
+        hidden = "; the potential is not shown" * (given.potential is not None)
+        ax.set_title(f"2 of {drawn.shape[2]} coordinates{hidden}", fontsize="medium")
+    outermost = np.stack([walls[0].min(axis=0), walls[1].max(axis=0)])
+    view = _view(tracks, np.vstack([outermost, *windows]))
+    mapped = given.potential is not None and drawn.shape[2] == 2
+    if mapped:
+        _draw_map(ax, given, walls, view, tracks)
+    view = _set_scales(ax, tracks, view, given.integer, linear=mapped)
+    _draw_walls(ax, walls, outermost, view)
+    for m, window in zip(given.windows, windows, strict=True):
+        if np.isfinite(window).any():
+            _draw_window(ax, m, window, view)
+
+
+def _mark_fixed_points(ax: Any, given: Request, tracks: Array) -> None:
+    ends = [given.n] * (given.end is not None)
+    for steps, marker, face in ((ends, "s", "white"), ([*given.pins], "D", "k"), ([0], "o", "k")):
+        if steps:
+            points = np.unique(tracks[:, steps].reshape(-1, 2), axis=0)
+            size = 9 if face == "white" else 5  # The start of a loop shows inside its end.
+            ax.plot(*points.T, marker, color="k", markerfacecolor=face, markersize=size, zorder=4)
+
+
+def _view(tracks: Array, bounds: Array) -> Array:
+    """The lower left and upper right corners of a box round the tracks and the bounds near them."""
+    low, high = tracks.min(axis=(0, 1)), tracks.max(axis=(0, 1))
+    size = np.maximum((high - low).max(), np.abs(low) * 1e-12) + (high == low).all()
+    near = np.where((bounds > low - _NEAR * size) & (bounds < high + _NEAR * size), bounds, low)
+    low, high = np.minimum(low, near.min(axis=0)), np.maximum(high, near.max(axis=0))
+    margin = _MARGIN * np.where(high > low, high - low, 5 * size)
+    return np.stack([low - margin, high + margin])
+
+
+def _set_scales(ax: Any, tracks: Array, view: Array, integer: bool, *, linear: bool) -> Array:
+    """Equal scales, unless one giant flight would shrink all the others to a dot."""
+    start = np.median(tracks[:, 0], axis=0)
+    reaches = np.abs(tracks - start).max(axis=1)
+    typical = np.median(reaches, axis=0)
+    heavy = not linear and reaches.max() > HEAVY * np.median(reaches.max(axis=1)) > 0
+    ax.set(xlim=view[:, 0], ylim=view[:, 1])
+    for i, axis in enumerate((ax.xaxis, ax.yaxis)):
+        if heavy and typical[i]:
+            Stretch.about(start[i], typical[i] / 2).apply(axis, *view[:, i])
+        else:
+            ax.locator_params(axis=axis.axis_name, integer=integer)
+            spell_out(axis)
+    sides = view[1] - view[0]
+    if not heavy and sides.max() <= _OBLONG * sides.min():
+        ax.set_aspect("equal")
+    return np.column_stack([ax.get_xlim(), ax.get_ylim()])
+
+
+def _draw_walls(ax: Any, walls: Array, outermost: Array, view: Array) -> None:
+    """Shade what is outside at every step. A wall that moves is dotted where it is tightest."""
+    innermost = np.stack([walls[0].max(axis=0), walls[1].min(axis=0)])
+    for i, (line, span) in enumerate(((ax.axvline, ax.axvspan), (ax.axhline, ax.axhspan))):
+        for outer, inner, edge in zip(outermost[:, i], innermost[:, i], view[:, i], strict=True):
+            if view[0, i] <= outer <= view[1, i]:
+                span(outer, edge, color="0.88", linewidth=0, zorder=0.5)
+                line(outer, **_WALL)
+            if inner != outer and view[0, i] <= inner <= view[1, i]:
+                line(inner, linestyle=":", **_WALL)
+
+
+def _draw_window(ax: Any, m: int, window: Array, view: Array) -> None:
+    """A dashed box, whose open sides are out of sight."""
+    (left, bottom), (right, top) = np.clip(window, 2 * view[0] - view[1], 2 * view[1] - view[0])
+    x, y = [left, right, right, left, left], [bottom, bottom, top, top, bottom]
+    ax.plot(x, y, linestyle="--", **_WALL)
+    corner = np.clip([left, bottom], *view)
+    back = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
+    ax.annotate(f"step {m}", corner, (4, 5), textcoords="offset points", bbox=back, zorder=5)
+
+
+def _survey(given: Request, walls: Array, cells: Array) -> tuple[Array, Array]:
+    """Each cell's mean cost while it is open, and the share of steps at which it is forbidden."""
+    assert given.potential is not None
+    count = int(np.clip(_EVALUATIONS // len(cells), 1, given.n))
+    costs, opened, asked = np.zeros((3, len(cells)))
+    for m in np.linspace(given.n, 1, count).round().astype(int):
+        inside = ((cells > walls[0, m]) & (cells < walls[1, m])).all(axis=1)
+        values = np.full(len(cells), np.inf)
+        if inside.any():
+            values[inside] = given.potential(cells[inside], m)
+        finite = np.isfinite(values)
+        costs += np.where(finite, values, 0)
+        opened += finite
+        asked += inside
+    return costs / np.where(opened, opened, np.nan), (asked - opened) / np.maximum(asked, 1)
+
+
+def _draw_map(ax: Any, given: Request, walls: Array, view: Array, tracks: Array) -> None:
+    """A potential need not be defined where no walker can go, so a smaller box is tried too."""
+    for box in (view, np.stack([tracks.min(axis=(0, 1)), tracks.max(axis=(0, 1))])):
+        low, high = np.rint(box)
+        stride = (high - low) // _PIXELS + 1
+        x, y = map(np.arange, low, high + 1, stride)
+        try:
+            costs, forbidden = _survey(given, walls, np.dstack(np.meshgrid(x, y)).reshape(-1, 2))
+            break
+        except ValueError as error:
+            reason = str(error)
+    else:
+        warnings.warn(f"the map is not drawn: {reason}", stacklevel=4)
+        return
+    extent = low[0] - 0.5, x[-1] + stride[0] - 0.5, low[1] - 0.5, y[-1] + stride[1] - 0.5
+    where = {"extent": extent, "origin": "lower", "aspect": "auto", "interpolation": "nearest"}
+    if len(np.unique(costs[np.isfinite(costs)])) > 1:
+        image = ax.imshow(costs.reshape(len(y), -1), cmap="YlOrBr", alpha=0.55, **where)
+        ax.figure.colorbar(image, ax=ax, label="cost of a step")
+    if forbidden.any():
+        shade = np.column_stack([np.tile(_FORBIDDEN, (len(forbidden), 1)), forbidden])
+        ax.imshow(shade.reshape(len(y), -1, 4), **where)
