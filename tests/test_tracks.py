@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 import fastbridge as fb
 from fastbridge import plot
@@ -67,3 +67,32 @@ def test_marginal_is_refused_and_its_advice_works(ax):
     assert ax.get_xlabel() == "Axis(0, Position(2))"
     plot.distribution(summary, "Axis(1, 'min')", tail=True, ax=ax)
     assert ax.get_ylabel().endswith("below")
+
+
+def cells(image, x, y):
+    left, _, bottom, _ = image.get_extent()
+    return image.get_array()[np.subtract(y, round(bottom + 0.5)), np.subtract(x, round(left + 0.5))]
+
+
+def test_a_map_has_its_costs_and_forbidden_cells(ax):
+    chart = np.arange(15.0).reshape(5, 3) / 10
+    chart[2, 0] = np.inf
+
+    def potential(x, m):
+        return np.where((x == (3, 2)).all(axis=1) & (m <= 2), np.inf, chart[x[:, 0], x[:, 1]])
+
+    walk = fb.Bridge(SQUARE, 8, end=(4, 0), lower=0, upper=(4, 2), potential=potential)
+    plot.paths(walk, 5, rng=1, ax=ax)
+    (costs, shade), (x, y) = ax.images, np.indices(chart.shape)
+    assert_allclose(cells(costs, x, y).filled(np.inf), chart)
+    assert_array_equal(cells(shade, x, y)[..., 3], np.isinf(chart) + ((x == 3) & (y == 2)) / 4)
+    assert lines(ax)[5][0][0] == -0.5
+    ax.figure.canvas.draw()
+
+
+def test_a_map_need_not_be_defined_where_no_walker_goes(ax):
+    def potential(x, m):
+        return np.where(np.abs(x).max(axis=1) > 2 * m, np.nan, x[:, 0] / 100)
+
+    plot.paths(fb.Walk(SQUARE, 30, potential=potential), rng=1, ax=ax)
+    assert cells(ax.images[0], 3, -1) == pytest.approx(0.03)

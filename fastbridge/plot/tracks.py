@@ -1,10 +1,11 @@
 """Tracks in the plane of the first two coordinates, over their walls and their map."""
 
-import warnings
+import contextlib
 from typing import Any
 
 import numpy as np
 
+from fastbridge.constraints.potential import Potential
 from fastbridge.constraints.request import Request
 from fastbridge.numerics.tiles import Array
 from fastbridge.plot.axes import HEAVY, Stretch, spell_out
@@ -13,7 +14,7 @@ _MARGIN = 0.05
 _NEAR = 4.0  # Walls and windows within this many sizes of the tracks are brought into view.
 _OBLONG = 8.0  # A view any longer, for its width, gives up equal scales.
 _PIXELS = 800  # The most cells of a map along an axis.
-_EVALUATIONS = 2 * 10**7  # Of a potential. Beyond them, some steps stand for the others.
+_EVALUATIONS = 10**7  # Of a potential. Beyond them, some steps stand for the others.
 _WALL = {"color": "black", "linewidth": 1.6, "zorder": 3}
 _FORBIDDEN = 0.25, 0.25, 0.25
 
@@ -105,42 +106,43 @@ def _draw_window(ax: Any, m: int, window: Array, view: Array) -> None:
     ax.annotate(f"step {m}", corner, (4, 5), textcoords="offset points", bbox=back, zorder=5)
 
 
-def _survey(given: Request, walls: Array, cells: Array) -> tuple[Array, Array]:
+def _values(potential: Potential, m: int, cells: Array, inside: Any, tracks: Array) -> Array:
+    """`V`, or NaN where it is unknown. It need not be defined where no walker can yet be."""
+    values, wanted = np.full(len(cells), np.nan), inside
+    for points in (None, tracks.reshape(-1, 2), tracks[:, m]):
+        if points is not None:
+            wanted = inside & ((cells >= points.min(0)) & (cells <= points.max(0))).all(axis=1)
+        with contextlib.suppress(ValueError):
+            values[wanted] = potential(cells[wanted], m)
+            break
+    return values
+
+
+def _survey(given: Request, walls: Array, cells: Array, tracks: Array) -> tuple[Array, Array]:
     """Each cell's mean cost while it is open, and the share of steps at which it is forbidden."""
     assert given.potential is not None
     count = int(np.clip(_EVALUATIONS // len(cells), 1, given.n))
-    costs, opened, asked = np.zeros((3, len(cells)))
+    costs, opened, closed = np.zeros((3, len(cells)))
     for m in np.linspace(given.n, 1, count).round().astype(int):
         inside = ((cells > walls[0, m]) & (cells < walls[1, m])).all(axis=1)
-        values = np.full(len(cells), np.inf)
-        if inside.any():
-            values[inside] = given.potential(cells[inside], m)
-        finite = np.isfinite(values)
-        costs += np.where(finite, values, 0)
-        opened += finite
-        asked += inside
-    return costs / np.where(opened, opened, np.nan), (asked - opened) / np.maximum(asked, 1)
+        values = _values(given.potential, m, cells, inside, tracks)
+        costs += np.where(np.isfinite(values), values, 0)
+        opened += np.isfinite(values)
+        closed += np.isinf(values)
+    return costs / np.where(opened, opened, np.nan), closed / np.maximum(opened + closed, 1)
 
 
 def _draw_map(ax: Any, given: Request, walls: Array, view: Array, tracks: Array) -> None:
-    """A potential need not be defined where no walker can go, so a smaller box is tried too."""
-    for box in (view, np.stack([tracks.min(axis=(0, 1)), tracks.max(axis=(0, 1))])):
-        low, high = np.rint(box)
-        stride = (high - low) // _PIXELS + 1
-        x, y = map(np.arange, low, high + 1, stride)
-        try:
-            costs, forbidden = _survey(given, walls, np.dstack(np.meshgrid(x, y)).reshape(-1, 2))
-            break
-        except ValueError as error:
-            reason = str(error)
-    else:
-        warnings.warn(f"the map is not drawn: {reason}", stacklevel=4)
-        return
+    low, high = np.rint(view)
+    stride = (high - low) // _PIXELS + 1
+    x, y = (np.arange(low[i], high[i] + 1, stride[i], dtype=float) for i in (0, 1))
+    costs, forbidden = _survey(given, walls, np.dstack(np.meshgrid(x, y)).reshape(-1, 2), tracks)
     extent = low[0] - 0.5, x[-1] + stride[0] - 0.5, low[1] - 0.5, y[-1] + stride[1] - 0.5
     where = {"extent": extent, "origin": "lower", "aspect": "auto", "interpolation": "nearest"}
-    if len(np.unique(costs[np.isfinite(costs)])) > 1:
+    known = costs[np.isfinite(costs)]
+    if len(known) and np.ptp(known) > 1e-9 * np.abs(known).max():  # Means differ by rounding.
         image = ax.imshow(costs.reshape(len(y), -1), cmap="YlOrBr", alpha=0.55, **where)
-        ax.figure.colorbar(image, ax=ax, label="cost of a step")
+        ax.figure.colorbar(image, ax=ax, shrink=0.7, label="cost of a step")
     if forbidden.any():
         shade = np.column_stack([np.tile(_FORBIDDEN, (len(forbidden), 1)), forbidden])
         ax.imshow(shade.reshape(len(y), -1, 4), **where)

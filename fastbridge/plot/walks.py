@@ -31,7 +31,7 @@ def _draw_walls(ax: Any, walk: Bridge | Walk, x: Any) -> None:
     steps, bounds = list(windows), np.reshape(list(windows.values()), (-1, 2))
     for wall, bound, marker in zip((walk.lower, walk.upper), bounds.T, "^v", strict=True):
         places, heights = x[steps], bound
-        wall = None if wall is None else np.squeeze(wall)[()]  # With dim=1 it has a last axis.
+        wall = np.squeeze(wall)[()]  # With dim=1 it has a last axis.
         if np.ndim(wall):
             there = np.pad(np.isfinite(wall), 1)
             ax.plot(x, np.where(there[1:-1], wall, np.nan), color="black", linewidth=1.6)
