@@ -110,7 +110,12 @@ def law(text: str) -> Any:
         signature.bind(*positional, **named)
     except TypeError:
         raise ValueError(f"--jumps {text}: {_usage(name, signature)}") from None
-    return family(*positional, **named)
+    try:
+        return family(*positional, **named)
+    except ValueError as error:
+        if name.lower() not in _MULTIVARIATE:
+            raise
+        raise ValueError(f"--jumps {text}: SciPy says: {error}") from None
 
 
 def _signature(family: Any) -> inspect.Signature:

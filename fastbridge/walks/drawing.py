@@ -101,9 +101,9 @@ class Drawing(Definition):
 
         Parameters
         ----------
-        observables : str, Position, FirstPassage, callable, or a list or dict of them
-            What to measure. A function takes a path and returns a float, and is compiled with
-            Numba. A dict gives names.
+        observables : str, Position, FirstPassage, FirstExit, Axis, callable, or a list or dict
+            What to measure. A function takes a path, of shape `(n + 1, d)` in several dimensions,
+            and returns a float; it is compiled with Numba. A dict gives names.
         size, rng, first, progress
             As for `sample`, which draws the same walkers.
 

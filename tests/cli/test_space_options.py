@@ -122,6 +122,7 @@ def test_the_default_observable_and_probability(capsys):
         ("gaussian:dim=2,loc=1,0", "loc=[1,0]"),
         ("gaussian:dim=2,loc=[1,0", "not a number"),
         ("gaussian:dim=2,loc=[[[1]]]", "not a number"),
+        ("multivariate_normal:[0,0,0],[[2,1],[1,2]]", "--jumps multivariate_normal"),
         ("multivariate_normal:dim=2", "cov=[[2,1],[1,2]]"),
         ("multivariate_normal:cov=[[1,2],[2,1]]", "positive"),
     ],
