@@ -69,6 +69,16 @@ def test_marginal_is_refused_and_its_advice_works(ax):
     assert ax.get_ylabel().endswith("below")
 
 
+def test_areas_on_a_lattice_have_a_bar_each(ax):
+    walk = fb.Bridge(SQUARE, 8)
+    plot.distribution(walk.summarize("signed_area", 10**5, rng=1), "signed_area", ax=ax)
+    heights, edges, _ = ax.patches[0].get_data()
+    assert_array_equal(edges, np.arange(-4.5, 5))
+    assert_allclose(
+        heights * 10**5, np.histogram(walk.measure("signed_area", 10**5, rng=1), edges)[0]
+    )
+
+
 def cells(image, x, y):
     left, _, bottom, _ = image.get_extent()
     return image.get_array()[np.subtract(y, round(bottom + 0.5)), np.subtract(x, round(left + 0.5))]

@@ -15,6 +15,7 @@ from fastbridge.statistics.text import printable
 
 _SIDES = "upper", "lower"
 _LABEL_WIDTH = 50
+_NARROW = 128  # The buckets of smaller real values are at most a quarter wide.
 
 
 def distribution(summary: Summary, name: str, *, tail: bool | str = False, ax: Any = None) -> Any:
@@ -69,6 +70,11 @@ def _binning(histogram: Histogram) -> Binning:
     if histogram.integer:  # A few values with buckets of their own say nothing of the spacing.
         single = histogram.high - histogram.low == 1
         integers = histogram.low[single & (single.all() or single.sum() > 20)] + 0.5
+    else:  # Areas on a lattice are multiples of a half, and so upper edges of narrow buckets.
+        tops = histogram.high[np.abs(histogram.high) < _NARROW]
+        extremes = histogram.least, histogram.greatest  # These are exact, and rule out a fluke.
+        if len(tops) > 2 and np.ptp(extremes) < 1e9 and not any(np.append(tops, extremes) % 0.5):
+            return binning(np.rint(2 * histogram.quantile(LEVELS)) / 2, tops, histogram.size, 0.5)
     return binning(histogram.quantile(LEVELS), integers, histogram.size)
 
 
