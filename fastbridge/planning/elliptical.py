@@ -14,11 +14,11 @@ from fastbridge.laws.gaussian import GaussianShape
 from fastbridge.numerics.tiles import Frame, Sampler, Stage, in_turn, tiles_held
 from fastbridge.planning import guards
 from fastbridge.planning.methods import sampler_of
+from fastbridge.rejection import splitting
 from fastbridge.samplers import cauchy, cauchy_clock, clocked, free, halving, tabled_clock, uneven
 from fastbridge.tables.lookup import Array
 from fastbridge.tables.propagators import Propagators, deepening, propagators
 
-_TILES = 16
 _LEAST_SHARE = 1e-200  # Of the scale of the whole clock, that one step may have.
 
 
@@ -62,7 +62,7 @@ def by_halving(problem: SpaceProblem) -> Sampler | None:
         frame = Frame(0.0, 1.0)
         bridge = uneven.bridge(tables[1], free.jumps(tables[1], frame), problem.times, frame_over)
     stage = tabled_clock.bridge(total, tabled_clock.as_jumps(bridge), frame)
-    return _sampler(problem, stage, motion, _TILES)
+    return _sampler(problem, stage, motion, splitting.TILES)
 
 
 def _sampler(

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastbridge.compiler.jit import inline, stage
-from fastbridge.compiler.simd import absolute, fma, lane_bits, maximum, splat, sqrt, where
+from fastbridge.compiler.simd import absolute, fma, lane_bits, lane_max, lane_min, maximum, splat, sqrt, where
 from fastbridge.compiler.vector import LANES, Floats
 from fastbridge.compiler.views import reshaped
 from fastbridge.numerics.streams import Streams
@@ -28,6 +28,7 @@ from fastbridge.numerics.tiles import (
 from fastbridge.numerics.variates import fill_gaussian
 
 _BLOCK = 128  # Steps whose numbers are drawn at once, and stay in the nearest cache.
+_GIANT = 1e6  # A `V` this many times the whole duration would cost the jumps after it some digits.
 _LARGEST = float(np.finfo(np.float64).max)
 
 
@@ -49,7 +50,7 @@ class Clocked(NamedTuple):
 
 
 def walk(clock: Stage, motion: Motion, tiles: int, *, has_end: bool) -> Stage:
-    room = max(clock.scratch, len(motion.loc) + _BLOCK)
+    room = max(clock.scratch, 2 * len(motion.loc) + _BLOCK)
     setup = Clocked(clock, motion, int(has_end), tiles)
     return Stage(_draw_walks, setup, tiles * (len(motion.lengths) + 1) + room)
 
@@ -88,66 +89,93 @@ def _distance(motion: Motion, lines: Array) -> Floats:
 
 
 @inline
-def _take_roots(clock: Array) -> tuple[Floats, Floats]:
-    """Replace each `V` by its root. Returns their sum, and the step of the largest."""
-    total, largest, giant = splat(0.0), splat(0.0), splat(0.0)
+def _take_roots(clock: Array, ordinary: float) -> tuple[Floats, Floats]:
+    """Replace each `V` by its root. Returns their sum, and the step of a giant or else the last."""
+    total, largest, giant = splat(0.0), splat(ordinary), splat(len(clock) - 1.0)
     for m in range(1, len(clock)):
         variance = maximum(splat(0.0), get_step(clock, m))
-        giant = where(variance >= largest, float(m), giant)
+        giant = where(variance > largest, float(m), giant)
         total, largest = total + variance, maximum(variance, largest)
         set_step(clock, m, sqrt(variance))
     return total, giant
 
 
 @inline
-def _draw_jumps(line: Array, roots: Array, room: Array, streams: Streams) -> None:
+def _draw_jumps(line: Array, roots: Array, scale: float, room: Array, streams: Streams) -> Floats:
+    """Write independent jumps, and return their sum."""
+    total = splat(0.0)
     for block in range(1, len(line), _BLOCK):
         count = min(_BLOCK, len(line) - block)
         fill_gaussian(room, count, streams)
         for m in range(count):
-            set_step(line, block + m, get_step(room, m) * get_step(roots, block + m))
-
-
-@inline
-def _mix(row: Array, lines: Array, axis: int) -> Floats:
-    """Apply a row of the matrix to the jumps of this and earlier axes. Returns their sum."""
-    line, total = lines[axis], splat(0.0)
-    for other in range(axis):
-        weight, source = row[other] / row[axis], lines[other]
-        for m in range(1, len(line) if weight != 0.0 else 0):
-            set_step(line, m, fma(get_step(source, m), weight, get_step(line, m)))
-    for m in range(1, len(line)):
-        jump = get_step(line, m) * row[axis]
-        total += jump
-        set_step(line, m, jump)
+            jump = get_step(room, m) * scale * get_step(roots, block + m)
+            total += jump
+            set_step(line, block + m, jump)
     return total
 
 
 @inline
-def _add_up(line: Array, lengths: Array, loc: float) -> Floats:
+def _correlate(matrix: Array, lines: Array, totals: Array, axis: int) -> Floats:
+    """Add to one coordinate its share of the jumps of those before it. Returns its new sum."""
+    line, total = lines[axis], get_step(totals, axis)
+    for other in range(axis):
+        weight, source = matrix[axis, other] / matrix[other, other], lines[other]
+        total = fma(get_step(totals, other), weight, total)
+        for m in range(1, len(line) if weight != 0.0 else 0):
+            set_step(line, m, fma(get_step(source, m), weight, get_step(line, m)))
+    return total
+
+
+class _Jumps(NamedTuple):
+    """Those of one coordinate."""
+
+    free: Array
+    roots: Array
+    lengths: Array
+    loc: float
+    pull: Floats  # What a step gains for each unit of its `V`.
+
+
+@inline
+def _jump(jumps: _Jumps, m: int) -> Floats:
+    root = get_step(jumps.roots, m)
+    return fma(root * jumps.pull, root, get_step(jumps.free, m)) + jumps.lengths[m - 1] * jumps.loc
+
+
+@inline
+def _add_up(jumps: _Jumps, giant: Floats, end: Floats) -> Floats:
+    """Turn jumps to positions, from both ends towards the giant, which then blurs no other."""
+    line, position = jumps.free, end
+    for m in range(len(line) - 1, int(lane_min(giant)) - 1, -1):
+        jump = _jump(jumps, m)
+        set_step(line, m, where(giant > float(m), get_step(line, m), position))
+        position -= jump
     position = get_step(line, 0)
-    for m in range(1, len(line)):
-        position += get_step(line, m) + lengths[m - 1] * loc
-        set_step(line, m, position)
+    for m in range(1, int(lane_max(giant))):
+        position += _jump(jumps, m)
+        set_step(line, m, where(giant > float(m), position, get_step(line, m)))
     return position
 
 
 @inline
-def _tie_down(
-    line: Array, roots: Array, lengths: Array, terms: tuple[float, Floats, Floats, Floats]
-) -> None:
-    """Add up from both ends towards the giant jump, which then blurs no other."""
-    loc, pull, giant, position = terms
-    for m in range(len(line) - 1, 0, -1):
-        root = get_step(roots, m)
-        jump = fma(root * root, pull, get_step(line, m)) + lengths[m - 1] * loc
-        set_step(line, m, where(giant > float(m), jump, position))
-        position -= jump
-    position = get_step(line, 0)
-    for m in range(1, len(line)):
-        found = get_step(line, m)
-        position += found
-        set_step(line, m, where(giant > float(m), position, found))
+def _draw_tile(setup: Clocked, lines: Array, roots: Array, room: Array, streams: Streams) -> int:
+    """Returns a bit for each lane that overflowed."""
+    motion, dim, n = setup.motion, len(lines), len(roots) - 1
+    total, giant = _take_roots(roots, _GIANT * motion.duration)
+    ends, totals, overflowed = room, room[dim:], 0
+    for axis in range(dim):
+        set_step(ends, axis, get_step(lines[axis], n))
+        scale = motion.matrix[axis, axis]
+        set_step(totals, axis, _draw_jumps(lines[axis], roots, scale, room[2 * dim :], streams))
+    for axis in range(dim - 1, -1, -1):
+        line, end = lines[axis], get_step(ends, axis)
+        missed = _way(motion, get_step(line, 0), end, axis)
+        missed -= _correlate(motion.matrix, lines, totals, axis)
+        pull = missed / total if setup.has_end else splat(0.0)
+        jumps = _Jumps(line, roots, motion.lengths, motion.loc[axis], pull)
+        last = _add_up(jumps, giant if setup.has_end else splat(n + 1.0), end)
+        overflowed |= lane_bits(~(absolute(last + pull) <= _LARGEST))
+    return overflowed
 
 
 @inline
@@ -160,22 +188,10 @@ def _draw_some(setup: Clocked, work: Work) -> None:
         set_step(clocks[index], n, _distance(motion, lines))
     run_stage(setup.clock, part_of(work, clocks, work.streams, room, work.walkers))
     for index in range(0 if work.failed[0] else count):
-        lines, roots = reshaped(work.tiles[index], (dim, n + 1, LANES)), clocks[index]
-        total, giant = _take_roots(roots)
-        for axis in range(dim):
-            set_step(room, axis, get_step(lines[axis], n))
-            _draw_jumps(lines[axis], roots, room[dim:], work.streams[index])
+        lines = reshaped(work.tiles[index], (dim, n + 1, LANES))
         wanted = (1 << min(LANES, work.walkers - index * LANES)) - 1
-        for axis in range(dim - 1, -1, -1):
-            line, loc, end = lines[axis], motion.loc[axis], get_step(room, axis)
-            reached = _mix(motion.matrix[axis], lines, axis)
-            if setup.has_end:
-                pull = (_way(motion, get_step(line, 0), end, axis) - reached) / total
-                _tie_down(line, roots, motion.lengths, (loc, pull, giant, end))
-            else:
-                reached = _add_up(line, motion.lengths, loc)
-            if lane_bits(~(absolute(reached) <= _LARGEST)) & wanted:
-                work.failed[0] = OVERFLOW
+        if _draw_tile(setup, lines, clocks[index], room, work.streams[index]) & wanted:
+            work.failed[0] = OVERFLOW
 
 
 @stage
