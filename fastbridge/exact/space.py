@@ -65,6 +65,13 @@ class _PointLaw:
     def __init__(self, problem: SpaceProblem, log_density: LogDensity) -> None:
         self._dim, self._batch, self._log_density = problem.dim, problem.batch, log_density
 
+    def __repr__(self) -> str:
+        return f"<the law of a position with dim={self._dim}>"
+
+    def __getattr__(self, name: str) -> Any:
+        kind = "pdf" if isinstance(self, PointDensity) else "pmf"
+        raise AttributeError(f"this law of a point has only {kind} and log{kind}, and no {name}")
+
     def _logs(self, x: ArrayLike) -> Any:
         points = checks.points("x", checks.arguments("x", x), self._dim)
         try:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from fastbridge.common import checks
 from fastbridge.compiler.threads import thread_count
+from fastbridge.laws.base import check_one_dimension
 from fastbridge.laws.ticks import count_ticks
 from fastbridge.mcmc import moves
 from fastbridge.numerics.streams import resolve_seed
@@ -59,6 +60,7 @@ class MarkovChain:
 def moves_for(walk: Any) -> tuple[str, ...]:
     if not isinstance(walk, Bridge):
         raise TypeError(f"walk must be a Bridge or an Excursion, not {walk!r}")
+    check_one_dimension(walk.jumps, "mcmc")
     walk._check_unconditioned("mcmc")
     if np.ndim(walk.start):
         raise ValueError("walk must have a single start and end; make a Bridge for each gap")

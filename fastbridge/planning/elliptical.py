@@ -1,5 +1,6 @@
 """Real walks in several dimensions whose coordinates are not independent: a clock for each."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,10 +16,21 @@ from fastbridge.numerics.tiles import Frame, Sampler, Stage, in_turn, tiles_held
 from fastbridge.planning import guards
 from fastbridge.planning.methods import sampler_of
 from fastbridge.rejection import splitting
-from fastbridge.samplers import cauchy, cauchy_clock, clocked, free, halving, tabled_clock, uneven
+from fastbridge.samplers import (
+    cauchy,
+    cauchy_clock,
+    clocked,
+    free,
+    halving,
+    long_halving,
+    segments,
+    tabled_clock,
+    uneven,
+)
 from fastbridge.tables.lookup import Array
 from fastbridge.tables.propagators import Propagators, deepening, propagators
 
+_SAME = Frame(0.0, 1.0)
 _LEAST_SHARE = 1e-200  # Of the scale of the whole clock, that one step may have.
 
 
@@ -26,50 +38,79 @@ def direct(problem: SpaceProblem) -> Sampler | None:
     if not isinstance(problem.form, Elliptical):
         return None
     shape, motion = problem.form.shape, _motion(problem)
-    if isinstance(shape, GaussianShape):
-        return _sampler(problem, clocked.steady(motion.lengths), motion)
     if problem.end is None:
-        jump = guards.whole_jump(problem, propagators(shape.clock.shape)[1])
-        stages = [free.jumps(jump, Frame(*shape.clock[1:]))]
-        if not problem.is_even:
-            stages.append(free.stretch(np.zeros(problem.n), _growth(shape, motion.lengths)))
-        return _sampler(problem, in_turn(tuple(stages)), motion)
+        clock = _free_clock(problem, shape, motion.lengths)
+        return sampler_of(problem, clocked.walk(clock, motion, 1, has_end=False))
+    if isinstance(shape, GaussianShape):
+        return _bridges(problem, motion, clocked.steady)
     if not isinstance(shape, CauchyShape):
         return None
-    _distances(problem, motion)
-    return _sampler(problem, cauchy_clock.bridge(motion.lengths, problem.dim), motion)
+    _distances(problem, motion)  # Refuses an end that is too far.
+    return _bridges(problem, motion, lambda lengths: cauchy_clock.bridge(lengths, problem.dim))
 
 
 def by_halving(problem: SpaceProblem) -> Sampler | None:
-    form, n = problem.form, problem.n
+    form = problem.form
     if not isinstance(form, Elliptical) or isinstance(form.shape, GaussianShape):
         return None
     if problem.end is None:
         return None
-    if n == 1:
+    if problem.n == 1:
         return sampler_of(problem)
     clock, motion = form.shape.clock, _motion(problem)
-    tables, total = _deep_enough(problem, motion)
+    tables = _deep_enough(problem, motion)
+
+    def frame_over(time: Array) -> tuple[Array, Array]:
+        growth = _growth(form.shape, time / problem.duration)
+        return clock.loc * growth, clock.scale * growth
+
+    def clock_over(lengths: Array) -> Stage:
+        jumps = round(lengths.sum())
+        total = clocks.total(clock, tables, jumps, problem.dim)
+        if problem.times is None or problem.is_even:
+            splits = long_halving.large_splits(
+                halving.bridge(tables, _SAME, jumps), int(lengths[0])
+            )
+            return tabled_clock.bridge(total, splits, clock.loc * lengths, clock.scale)
+        splits = uneven.bridge(tables[1], free.jumps(tables[1], _SAME), problem.times, frame_over)
+        return tabled_clock.bridge(total, splits, np.zeros(problem.n), 1.0)
+
+    return _bridges(problem, motion, clock_over, splitting.TILES, long_halving.LENGTH)
+
+
+def _free_clock(problem: SpaceProblem, shape: Any, lengths: Array) -> Stage:
+    if isinstance(shape, GaussianShape):
+        return clocked.steady(lengths)
+    jump = guards.whole_jump(problem, propagators(shape.clock.shape)[1])
+    draw = free.jumps(jump, Frame(shape.clock.loc, shape.clock.scale))
     if problem.is_even:
-        bridge, frame = halving.bridge(tables, Frame(0.0, 1.0), n), Frame(*clock[1:])
-    else:
-
-        def frame_over(time: Array) -> tuple[Array, Array]:
-            growth = _growth(form.shape, time / problem.duration)
-            return clock.loc * growth, clock.scale * growth
-
-        assert problem.times is not None
-        frame = Frame(0.0, 1.0)
-        bridge = uneven.bridge(tables[1], free.jumps(tables[1], frame), problem.times, frame_over)
-    stage = tabled_clock.bridge(total, tabled_clock.as_jumps(bridge), frame)
-    return _sampler(problem, stage, motion, splitting.TILES)
+        return draw
+    return in_turn((draw, free.stretch(np.zeros(problem.n), _growth(shape, lengths))))
 
 
-def _sampler(
-    problem: SpaceProblem, clock: Stage, motion: clocked.Motion, tiles: int = 1
+def _bridges(
+    problem: SpaceProblem,
+    motion: clocked.Motion,
+    clock_over: Callable[[Array], Stage],
+    tiles: int = 1,
+    length: int = segments.LENGTH,
 ) -> Sampler:
-    held = tiles_held(tiles, problem.n)
-    stage = clocked.walk(clock, motion, held, has_end=problem.end is not None)
+    """A segment of a long bridge draws its own clock afresh, given only its knots."""
+
+    def over(lengths: Array) -> Stage:
+        if len(lengths) == 1:
+            return segments.NOTHING
+        duration = float(lengths.sum()) if problem.is_even else motion.duration
+        part = motion._replace(lengths=lengths, duration=duration)
+        held = tiles_held(tiles, problem.n * problem.dim)
+        return clocked.walk(clock_over(lengths), part, held, has_end=True)
+
+    def knots(*sizes: int) -> Stage:
+        return over(np.diff(segments.knot_times(*sizes)))
+
+    if not problem.is_even:
+        return sampler_of(problem, over(motion.lengths))
+    stage = segments.bridge(problem.n, lambda n: over(np.ones(n)), knots, length, problem.dim)
     return sampler_of(problem, stage, tiles=tiles)
 
 
@@ -107,7 +148,7 @@ def _distances(problem: SpaceProblem, motion: clocked.Motion) -> Array:
     return np.asarray(distances)
 
 
-def _deep_enough(problem: SpaceProblem, motion: clocked.Motion) -> tuple[Propagators, clocks.Total]:
+def _deep_enough(problem: SpaceProblem, motion: clocked.Motion) -> Propagators:
     """The nearest end needs the least `T` that tables hold, and the furthest the greatest."""
     form: Any = problem.form
     distances, clock = _distances(problem, motion), form.shape.clock
@@ -115,7 +156,7 @@ def _deep_enough(problem: SpaceProblem, motion: clocked.Motion) -> tuple[Propaga
     for tables in deepening(clock.shape):
         total = clocks.total(clock, tables, round(motion.duration), problem.dim)
         if (sound := total.log_radial(distances[gaps])[1]).all():
-            return tables, total
+            return tables
     worst = problem.only(gaps[sound.argmin()])
     raise ImpossibleError(
         f"end={shown(worst.end)} is so unlikely after n={problem.n} jumps from "

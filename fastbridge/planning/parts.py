@@ -88,7 +88,10 @@ def _joined(groups: list[Group]) -> tuple[set[str], list[Stage], Indices, int]:
 def _by_coordinate(problem: SpaceProblem, method: str) -> Plan:
     names, samplers = zip(*problem.by_axis(lambda axis: _plan(axis, method)), strict=True)
     tiles = max(sampler.tiles for sampler in samplers)
-    return set().union(*names), sampler_of(problem, coordinates.each(samplers), tiles=tiles)
+    stage = (None if problem.pins else coordinates.in_segments(samplers)) or coordinates.each(
+        samplers
+    )
+    return set().union(*names), sampler_of(problem, stage, tiles=tiles)
 
 
 def _between_pins(problem: Problem | SpaceProblem, method: str) -> Plan:

@@ -35,7 +35,7 @@ from fastbridge.numerics.tiles import (
     set_step,
 )
 from fastbridge.run.driver import Run
-from fastbridge.run.rows import PathStore, store_rows, store_tile
+from fastbridge.run.rows import PathStore, store_points, store_rows, store_tile
 from fastbridge.samplers.segments import LENGTH, Segments
 
 
@@ -49,20 +49,23 @@ class Parts(NamedTuple):
     store: PathStore
     key: Streams
     first: int
+    dim: int
 
 
 def by_segments(sampler: Sampler, rows: int) -> bool:
     """Whether this is the quicker way. Later stages are quicker on a tile, if it is full."""
-    segments = sampler.stages[0].setup if sampler.stages and not sampler.dim else None
+    segments = sampler.stages[0].setup if sampler.stages else None
     if not isinstance(segments, Segments) or sampler.n <= max(LANES, len(segments.stages)) * LENGTH:
         return False
-    return all(hasattr(later.setup, "on_path") and rows <= LANES for later in sampler.stages[1:])
+    few = rows <= LANES and not sampler.dim
+    return all(hasattr(later.setup, "on_path") and few for later in sampler.stages[1:])
 
 
 def store_segments(run: Run, paths: Array, first: int, report: Callable[[int], Any]) -> None:
     """Like `store_rows`."""
     sampler, rows = run.sampler, len(paths)
     segments: Any = sampler.stages[0].setup
+    dim = segments.dim
     lengths, each, done = np.diff(segments.steps), len(segments.which), 0
 
     def running(n: int, *stages: Stage) -> Run:
@@ -74,15 +77,15 @@ def store_segments(run: Run, paths: Array, first: int, report: Callable[[int], A
         report((done + parts) // each - done // each)
         done += parts
 
-    knots = np.empty((rows, each + 1))
+    knots = np.empty((rows, (each + 1) * dim))
     store_rows(running(each, segments.knots), knots, first, lambda count: None)
     shared = segments.steps, knots, PathStore(paths, int(sampler.integer)), key_of(run.seed), first
     for index, draw in enumerate(segments.stages):
         numbers = np.flatnonzero(segments.which == index)
-        consumer = Stage(_draw_parts, Parts(draw, numbers, *shared), draw.scratch)
+        consumer = Stage(_draw_parts, Parts(draw, numbers, *shared, dim), draw.scratch)
         running(int(lengths[numbers[0]])).feed(consumer, 0, rows * len(numbers), count)
     typed = paths.view(np.int64) if sampler.integer else paths
-    typed[:, 0] = knots[:, 0]
+    typed[:, :dim] = knots[:, :dim]
 
     for later in sampler.stages[1:]:
         finish: Any = later.setup
@@ -97,10 +100,15 @@ def _draw_parts(setup: Parts, work: Work) -> None:
     numbers = gather(setup.numbers, to_ints(rows) - walkers * len(setup.numbers))
     seed_streams(streams, setup.key, walkers + setup.first)
     store_stream(streams, branch_stream(load_stream(streams), numbers))
-    knots = walkers * setup.knots.shape[1] + numbers
-    set_step(tile, 0, gather(setup.knots, knots))
-    set_step(tile, len(tile) - 1, gather(setup.knots, knots + 1))
+    dim, steps = setup.dim, len(tile) // setup.dim
+    knots = walkers * setup.knots.shape[1] + numbers * dim
+    for axis in range(dim):
+        set_step(tile, axis * steps, gather(setup.knots, knots + axis))
+        set_step(tile, (axis + 1) * steps - 1, gather(setup.knots, knots + (dim + axis)))
     # Spare lanes store what the last wanted one does, so they must be drawn too.
     run_stage(setup.draw, part_of(work, work.tiles, work.streams, work.scratch, LANES))
-    offsets = walkers * setup.store.paths.shape[1] + gather(setup.steps, numbers)
-    store_tile(setup.store, tile[1:], offsets + 1)
+    offsets = walkers * setup.store.paths.shape[1] + gather(setup.steps, numbers) * dim
+    if dim == 1:
+        store_tile(setup.store, tile[1:], offsets + 1)
+    else:  # Both segments beside a knot write it, with the same bits.
+        store_points(setup.store, tile, steps, offsets)

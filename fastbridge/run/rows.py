@@ -68,24 +68,32 @@ def _following(source: int, steps: int, rows: int) -> int:
     return source + steps if source + steps < rows else source + steps + 1 - rows
 
 
+@inline
+def store_points(setup: Any, tile: Array, steps: int, offsets: Ints) -> None:
+    """Like `store_tile`, for a tile of several coordinates that have `steps` rows each."""
+    rows, a = len(tile), ZERO
+    for place in range(0, rows - rows % BLOCK, BLOCK):
+        b = _following(a, steps, rows)
+        c = _following(b, steps, rows)
+        d = _following(c, steps, rows)
+        x = as_block((get_step(tile, a), get_step(tile, b), get_step(tile, c), get_step(tile, d)))
+        store_block(setup.paths, offsets, place, from_bits(to_ints(x)) if setup.integer else x)
+        a = _following(d, steps, rows)
+    for place in range(rows - rows % BLOCK, rows):
+        y = get_step(tile, a)
+        scatter(setup.paths, offsets + place, from_bits(to_ints(y)) if setup.integer else y)
+        a = _following(a, steps, rows)
+
+
 @stage
 def _store_points(setup: PointStore, work: Work) -> None:
     steps, rows = setup.steps, setup.paths.shape[1]
     for index in range(len(work.tiles)):
         tile, row = work.tiles[index], work.row + index * LANES
-        lanes = min(LANES, work.walkers - index * LANES)
-        offsets, blocked = (lane_numbers() + row) * rows, (lanes == LANES) * (rows - rows % BLOCK)
-        a = ZERO
-        for place in range(0, blocked, BLOCK):
-            b = _following(a, steps, rows)
-            c = _following(b, steps, rows)
-            d = _following(c, steps, rows)
-            x = as_block(
-                (get_step(tile, a), get_step(tile, b), get_step(tile, c), get_step(tile, d))
-            )
-            store_block(setup.paths, offsets, place, from_bits(to_ints(x)) if setup.integer else x)
-            a = _following(d, steps, rows)
-        for place in range(blocked, rows):
+        lanes, a = min(LANES, work.walkers - index * LANES), ZERO
+        if lanes == LANES:
+            store_points(setup, tile, steps, (lane_numbers() + row) * rows)
+        for place in range(rows if lanes < LANES else 0):
             for lane in range(lanes):
                 y = tile[a, lane]
                 setup.paths[row + lane, place] = from_bits(to_ints(y)) if setup.integer else y

@@ -52,7 +52,7 @@ def _draw(setup: CauchyClock, work: Work) -> None:
                 stream, coin = next_word(stream)
                 number, b = get_step(numbers, m - block), setup.ratios[m]
                 q = number * number * setup.gains[m] * left
-                w = fma(sqrt(q), sqrt(q + 2.0), q + 1.0)
+                w = 1.0 / fma(sqrt(q), sqrt(q + 2.0), q + 1.0)  # The other root could overflow.
                 keep = unit(coin) * (1.0 + b) * (1.0 + w) < fma(w, b, 1.0)
                 own, rest = where(keep, 1.0, w), where(keep, w * b, b)
                 part = left / (own + rest)

@@ -11,7 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from fastbridge.compiler.jit import inline, stage
-from fastbridge.compiler.simd import absolute, fma, lane_bits, lane_max, lane_min, maximum, splat, sqrt, where
+from fastbridge.compiler.simd import (
+    absolute,
+    fma,
+    lane_bits,
+    lane_max,
+    lane_min,
+    maximum,
+    splat,
+    sqrt,
+    where,
+)
 from fastbridge.compiler.vector import LANES, Floats
 from fastbridge.compiler.views import reshaped
 from fastbridge.numerics.streams import Streams

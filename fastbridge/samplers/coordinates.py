@@ -1,7 +1,7 @@
 """Independent coordinates, each drawn by a sampler of one dimension from its own stream."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from fastbridge.numerics.tiles import (
     set_step,
     tiles_held,
 )
+from fastbridge.samplers import segments
 
 
 class Coordinates(NamedTuple):
@@ -33,12 +34,30 @@ class Coordinates(NamedTuple):
 
 def each(samplers: Sequence[Sampler]) -> Stage:
     """The streams of the walkers themselves stay where they were."""
-    stages, steps = Stages(in_turn(one.stages) for one in samplers), samplers[0].n + 1
-    tiles = np.array([tiles_held(one.tiles, one.n) for one in samplers])
-    most = int(tiles.max())
+    tiles = [tiles_held(one.tiles, one.n) for one in samplers]
+    return _each([in_turn(one.stages) for one in samplers], samplers[0].n, tiles)
+
+
+def in_segments(samplers: Sequence[Sampler]) -> Stage | None:
+    """If all are one long bridge, segments of all coordinates, which can then share out lanes."""
+    parts: list[Any] = [one.stages[0].setup if len(one.stages) == 1 else None for one in samplers]
+    if not all(isinstance(part, segments.Segments) for part in parts):
+        return None
+    lengths, dim = np.diff(parts[0].steps), len(parts)
+
+    def draw(steps: int) -> Stage:
+        last = int(steps != lengths[0])
+        return _each([part.stages[last] for part in parts], steps, [1] * dim)
+
+    knots = _each([part.knots for part in parts], len(lengths), [1] * dim)
+    return segments.bridge(samplers[0].n, draw, lambda *sizes: knots, int(lengths[0]), dim)
+
+
+def _each(stages: list[Stage], n: int, tiles: list[int]) -> Stage:
+    steps, most = n + 1, max(tiles)
     own = 4 * (most + 1) + (most > 1) * most * steps
     scratch = own + max(one.scratch for one in stages)
-    return Stage(_draw_each, Coordinates(stages, tiles, steps), scratch)
+    return Stage(_draw_each, Coordinates(Stages(stages), np.array(tiles), steps), scratch)
 
 
 @inline

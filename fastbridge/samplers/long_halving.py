@@ -8,7 +8,7 @@ from fastbridge.rejection.splitting import FIRST, SIZE, splitting
 from fastbridge.samplers import halving, segments
 from fastbridge.tables.propagators import Propagators
 
-_LENGTH = 8192  # A power of two, so that large splits fall on knots; and enough for long blocks.
+LENGTH = 8192  # A power of two, so that large splits fall on knots; and enough for long blocks.
 
 
 class Knots(NamedTuple):
@@ -23,14 +23,19 @@ def bridge(propagators: Propagators, frame: Frame, n: int) -> Stage:
         return halving.bridge(propagators, frame, steps) if steps > 1 else segments.NOTHING
 
     def knots(count: int, length: int, last: int) -> Stage:
-        whole: Any = draw(n).setup
-        runs = whole.runs[whole.runs[:, SIZE] > length]
-        runs[:, FIRST:] = -(-runs[:, FIRST:] // length)
-        coarse = Frame(frame.loc * length, frame.scale)
-        splits = splitting(whole.envelopes, runs, coarse, even=bool(whole.mirror))
+        splits = large_splits(draw(n), length)
         return Stage(_draw_knots, Knots(splits, frame.loc * (length - last)), splits.scratch)
 
-    return segments.bridge(n, draw, knots, _LENGTH)
+    return segments.bridge(n, draw, knots, LENGTH)
+
+
+def large_splits(bridge: Stage, length: int) -> Stage:
+    """The splits of a bridge at multiples of `length`, a power of two, which count as steps."""
+    whole: Any = bridge.setup
+    runs = whole.runs[whole.runs[:, SIZE] > length]
+    runs[:, FIRST:] = -(-runs[:, FIRST:] // length)
+    coarse = Frame(whole.frame.loc * length, whole.frame.scale)
+    return splitting(whole.envelopes, runs, coarse, even=bool(whole.mirror))
 
 
 @stage

@@ -66,6 +66,7 @@ def bridge(
     draw: Callable[[int], Stage],
     knots: Callable[[int, int, int], Stage],
     length: int = LENGTH,
+    dim: int = 1,
 ) -> Stage:
     """Bridges of `n` steps, if `draw(k)` gives those of `k`: in segments, if they fill a tile.
 
@@ -77,7 +78,7 @@ def bridge(
         return draw(n)
     last = n - whole * length
     lengths, stages = [length] * whole + [last], (draw(length), draw(last))
-    return _join(knots(whole + 1, length, last), lengths, stages, [0] * whole + [1])
+    return _join(knots(whole + 1, length, last), lengths, stages, [0] * whole + [1], dim=dim)
 
 
 def timed_bridge(n: int, at_times: Callable[[Array], Stage]) -> Stage:

@@ -16,7 +16,16 @@ from fastbridge.compiler.vector import LANES
 from fastbridge.compiler.views import reshaped
 from fastbridge.laws.clocks import Total
 from fastbridge.numerics.elementary import exp, expm1, log
-from fastbridge.numerics.tiles import Frame, Stage, Work, get_step, part_of, run_stage, set_step
+from fastbridge.numerics.tiles import (
+    Array,
+    Frame,
+    Stage,
+    Work,
+    get_step,
+    part_of,
+    run_stage,
+    set_step,
+)
 from fastbridge.rejection.shelves import Shelf, shelve
 from fastbridge.rejection.splitting import TILES, splitting
 from fastbridge.tables.fit import Layout, fit
@@ -30,21 +39,23 @@ _ROUGHLY = 1e-4  # The table of the sum only shapes envelopes.
 class TabledClock(NamedTuple):
     split: Stage
     share_out: Stage  # Turns the standard sum in the last step into the parts of it.
-    frame: Frame  # From those to `V`.
+    locs: Array  # A step's `V` is its `loc` plus `scale` times its part.
+    scale: float
     log_unit: float  # These three are as in `Total`.
     least: float
     offset: float
 
 
-def as_jumps(bridge: Stage) -> Stage:
+def _as_jumps(bridge: Stage) -> Stage:
     """A stage of halving that shares out a sum, and keeps each part as it was drawn."""
     setup: Any = bridge.setup
     return bridge._replace(setup=setup._replace(jumps=1))
 
 
-def bridge(total: Total, share_out: Stage, frame: Frame) -> Stage:
+def bridge(total: Total, share_out: Stage, locs: Array, scale: float) -> Stage:
+    """`share_out` draws bridges of the clock, by halving."""
     split, numbers = _split(total.table, total.chi, total.least), (total.least, total.offset)
-    setup = TabledClock(split, share_out, frame, math.log(total.unit), *numbers)
+    setup = TabledClock(split, _as_jumps(share_out), locs, scale, math.log(total.unit), *numbers)
     return Stage(_draw, setup, max(3 * TILES + split.scratch, share_out.scratch))
 
 
@@ -56,7 +67,7 @@ def _split(table: Table, chi: Table, least: float) -> Stage:
     assert both is not None
     shelf = Shelf(_CELLS, centre, 1.0, float(np.ptp(span)), _TOLERANCE)
     envelopes = shelve(pack([table, chi, both]), [shelf], [[0, 1, 2]], [1.0])
-    return as_jumps(splitting(envelopes, np.array([[0, 1, 2, 0, 2]]), Frame(0.0, 1.0)))
+    return _as_jumps(splitting(envelopes, np.array([[0, 1, 2, 0, 2]]), Frame(0.0, 1.0)))
 
 
 @stage
@@ -77,4 +88,4 @@ def _draw(setup: TabledClock, work: Work) -> None:
     for index in range(count):
         tile = work.tiles[index]
         for m in range(1, n + 1):
-            set_step(tile, m, fma(get_step(tile, m), setup.frame.scale, setup.frame.loc))
+            set_step(tile, m, fma(get_step(tile, m), setup.scale, setup.locs[m - 1]))

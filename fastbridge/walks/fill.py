@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 from fastbridge.common import checks
 from fastbridge.constraints.posing import check_times
 from fastbridge.constraints.request import Wall, read_times, read_wall
-from fastbridge.laws.base import JumpLaw, standard_form
+from fastbridge.laws.base import JumpLaw, check_one_dimension, standard_form
 from fastbridge.laws.scipy_laws import as_law
 from fastbridge.laws.ticks import rounding
 from fastbridge.numerics.streams import resolve_seed
@@ -99,7 +99,11 @@ def fill(
         Of float64, with the known values as they were. Without `size`, one filling, which has the
         labels of `series` if that has any; otherwise an array of shape `(size, len(series))`.
     """
-    law, values = as_law(jumps), _read(series)
+    law = as_law(jumps)
+    check_one_dimension(
+        law, "fill", "; for a track, use a Bridge with its known points as through="
+    )
+    values = _read(series)
     count = 1 if size is None else checks.whole("size", size, 0)
     n = len(values) - 1
     walls = read_wall("lower", lower, -np.inf, n), read_wall("upper", upper, np.inf, n)
