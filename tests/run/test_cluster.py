@@ -41,6 +41,16 @@ def test_a_cluster_measures_tracks(client):
     assert_same(remote, walk.summarize(wanted, 5001, rng=1))
 
 
+def test_walks_in_space_on_a_cluster(client):
+    law, wanted = stats.multivariate_t([0, 1], [[2, 1], [1, 1]], 3), fb.Axis(1, "max")
+    for walk in (
+        fb.Walk(law, 9, through={4: (1, 2)}),
+        fb.Bridge(fb.Gaussian(dim=2), 9, lower=(-1, None)),
+    ):
+        remote = walk.summarize(wanted, 5000, rng=1, client=client)
+        assert_same(remote, walk.summarize(wanted, 5000, rng=1))
+
+
 def wait_until(condition):
     deadline = time.monotonic() + 120
     while not condition():

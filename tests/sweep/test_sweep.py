@@ -17,6 +17,7 @@ from sweep import (
     data_laws,
     filled_gaps,
     integer_laws,
+    isotropic_laws,
     long_paths,
     moving_walls,
     scipy_catalogue,
@@ -41,6 +42,7 @@ FAMILIES = {
     "moving": Family(moving_walls.case, 4, 200),
     "segments": Family(long_paths.case, 1, 25),
     "fill": Family(filled_gaps.case, 3, 100),
+    "isotropic": Family(isotropic_laws.case, 4, 200),
     "scipy": Family(scipy_catalogue.case, 4, len(scipy_catalogue.EXAMPLES)),
 }
 

@@ -63,7 +63,8 @@ def test_summaries_resume_merge_and_redraw(walk, tmp_path):
     far = walk.measure(last_distance, 500, rng=1)
     np.testing.assert_allclose(far, np.linalg.norm(paths[:, -2] - paths[:, 0], axis=1))
     walk.summarize(wanted, 200, rng=1, checkpoint=file)
-    assert_same(fb.Summary.load(file).merge(walk.summarize(wanted, 300, rng=1, first=200)), whole)
+    rest = walk.summarize(wanted, 300, rng=1, first=200)
+    assert_same(fb.Summary.merge([fb.Summary.load(file), rest]), whole)
     assert_same(walk.summarize(wanted, 500, checkpoint=file), whole)
     assert (walk.redraw(fb.Summary.load(file), {"far": last_distance}) == paths[far.argmax()]).all()
 
@@ -81,7 +82,7 @@ def test_summaries_tell_walks_apart():
     ]
     for one, other in pairs:
         with pytest.raises(ValueError, match="different walks"):
-            one.summarize("gyration", 9, rng=1).merge(other.summarize("gyration", 9, rng=2))
+            fb.Summary.merge([one.summarize("gyration", 9), other.summarize("gyration", 9)])
 
 
 def test_printing():
