@@ -15,6 +15,7 @@ from fastbridge.common import checks
 from fastbridge.constraints.courses import intersection
 from fastbridge.constraints.posing import check
 from fastbridge.constraints.problem import ImpossibleError, Problem
+from fastbridge.constraints.spans import of_positions
 from fastbridge.constraints.stops import Event, Pending
 from fastbridge.tables.lookup import Array
 
@@ -22,6 +23,7 @@ Interval: TypeAlias = tuple[float, float]  # Closed. A number is both of its sid
 Extremes: TypeAlias = dict[str, Interval]  # By "max" and "min".
 
 ANY = -math.inf, math.inf
+_NARROWEST = 1e-10  # For its distance from 0. Rounding would change the width from step to step.
 
 
 class Condition(NamedTuple):
@@ -132,11 +134,29 @@ def on_extremes(extremes: Extremes, problem: Problem) -> Condition:
         extremes = {name: (np.ceil(low), np.floor(high)) for name, (low, high) in extremes.items()}
         if any(low > high for low, high in extremes.values()):
             raise ImpossibleError("these jumps lead to no such position")
-    fixed, events = np.array(list(fixed_positions(problem).values())), []
+    within, events = walled(problem, bounds(extremes)), []
+    fixed = np.array(list(fixed_positions(problem).values()))
     for name, (low, high) in extremes.items():
         side, sign, level = (1, 1, low) if name == "max" else (0, -1, high)
         if np.all(sign * fixed < sign * level):
+            _check_reach(within, side, level)
+            if low < high and not problem.integer:
+                _check_width(problem, name, (low, high), fixed)
             inner = one_wall(problem.n, side, level - sign * problem.integer)
-            exits = np.isfinite(inner)
-            events.append(Event(inner, float(level)) if low == high else Event(inner, None, exits))
-    return meeting(walled(problem, bounds(extremes)), *events)
+            events.append(Event(inner, side, float(level) if low == high else None))
+    return meeting(within, *events)
+
+
+def _check_reach(problem: Problem, side: int, level: float) -> None:
+    """Without tables, which would have to go to all depths to show that there is no path."""
+    farthest = np.concatenate([of_positions(part)[:, side] for _, part in problem.parts()])
+    if np.all(farthest < level) if side else np.all(farthest > level):
+        raise ImpossibleError("no path gets that far")
+
+
+def _check_width(problem: Problem, name: str, interval: Interval, fixed: Array) -> None:
+    size = np.abs([*fixed, problem.duration * problem.form.loc, min(interval, key=abs)]).max()
+    if interval[1] - interval[0] < _NARROWEST * size:
+        raise ValueError(
+            f"{name}={interval} is too narrow an interval for floats to resolve; pass one number"
+        )

@@ -5,6 +5,7 @@ time reversed and positions negated, which leaves the law of a jump as it was. W
 logarithms, of densities in a `unit` of the caller's, and leave out the potential at a fixed end.
 """
 
+import copy
 import dataclasses
 import functools
 import math
@@ -123,6 +124,14 @@ class Legs(StepTables):
         return found + self.log_unit
 
 
+_kept = functools.lru_cache(maxsize=4)(Legs)
+
+
+def legs_of(problem: Problem, depth: float, unit: float, sign: int, anywhere: bool) -> Legs:
+    """They share tables with any recent equal ones, but are a family of their own."""
+    return copy.copy(_kept(problem, depth, unit, sign, anywhere=anywhere))
+
+
 class Exits:
     """The ways to leave an inner corridor for the first time on one side, at some steps.
 
@@ -136,24 +145,23 @@ class Exits:
         inner, outer = before.course.walls[steps, side], before.axis.walls(n)[steps, side]
         spans = np.column_stack([inner, outer] if side else [outer, inner])
         steps, spans = (part[spans[:, 0] < spans[:, 1]] for part in (steps, spans))
-        self.after, self.steps, self.weights = after, steps, np.empty(0)
+        self.after, self.side, self.steps, self.weights = after, side, steps, np.empty(0)
+        for legs in (before, after) if after.fixed else ():
+            legs.check_blur(legs.course.walls, after.ways)
         if not len(steps):
             return
         if before.problem.potential is None:
             arriving, rows = recursion.packed(before.last), recursion.index(steps)
             scales = recursion.scale(steps)
         else:  # The other table has the weight of the position.
-            arriving, rows = (
-                _packed([recursion.unweighted(m) for m in steps]),
-                np.arange(len(steps)),
-            )
+            tables: Any = [recursion.unweighted(m) for m in steps]
+            arriving, rows = pack(tables), np.arange(len(steps))
             scales = recursion.scale(steps - 1) + before.levels(steps - 1)
         kept = _has_mass(arriving, rows, spans)
         self.steps, left = steps[kept], n - steps[kept]
         if kept.any():
-            self.tables = joined(
-                cut(arriving, rows[kept], spans[kept]), after.recursion.packed(after.last)
-            )
+            arriving = cut(arriving, rows[kept], spans[kept])
+            self.tables = joined(arriving, after.recursion.packed(after.last))
             self.pairs = np.arange(len(left)), len(left) + after.recursion.index(left)
             self.weights = log_integrals(self.tables, *self.pairs, after.ways, -np.inf, np.inf)
             self.weights += scales[kept] + after.recursion.scale(left) + after.levels(left)
@@ -164,8 +172,3 @@ def _has_mass(tables: Tables, rows: Any, limits: Array) -> NDArray[np.bool_]:
     """Whether each of some tables has any between its row of `limits`."""
     both = joined(tables, pack([everywhere(bool(tables.integer))], pivots=False))
     return log_integrals(both, rows, len(tables.starts) - 1, EVERYWHERE, *limits.T) > -np.inf
-
-
-def _packed(tables: list[Any]) -> Tables:
-    assert all(tables), "a table with its weight has one without"
-    return pack(tables)

@@ -16,26 +16,24 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fastbridge.constraints.courses import TooUnlikelyError, intersection
-from fastbridge.constraints.legs import Exits, Legs
+from fastbridge.constraints.legs import Exits, Legs, legs_of
 from fastbridge.constraints.problem import ImpossibleError, Problem
 from fastbridge.constraints.stepwise import CLEARANCE, check_steps
 from fastbridge.tables.lookup import Array
 from fastbridge.tables.propagators import DEPTHS, MARGIN, propagators
 
-_MOST_UNEVEN = 500  # Steps between two touches, if each step of the second needs its own tables.
+_MOST_UNEVEN = 400  # Steps between two touches, if each step of the second needs its own tables.
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Event:
     """A first touch of `level`; with none, a first exit from `inner`, which is the only event."""
 
-    inner: Array  # (n + 1, 2): the walls that hold until it happens.
+    inner: Array  # (n + 1, 2): the walls that hold until it happens, all on one side.
+    side: int  # 0 for floors, and 1 for ceilings.
     level: float | None = None
-    allowed: NDArray[np.bool_] | None = None  # (n + 1, 2): the steps and sides of an exit.
-    optional: bool = False  # Whether a path may also never exit.
 
 
 Pending = tuple[Event, ...]
@@ -56,7 +54,7 @@ class Stop(NamedTuple):
     position: float  # For an exit, the wall that it is beyond; NaN for a free end.
     choices: list[Choices]
     total: float  # The weight of all ways on.
-    exit: tuple[Exits, int, int] | None  # What draws its position, its row there, and the side.
+    exit: tuple[Exits, int] | None  # What draws its position, and its row there.
 
 
 _CERTAIN = np.zeros(1)
@@ -69,18 +67,17 @@ class Routes:
         self.problem, self.events, self.depth = problem, events, depth
         shape, _, scale = (problem if problem.times is None else problem.evened()).form
         self.jump = propagators(shape, depth)[1]
-        self.unit = scale * self.jump.width
+        self.unit = scale * propagators(shape)[1].width
         self.stops: list[Stop] = []
         self.values = np.empty(64)  # The total of each stop, times the weight of being there.
         self.parts = [_Part(self, *part) for part in problem.parts()]
         end = math.nan if problem.end is None else float(problem.end)
-        unmet = tuple(event for event in events if event.optional)
-        after: dict[Pending, int] = dict.fromkeys([(), unmet], self.add(problem.n, end, None))
+        after: dict[Pending, int] = {(): self.add(problem.n, end, None)}
         for part in self.parts[::-1]:
-            starting = _met(events, 0, part.start)
-            states = _subsets(events) if part.first else [] if starting is None else [starting]
+            states = _subsets(events) if part.first else [_met(events, 0, part.start)]
             after = {pending: part.stop(pending, after) for pending in states}
-        self.weight = self.stops[-1].total if after else -math.inf
+        # That of all routes. Its unit is the same for all walls and exits of one walk.
+        self.weight = self.stops[-1].total
 
     def add(
         self,
@@ -88,7 +85,7 @@ class Routes:
         position: float,
         choices: list[Choices] | None,
         own: float = 0.0,
-        exit: tuple[Exits, int, int] | None = None,
+        exit: tuple[Exits, int] | None = None,
     ) -> int:
         """Number a new stop. With `choices` of `None`, it is the end."""
         number = len(self.stops)
@@ -114,15 +111,14 @@ class Routes:
             return math.inf
         parts = [part for part in self.parts if part.built]
         plain = [part.plain_weight() if len(parts) > 1 else 0.0 for part in parts]
-        most = max(
-            (part.ceiling() - own for part, own in zip(parts, plain, strict=True)), default=0
-        )
-        return most + sum(plain) - self.weight + MARGIN + CLEARANCE
+        gains = [part.ceiling() - own for part, own in zip(parts, plain, strict=True)]
+        return max(gains, default=0) + sum(plain) - self.weight + MARGIN + CLEARANCE
 
 
 def _log_sum(terms: Array) -> float:
     top = float(terms.max())
-    return top if math.isinf(top) else top + math.log(np.exp(terms - top).sum())
+    assert top < math.inf, "tables are finite"
+    return top if top == -math.inf else top + math.log(np.exp(terms - top).sum())
 
 
 def _subsets(events: Pending) -> list[Pending]:
@@ -130,13 +126,9 @@ def _subsets(events: Pending) -> list[Pending]:
     return [subset for size in sizes for subset in itertools.combinations(events, size)]
 
 
-def _met(pending: Pending, m: int, x: float) -> Pending | None:
-    """What is pending after a fixed position; `None` if it makes an exit that is not allowed."""
-    for event in pending:
-        low, high = event.inner[m]
-        if event.allowed is not None and (x < low or x > high):
-            return () if event.allowed[m, int(x > high)] else None
-    return pending
+def _met(pending: Pending, m: int, x: float) -> Pending:
+    """What is pending after a fixed position, which is never at a level to touch."""
+    return tuple(event for event in pending if event.inner[m, 0] <= x <= event.inner[m, 1])
 
 
 class _Part:
@@ -148,37 +140,27 @@ class _Part:
         self.walls = routes.problem.walls_by_step[self.rows]
         self.problem = dataclasses.replace(problem, corridor=self.walls)
         self.last = problem.n - (problem.end is not None)  # The last step that is drawn.
-        inside = self.walls[1:-1]
+        inside, plain = self.walls[1:-1], problem.potential is None and problem.times is None
         # Whether a leg between two positions has a law that depends on its length alone.
-        self.even = (
-            problem.potential is None and problem.times is None and np.all(inside == inside[:1])
-        )
+        self.even = plain and np.all(inside == inside[:1])
         self.built: dict[Any, Legs] = {}
         self._blocks: dict[Any, int] = {}
 
-    def _legs(self, pending: Pending, sign: int, **changes: Any) -> Legs:
-        """Those of the part, between the walls that hold while some events are pending."""
-        walls, anywhere, inner = (
-            self.walls,
-            changes.pop("anywhere", False),
-            changes.pop("inner", None),
-        )
+    def _legs(self, pending: Pending, sign: int, anywhere: bool = False, **changes: Any) -> Legs:
+        """Those between the walls that hold while some events are pending.
+
+        `changes` move the start or the end of the part, or shorten it.
+        """
+        walls = self.walls
         for event in pending:
             walls = intersection(walls, event.inner[self.rows])
-        key = walls.tobytes(), sign, anywhere, inner is None, *changes.items()
+        key = walls.tobytes(), sign, anywhere, *changes.items()
         if key not in self.built:
-            n, times = changes.get("n", self.problem.n), self.problem.times
-            changes |= {
-                name: np.array(changes[name]) for name in ("start", "end") if name in changes
-            }
-            changes |= {
-                "corridor": walls[: n + 1],
-                "times": times if times is None else times[: n + 1],
-            }
-            problem, routes = dataclasses.replace(self.problem, **changes), self.routes
-            self.built[key] = Legs(
-                problem, routes.depth, routes.unit, sign, anywhere=anywhere, inner=inner
-            )
+            n, times = changes.pop("n", self.problem.n), self.problem.times
+            ends: Any = {name: np.array(x) for name, x in changes.items()}
+            ends |= {"corridor": walls[: n + 1], "times": None if times is None else times[: n + 1]}
+            problem, routes = dataclasses.replace(self.problem, n=n, **ends), self.routes
+            self.built[key] = legs_of(problem, routes.depth, routes.unit, sign, anywhere)
         return self.built[key]
 
     def plain_weight(self) -> float:
@@ -204,22 +186,17 @@ class _Part:
     ) -> Iterator[Choices]:
         n, end = self.problem.n, self.problem.end
         left = pending if end is None else _met(pending, self.first + n, float(end))
-        if left is None or left not in after:
+        if left not in after:
             return
-        if not self.last:
-            yield Choices(None, _CERTAIN, 0, after[left])
-            return
+        legs = None
         # Tables resolve a wall best if they measure from it, however far off the ends are.
-        from_wall = (
-            m > 0 and self.even and len(self.routes.events) == 1 and not self.problem.integer
-        )
-        if from_wall and end is not None:
-            legs, x = self._legs((), -1, anywhere=True, start=x), float(end)
-        else:
-            legs = (
-                self._legs((), 1, anywhere=True, start=x) if from_wall else self._legs(pending, 1)
-            )
-        yield Choices(legs, legs.weights(x), n - m, after[left])
+        if m and self.even and len(self.routes.events) == 1 and not self.problem.integer:
+            legs = self._legs((), 1 if end is None else -1, anywhere=True, start=x)
+            x = x if end is None else float(end)
+        elif self.last:
+            legs = self._legs(pending, 1)
+        weights, skip = (_CERTAIN, 0) if legs is None else (legs.weights(x), n - m)
+        yield Choices(legs, weights, skip, after[left])
 
     def _to_touches(
         self, m: int, x: float, pending: Pending, event: Event, after: dict[Pending, int]
@@ -262,15 +239,16 @@ class _Part:
         return min([self.routes.add(*stop) for stop in found])
 
     def _to_exits(self, event: Event, after: dict[Pending, int]) -> Iterator[Choices]:
-        assert event.allowed is not None
-        inner, allowed = event.inner[self.rows], event.allowed[self.rows]
-        for side in np.flatnonzero(allowed[1 : self.last + 1].any(axis=0)).tolist():
-            before, rest = self._legs((), -1, inner=inner), self._legs((), 1)
-            exits = Exits(before, rest, side, 1 + np.flatnonzero(allowed[1:, side]))
-            first, onward = len(self.routes.stops), [Choices(rest, _CERTAIN, 0, after[()])]
-            for row, m in enumerate(exits.steps):
-                self.routes.add(self.first + m, inner[m, side], onward, exit=(exits, row, side))
-            yield Choices(before, exits.weights, 0, first, len(exits.steps))
+        inner, routes = event.inner[self.rows], self.routes
+        steps = 1 + np.flatnonzero(np.isfinite(inner[1 : self.last + 1, event.side]))
+        if not len(steps):
+            return
+        before = self.built[event] = Legs(self.problem, routes.depth, routes.unit, -1, inner=inner)
+        exits = Exits(before, self._legs((), 1), event.side, steps)
+        first, onward = len(routes.stops), [Choices(exits.after, _CERTAIN, 0, after[()])]
+        for row, m in enumerate(exits.steps):
+            routes.add(self.first + m, inner[m, event.side], onward, exit=(exits, row))
+        yield Choices(before, exits.weights, 0, first, len(exits.steps))
 
 
 def _check_uneven(n: int) -> None:

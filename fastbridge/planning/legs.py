@@ -1,11 +1,14 @@
 """The sampler of a walk that must meet some events, from the weights of its routes."""
 
 import collections
+import itertools
 import math
 from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastbridge.compiler.vector import LANES
 from fastbridge.constraints.legs import Exits, Legs
 from fastbridge.constraints.stops import Routes
 from fastbridge.numerics.tiles import Sampler, Stage, Stages
@@ -15,48 +18,62 @@ from fastbridge.rejection.shelves import Shelf, cells_for, shelve
 from fastbridge.rejection.splitting import splitting
 from fastbridge.rejection.tilting import best_tilt
 from fastbridge.samplers import ars, corridor, guided
-from fastbridge.samplers.legs import TILES, Family, Routed, walk
+from fastbridge.samplers.legs import ALL_RUNS, TILES, Family, Routed, walk
 from fastbridge.tables.lookup import Array
 
-_EXIT_LOOSENESS = 0.01
+_EXIT_LOOSENESS = 0.005
 _OVERSHOOT = 2.0**12  # Giant jumps seldom end further beyond a wall than this times its distance.
+_LIGHT = 1e3  # In widths. Jumps with no longer a table need few envelopes for each step.
 _NO_WALLS = -math.inf, math.inf
 
 
+class _Use(NamedTuple):
+    """How walkers use some legs."""
+
+    jumps: float  # The mean length,
+    way: float  # and the mean way.
+    longest: float  # The size of the longest way.
+
+
 def sampler(found: Routes) -> Sampler:
-    """As between walls, legs are drawn by "ars" wherever that is quick."""
     problem = found.problem
     for _, part in problem.parts():
         guards.check_resolved(part)
-    jump, typical = guards.whole_jump(problem, found.jump), _typical_legs(found)
+    return guards.within_frontier(problem, guards.whole_jump(problem, found.jump), _quickest(found))
 
-    def by_trials(legs: Legs) -> Stage:
-        jumps, way = typical[legs][:2]
-        tilt = best_tilt(legs.steps._replace(draws=max(round(jumps) - legs.fixed, 1)), way)
-        return ars.walk(legs.steps, tilt, _NO_WALLS, _target(legs), late=True)
 
-    def by_envelopes(legs: Legs) -> Stage:
-        guides = legs.steps._replace(way=_OVERSHOOT * typical[legs][2])
-        target = math.nan if legs.fixed else _target(legs)
-        return guided.walk(guides, legs.length, _NO_WALLS, target, late=True)
+def _quickest(found: Routes) -> Sampler:
+    """Envelopes are the quicker once they are built, so trials serve only where they are many."""
+    uses, jump = _uses(found), found.jump
+    shelves = sum(legs.steps.distinct for legs in uses)
+    if shelves > MOST_SHELVES / 2 or jump.high - jump.low > _LIGHT * jump.width:
+        stages = {legs: _by_trials(legs, use) for legs, use in uses.items()}
 
-    plain = {legs: by_trials(legs) for legs in typical}
-    few = sum(legs.steps.distinct for legs in typical) <= 3 * MOST_SHELVES
-    if few and not guards.is_quick(
-        lambda ration: _assemble(found, list(typical), lambda legs: ration(plain[legs]), run=-1)
-    ):
-        chosen = _assemble(found, list(typical), by_envelopes, run=0)
-    else:
-        chosen = _assemble(found, list(typical), plain.__getitem__, run=-1)
-    return guards.within_frontier(problem, jump, chosen)
+        def with_each(change: Callable[[Stage], Stage]) -> Sampler:
+            return _assemble(found, {legs: change(each) for legs, each in stages.items()}, ALL_RUNS)
+
+        if shelves > 3 * MOST_SHELVES or guards.is_quick(with_each):
+            return _assemble(found, stages, ALL_RUNS)
+    return _assemble(found, {legs: _by_envelopes(legs, use) for legs, use in uses.items()}, 0)
+
+
+def _by_trials(legs: Legs, use: _Use) -> Stage:
+    tilt = best_tilt(legs.steps._replace(draws=max(round(use.jumps) - legs.fixed, 1)), use.way)
+    return ars.walk(legs.steps, tilt, _NO_WALLS, _target(legs), late=True)
+
+
+def _by_envelopes(legs: Legs, use: _Use) -> Stage:
+    guides = legs.steps._replace(way=_OVERSHOOT * use.longest)
+    target = math.nan if legs.fixed else _target(legs)
+    return guided.walk(guides, legs.length, _NO_WALLS, target, legs.recursion.packed(legs.last))
 
 
 def _target(legs: Legs) -> float:
     return legs.sign * float(legs.axis.origin)
 
 
-def _typical_legs(found: Routes) -> dict[Legs, tuple[float, float, float]]:
-    """For the legs that walkers draw: their mean length and way, and the longest way."""
+def _uses(found: Routes) -> dict[Legs, _Use]:
+    """Of the legs in which any walker has a step to draw."""
     steps, positions = np.array([stop[:2] for stop in found.stops]).T
     chances = np.zeros(len(steps))
     chances[-1] = 1.0
@@ -68,13 +85,11 @@ def _typical_legs(found: Routes) -> dict[Legs, tuple[float, float, float]]:
             shares = chances[number] * np.exp(found.terms(choices) - stop.total)
             chances[to] += shares
             if legs is not None and legs.length > legs.fixed and shares.any():
-                jumps = steps[to] - stop.step
-                ways = legs.axis.coordinate(
-                    stop.position if legs.sign > 0 else positions[to], jumps
-                )
+                jumps, near = steps[to] - stop.step, positions[number if legs.sign > 0 else to]
+                ways = legs.axis.coordinate(near, jumps)
                 sums[legs][:3] += shares.sum(), shares @ jumps, shares @ ways
                 sums[legs][3] = max(sums[legs][3], np.abs(ways).max())
-    return {legs: (each[1] / each[0], each[2] / each[0], each[3]) for legs, each in sums.items()}
+    return {legs: _Use(*each[1:3] / each[0], each[3]) for legs, each in sums.items()}
 
 
 def _exit_stage(exits: Exits) -> Stage:
@@ -87,43 +102,48 @@ def _exit_stage(exits: Exits) -> Stage:
     return splitting(envelopes, runs, after.frame, target=_target(after), singly=True)
 
 
-def _assemble(found: Routes, used: list[Legs], make: Callable[[Legs], Stage], run: int) -> Sampler:
-    problem = found.problem
-    exits = list(dict.fromkeys(stop.exit[0] for stop in found.stops if stop.exit))
-    families: list[Family] = []
-    limits, stops = [], np.full((len(found.stops), 4), -1)
-    for number, stop in enumerate(found.stops):
+def _families(found: Routes, stages: dict[Legs, Stage], run: int) -> tuple[Any, Any, list[Stage]]:
+    """Their rows, limits and stages: first for each stop that is an exit, and then for the legs."""
+    rows, limits = [], []
+    exits: dict[Exits, int] = {}
+    for stop in found.stops:
         if stop.exit:
-            own, row, side = stop.exit
-            stops[number, -1], n = len(families), own.after.problem.n
-            families.append(Family(exits.index(own), n, 1, 1, row, own.steps[row] - 1))
-            beyond = (stop.position, math.inf) if side else (-math.inf, stop.position)
+            own, row = stop.exit
+            index = exits.setdefault(own, len(exits))
+            rows.append(Family(index, own.after.problem.n, 1, 1, row, own.steps[row] - 1))
+            beyond = (stop.position, math.inf) if own.side else (-math.inf, stop.position)
             limits.append((_target(own.after), *beyond))
-    numbers: dict[Legs | None, int] = {legs: len(families) + i for i, legs in enumerate(used)}
-    for index, legs in enumerate(used, len(exits)):
-        families.append(Family(index, legs.length, legs.steps.draws, legs.sign, run))
+    for index, legs in enumerate(stages, len(exits)):
+        rows.append(Family(index, legs.length, legs.steps.draws, legs.sign, run))
         limits.append((_target(legs), *_NO_WALLS))
-    table = np.array(families, np.int64).reshape(-1, len(Family._fields))
-    draws = table[:, Family._fields.index("draws")]
-    table[:, -1] = np.cumsum(draws) - draws
+    firsts = np.cumsum([0, *(row.draws for row in rows)])
+    rows = [row._replace(lists=first) for row, first in zip(rows, firsts, strict=False)]
+    return rows, limits, [*map(_exit_stage, exits), *stages.values()]
 
+
+def _assemble(found: Routes, stages: dict[Legs, Stage], run: int) -> Sampler:
+    problem, (families, limits, all_stages) = found.problem, _families(found, stages, run)
+    numbers = dict(zip(stages, itertools.count(len(families) - len(stages))))
     arrays = {id(each.weights): each.weights for stop in found.stops for each in stop.choices}
     offsets = dict(zip(arrays, np.cumsum([0, *map(len, arrays.values())]), strict=False))
+    stops, exits = [], itertools.count()
     choices: list[tuple[int, ...]] = []
-    for number, stop in enumerate(found.stops):
-        stops[number, :-1] = stop.step, len(choices), len(choices) + len(stop.choices)
-        for family, weights, skip, *to in stop.choices:
-            choices.append((numbers.get(family, -1), offsets[id(weights)] + skip, *to))
-    places = [(stop.position, stop.total) for stop in found.stops]
+    for stop in found.stops:
+        last = len(choices) + len(stop.choices)
+        stops.append((stop.step, len(choices), last, next(exits) if stop.exit else -1))
+        for legs, weights, skip, first, size in stop.choices:
+            family = numbers.get(legs, -1) if legs else -1
+            choices.append((family, offsets[id(weights)] + skip, first, size))
     setup = Routed(
-        stops,
-        np.column_stack([places, found.values[: len(stops)]]),
+        np.array(stops, np.int64),
+        np.array([(stop.position, stop.total) for stop in found.stops]),
+        np.pad(found.values[: len(stops)], (0, LANES)),
         np.array(choices, np.int64),
-        np.concatenate(list(arrays.values())),
-        table,
+        np.concatenate([*arrays.values(), np.zeros(LANES)]),
+        np.array(families, np.int64).reshape(-1, len(Family._fields)),
         np.array(limits, float).reshape(-1, 3),
-        Stages([*map(_exit_stage, exits), *map(make, used)]),
-        int(draws.sum()),
+        Stages(all_stages),
+        int(sum(family.draws for family in families)),
         len(found.parts) + 2,
     )
     confine = [] if problem.integer else [corridor.confine(problem.walls_by_step)]

@@ -41,6 +41,8 @@ def _draw_walls(ax: Any, walk: Bridge | Walk, x: Any) -> None:
             ax.axhline(wall, color="black", linewidth=1.6)
         if (shown := np.isfinite(heights)).any():
             ax.plot(places[shown], heights[shown], marker, color="black", markersize=7, zorder=3)
+    for level in {side for each in walk._extremes.values() for side in each if np.isfinite(side)}:
+        ax.axhline(level, color="black", linewidth=1, linestyle="--")
     if (closed := np.isfinite(bounds).all(axis=1)).any():
         ax.vlines(x[steps][closed], *bounds[closed].T, color="black", linewidth=1, zorder=3)
 
@@ -68,6 +70,8 @@ def _draw_lines(ax: Any, walk: Bridge | Walk, drawn: Any, style: dict[str, float
 
 def paths(walk: Bridge | Walk, size: int = 20, *, rng: Any = None, ax: Any = None) -> Any:
     """Draw some paths, with the walls, windows, pins and fixed ends marked, by step or by time.
+
+    The levels of a walk from `given` are dashed lines.
 
     In two dimensions they are tracks in the plane, from a dot through diamonds to a square. Beyond
     a wall is grey; one that moves is solid at its widest and dotted at its tightest. A potential

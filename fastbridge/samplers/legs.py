@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fastbridge.compiler.jit import ZERO, inline, routine, stage
-from fastbridge.compiler.simd import maximum, minimum, splat
+from fastbridge.compiler.memory import load
+from fastbridge.compiler.simd import lane_numbers, lane_sum, maximum, minimum, splat, where
 from fastbridge.compiler.vector import LANES
 from fastbridge.compiler.views import flat, flat_ints, reshaped, reshaped_words
 from fastbridge.numerics.elementary import exp
@@ -24,10 +25,12 @@ from fastbridge.numerics.streams import (
 from fastbridge.numerics.tiles import Array, Indices, Stage, Stages, Work, run_listed, tiles_held
 
 TILES = 32
+ALL_RUNS = -1
+_FAINTEST = -50.0  # No uniform number is fine enough for a smaller logarithm of a chance.
 
 # The columns of a stop: its step, its range of choices, and the family of its position or −1;
 STEP, FIRST_CHOICES, LAST_CHOICES, EXIT = range(4)
-POSITION, TOTAL, VALUE = range(3)  # and its real ones, as in `constraints.stops`.
+POSITION, TOTAL = range(2)  # and its real ones, as in `constraints.stops`.
 FAMILY, WEIGHTS, FIRST, COUNT = range(4)  # Those of choices.
 _NEXT, _WALKER, _NEAR, _JOB = range(4)  # Those of a leg that waits in a list.
 
@@ -39,7 +42,7 @@ class Family(NamedTuple):
     length: int
     draws: int
     sign: int
-    run: int  # The first of a stage that makes one run a call; −1 for one that makes all steps.
+    run: int  # The first of a stage that makes one run a call, or `ALL_RUNS`.
     skip: int = 0
     lists: int = 0  # Where those of its legs start: one for each row that a leg can join at.
 
@@ -47,6 +50,7 @@ class Family(NamedTuple):
 class Routed(NamedTuple):
     stops: Indices
     places: Array
+    values: Array  # These and the weights have a spare vector at their end.
     choices: Indices
     weights: Array
     families: Indices
@@ -76,13 +80,17 @@ def _choose(setup: Routed, stop: int, streams: Streams, lane: int) -> tuple[int,
         rest, total = lane_unit(streams, lane), setup.places[stop, TOTAL]
         for index in range(setup.stops[stop, FIRST_CHOICES], setup.stops[stop, LAST_CHOICES]):
             row = setup.choices[index]
-            for offset in range(row[COUNT]):
-                to = row[FIRST] + offset
-                share = setup.weights[row[WEIGHTS] + offset] + setup.places[to, VALUE] - total
-                if share > -50.0:  # No uniform number is fine enough for a smaller one.
-                    rest -= exp(share)
-                    if rest < 0.0:
-                        return to, row[FAMILY]
+            for offset in range(0, row[COUNT], LANES):
+                to, numbers = row[FIRST] + offset, lane_numbers()
+                logs = load(setup.weights, row[WEIGHTS] + offset) + load(setup.values, to) - total
+                shares = where((numbers < row[COUNT] - offset) & (logs > _FAINTEST), exp(logs), 0.0)
+                if rest < lane_sum(shares):
+                    for other in range(LANES):
+                        rest -= lane_sum(where(numbers == other, shares, 0.0))
+                        if rest < 0.0:
+                            return to + other, row[FAMILY]
+                else:
+                    rest -= lane_sum(shares)
 
 
 @inline
@@ -123,13 +131,10 @@ def _board(
 ) -> None:
     """Give a leg a lane, and a branch of its walker's stream."""
     family, index, lane = _family(setup, number), job[_WALKER] // LANES, job[_WALKER] % LANES
-    tile, column, spare = (
-        aside.tiles[place // LANES],
-        place % LANES,
-        aside.streams[len(aside.tiles)],
-    )
+    tile, column = aside.tiles[place // LANES], place % LANES
+    spare = aside.streams[len(aside.tiles)]
     tile[0, column] = tile[row, column] = family.sign * work.tiles[index, job[_NEAR], lane]
-    tile[family.length, column] = row if family.run < 0 else setup.limits[number, 0]
+    tile[family.length, column] = row if family.run == ALL_RUNS else setup.limits[number, 0]
     store_stream(spare, branch_stream(load_stream(work.streams[index]), splat(number + 1)))
     for word in range(4):
         aside.streams[place // LANES, word, column] = spare[word, lane]
@@ -163,7 +168,7 @@ def _draw_family(
         while job >= 0:
             _board(setup, work, aside, number, row, jobs[job:], count)
             job, count = jobs[job + _NEXT], count + 1
-        if count and (family.run >= 0 or row == family.draws - 1) and not work.failed[0]:
+        if count and (family.run != ALL_RUNS or row == family.draws - 1) and not work.failed[0]:
             _run(setup, family, aside, row, count)
     place, low, high = ZERO, setup.limits[number, 1], setup.limits[number, 2]
     for row in range(family.draws):

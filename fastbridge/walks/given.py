@@ -4,12 +4,18 @@ import functools
 import math
 from typing import Any, Self
 
+import numpy as np
+from numpy.typing import NDArray
+
 from fastbridge.constraints import conditions
 from fastbridge.constraints.conditions import Extremes
 from fastbridge.constraints.grid import Grid
 from fastbridge.constraints.problem import ImpossibleError
 from fastbridge.laws.base import check_one_dimension, tabulating
 from fastbridge.planning.parts import plan_given
+from fastbridge.planning.slabs import with_argmax
+from fastbridge.run.driver import Run
+from fastbridge.run.paths import native_dtype, store_paths
 from fastbridge.samplers.ticks import on_grid
 from fastbridge.walks.definition import Definition
 
@@ -69,3 +75,15 @@ class Conditioning(Definition):
         """In the units of `_problem`."""
         count = self._grid.counted if self._grid else float
         return {name: (count(low), count(high)) for name, (low, high) in self._extremes.items()}
+
+    def _sample_given_argmax(self, first: int, last: int, size: int, seed: int) -> NDArray[Any]:
+        """Independent paths whose `"argmax"` is from `first` to `last`, for a single start."""
+        self._check_unconditioned("a condition on argmax")
+        with tabulating(self.jumps):
+            picks = with_argmax(self._problem, first, last, size, seed)
+        paths = np.empty((size, 1, self.n + 1), native_dtype(self._given.integer))
+        placed = functools.cache(lambda each: on_grid(each, self._grid) if self._grid else each)
+        for path, pick in zip(paths, picks, strict=True):
+            run = Run(placed(pick.sampler), pick.seed)
+            store_paths(run, path, pick.row, conditions.ANY, lambda count: None)
+        return paths[:, 0]

@@ -7,7 +7,7 @@ from harness import assert_path_law, assert_same_paths
 from scipy import stats
 
 import fastbridge as fb
-from fastbridge.planning import guards
+from fastbridge.planning import guards, legs
 
 INF = np.inf
 
@@ -22,6 +22,7 @@ def make(law, n, options):
 
 @pytest.fixture(params=["trials", "envelopes"])
 def either_kernel(request, monkeypatch):
+    monkeypatch.setattr(legs, "_LIGHT", 0.0)
     monkeypatch.setattr(guards, "is_quick", lambda assemble: request.param == "trials")
 
 
