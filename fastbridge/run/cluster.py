@@ -96,6 +96,10 @@ class Remote:
                 )
             )
 
+    def ready(self) -> bool:
+        """Whether `take` would return, or fail, at once."""
+        return bool(self._flying[0].done() or self._client.status != "running")
+
     def take(self) -> tuple[Any, float]:
         """The result of the oldest call, and the seconds that it took on its worker."""
         with self._watching():

@@ -41,7 +41,7 @@ from fastbridge.numerics.tiles import (
 _CHUNK_SECONDS = 0.15
 _FIRST_CHUNK_STEPS = 1 << 14  # Short even for the slowest sampler.
 _PAGE = 512  # In words.
-_SPARE_ROWS = 64  # Of scratch, for vectors that run past its end.
+SPARE_ROWS = 64  # Of scratch, for vectors that run past its end.
 _SHARED_WORDS = 1 << 21  # Larger work space is freed with its run.
 _NEXT_ROW, _FAILURE = range(2)
 
@@ -176,7 +176,7 @@ def draw_one(sampler: Sampler, seed: int, row: int, dtype: Any) -> NDArray[Any] 
     if sampler.n > _FIRST_CHUNK_STEPS:
         return None
     linked = _link(sampler)
-    scratch = linked.scratch + _SPARE_ROWS
+    scratch = linked.scratch + SPARE_ROWS
     words = linked.words + scratch * LANES
     if words > _SHARED_WORDS:
         return None
@@ -216,7 +216,7 @@ class Run:
         linked, threads = _link(self.sampler), 1
         if rows > LANES and not (serial or self.serial):
             threads = min(thread_count(), -(-rows // LANES))
-        scratch = max(linked.scratch, consumer.scratch) + _SPARE_ROWS
+        scratch = max(linked.scratch, consumer.scratch) + SPARE_ROWS
         words, idle = linked.words + scratch * LANES, _idle_spaces
         if words > _SHARED_WORDS:
             idle = self._large_spaces

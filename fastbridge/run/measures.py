@@ -131,18 +131,23 @@ class Meter:
                     self._explain(observable, first + int(np.argmin(np.isfinite(found[:rows]))))
 
     def _explain(self, observable: Observable, row: int) -> None:
-        """Raise the error of a function that failed, by running it again in Python."""
         sampler = self._run.sampler
         path = np.empty((1, *sampler.path_shape), native_dtype(sampler.integer))
         store_paths(self._run, path, row, (-np.inf, np.inf), lambda count: None)
-        if sampler.dim and observable.dim is None:
-            path = path[..., observable.axis].copy()
-        where = f"the observable {observable.name!r}"
-        walker = row // sampler.ends.shape[1]
-        function: Any = getattr(observable.function, "py_func", observable.function)
-        try:
-            with np.errstate(all="ignore"):
-                value = function(path[0])
-        except Exception as error:
-            raise ValueError(f"{where} raised {error!r} for walker {walker}") from error
-        raise ValueError(f"{where} must return a finite number, not {value} as for walker {walker}")
+        explain(observable, path[0], f"walker {row // sampler.ends.shape[1]}")
+
+
+def explain(observable: Observable, path: Any, which: str) -> None:
+    """Raise the error of a function that failed on a path, by running it again in Python."""
+    where = f"the observable {observable.name!r}"
+    if observable.function is None:
+        raise ValueError(f"{where} is beyond the range of floats for {which}")
+    if path.ndim > 1 and observable.dim is None:
+        path = path[:, observable.axis].copy()
+    function: Any = getattr(observable.function, "py_func", observable.function)
+    try:
+        with np.errstate(all="ignore"):
+            value = function(path)
+    except Exception as error:
+        raise ValueError(f"{where} raised {error!r} for {which}") from error
+    raise ValueError(f"{where} must return a finite number, not {value} as for {which}")

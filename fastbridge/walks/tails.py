@@ -14,6 +14,8 @@ from fastbridge.numerics.streams import resolve_seed
 from fastbridge.rare import exact
 from fastbridge.rare.curve import Curve, Spacing
 from fastbridge.rare.estimate import Estimate, Goal
+from fastbridge.rare.splitting.chains import Target
+from fastbridge.rare.splitting.method import split
 from fastbridge.rare.storage import METHODS, SIGNS, Subject
 from fastbridge.rare.tail import Tail
 from fastbridge.run.paths import native_dtype
@@ -26,9 +28,8 @@ _LEAST_ERROR = 1e-6
 
 
 class Tails(Summarizing):
-    law: Callable[..., Any]  # Those of `ExactLaws`,
+    law: Callable[..., Any]  # Those of `ExactLaws`.
     _has_law: Callable[..., bool]
-    _split: Callable[..., Estimate]  # and that of `Splitting`.
 
     def tail(
         self,
@@ -99,7 +100,8 @@ class Tails(Summarizing):
             estimate = self._tabulate(exact.Beyond(self.law(given), sign, spacing), goal, progress)
             draw = functools.partial(rare_paths.draw, self, given, sign, spacing, goal.seed)
         else:
-            estimate = self._split(wanted, sign, goal, client, progress)
+            target = Target(self._posed, self._sampler, self._grid, self._extremes, wanted, sign)
+            estimate = split(target, goal, client, progress)
         if estimate.warning:
             warnings.warn(estimate.warning, stacklevel=2)
         about = self._record, wanted.name, wanted.definition, side, method, goal, __version__

@@ -1,0 +1,88 @@
+"""Telling the end of an observable's range from a plateau that chains have failed to cross."""
+
+import math
+
+import numpy as np
+
+from fastbridge.constraints.problem import Problem
+from fastbridge.numerics.tiles import Array
+from fastbridge.rare.splitting.chains import Target
+
+# Those that no rise of a position can lower.
+_RISING = {
+    "max": lambda x, _: x.max(),
+    "min": lambda x, _: x.min(),
+    "end": lambda x, _: x[-1],
+    "area": lambda x, _: x[1:].sum(),
+    "time_positive": lambda x, _: np.count_nonzero(x[1:] > 0),
+    "Position": lambda x, parameters: x[int(parameters[0])],
+}
+_SIGNED = "signed_area", "FirstPassage", "FirstExit"
+
+
+def ceiling(target: Target) -> float:
+    """A bound on the signed value. It may be loose, and for a user's function there is none."""
+    observable, sign, n = target.observable, target.sign, target.problem.n
+    name = observable.reduction
+    if observable.function is not None:
+        return math.inf
+    low, high = (-math.inf if name in _SIGNED or name in _RISING else 0.0), math.inf
+    if observable.counts_steps:
+        low = {"records": 1, "sites": 1, "FirstPassage": -1, "FirstExit": -1}.get(name, 0)
+        high = n + (name in ("records", "sites"))
+    if observable.dim is None:
+        floor, roof = _envelope(target, -1), _envelope(target, 1)
+        if name in _RISING:
+            low, high = (_RISING[name](x, observable.parameters) for x in (floor, roof))
+        elif name == "range":
+            low, high = max(floor.max() - roof.min(), 0), _widest(target, floor, roof)
+        elif name == "largest_jump":
+            high = max(map(abs, _jump_range(target)))
+        elif name in ("argmax", "records"):
+            high -= roof[-1] <= floor[0]
+        elif name == "FirstPassage":
+            high = np.flatnonzero(roof >= observable.parameters[0]).max(initial=-1)
+    return float(high if sign > 0 else -low)
+
+
+def _jump_range(target: Target) -> tuple[float, float]:
+    least, most = target.problem.jump_range
+    tick = target.grid.tick if target.grid else 1.0
+    return least * tick, most * tick
+
+
+def _widest(target: Target, floor: Array, roof: Array) -> float:
+    """The range is a rise or a fall over some steps, which for a bridge the others must undo."""
+    (least, most), n = _jump_range(target), target.problem.n
+    widest = float(roof.max() - floor.min())
+    if target.problem.end is None or target.problem.times is not None or math.isinf(most - least):
+        return widest
+    k, way = np.arange(n + 1), roof[-1] - roof[0]
+    rise, fall = (
+        np.minimum(k * most, way - (n - k) * least),
+        np.maximum(k * least, way - (n - k) * most),
+    )
+    return float(min(widest, max(rise.max(), -fall.min())))
+
+
+def _envelope(target: Target, side: int) -> Array:
+    """For `side` 1 a path that none is above anywhere, and for −1 one that none is below."""
+    problem, grid, axis = target.problem, target.grid, target.observable.axis
+    steps = problem.n + 1
+    x = problem.walls_by_step.reshape(steps, 2, -1)[:, (side + 1) // 2, axis].copy()
+    for m, position in ((0, problem.start), *problem.pins, (problem.n, problem.end)):
+        x[m] = x[m] if position is None else np.ravel(position)[axis]
+    x *= side
+    least, most = sorted(side * edge for edge in problem.jump_range)
+    time = problem.elapsed(np.arange(steps))
+    if isinstance(problem, Problem) and problem.integer:
+        origin = side * (problem.start + time * problem.form.loc)
+        x = origin + np.floor((x - origin) / problem.form.scale) * problem.form.scale
+    if math.isfinite(most):
+        x = np.minimum.accumulate(x - time * most) + time * most
+    if math.isfinite(least):
+        x = np.minimum.accumulate((x - time * least)[::-1])[::-1] + time * least
+    x = grid.place(side * x) if grid else side * x
+    if side > 0:
+        return np.asarray(np.minimum(x, target.extremes.get("max", (0, math.inf))[1]))
+    return np.asarray(np.maximum(x, target.extremes.get("min", (-math.inf, 0))[0]))

@@ -1,0 +1,163 @@
+"""A walk and an observable made ready for the kernel, and one thread's chains on them."""
+
+import contextlib
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastbridge.common import checks
+from fastbridge.compiler.records import Record
+from fastbridge.compiler.threads import alone
+from fastbridge.compiler.vector import LANES
+from fastbridge.constraints.grid import Grid
+from fastbridge.constraints.problem import Problem
+from fastbridge.constraints.space import SpaceProblem
+from fastbridge.laws.ticks import count_ticks
+from fastbridge.numerics.tiles import FAILURES, Array, Indices, Sampler, Stage, Stages
+from fastbridge.rare.splitting import laws, potentials, tracing
+from fastbridge.rare.splitting.evolve import (
+    COUNTERS,
+    FAILURE,
+    NOT_FINITE,
+    REACHED,
+    Bars,
+    Bench,
+    Task,
+    evolve,
+)
+from fastbridge.rare.splitting.state import make_room, vectors
+from fastbridge.run.driver import SPARE_ROWS, Run
+from fastbridge.run.measures import explain, prepare
+from fastbridge.run.paths import native_dtype, store_paths
+from fastbridge.samplers.ticks import on_grid
+from fastbridge.statistics.observables import Observable
+from fastbridge.tables.propagators import MARGIN
+
+EVERYTHING, NOTHING = Bars(-math.inf, math.inf), Bars(math.inf, math.inf)
+_SLACK = 1e-10  # An extreme that is given exactly is kept to this fraction of the paths' size.
+
+
+class Halted(Exception):
+    """The work was told to end."""
+
+
+class Target(NamedTuple):
+    problem: Problem | SpaceProblem
+    sampler: Sampler  # Of exact paths, in the user's units.
+    grid: Grid | None
+    extremes: dict[str, tuple[float, float]]  # What "max" and "min" are given to lie between.
+    observable: Observable
+    sign: float
+
+
+class Steps(NamedTuple):
+    """What chains did: see `Task`. The survivors are as many as the chains, or none."""
+
+    values: Array
+    largest: Array
+    travel: Array
+    reached: int
+    survivors: Array
+    paths: NDArray[Any]
+    first_values: Array
+
+
+class Model:
+    """All that chains need, with no address in it and no function but the observable."""
+
+    def __init__(self, target: Target, down_to: float) -> None:
+        problem, self.sampler, grid, extremes, self.observable, self.sign = target
+        self.ticks = None if grid is None else (grid.tick, float(grid.origin))
+        paths, depth = self.exact_paths(0, 4 * LANES), MARGIN - math.log(down_to)
+        self.law, step = laws.describe(problem, paths, depth), laws.one_step(problem)
+        self.jumps = laws.for_moves(problem, self.law, step)
+        self.step_scratch = max(each.scratch for each in step.stages)
+        walls = problem.walls_by_step if problem.has_wall else None
+        stages = [tracing.trace(problem, walls, self.jumps)]
+        if problem.potential is not None:
+            stages.append(potentials.weigh(problem, paths, depth))
+        slack = 0.0 if problem.integer else _SLACK * np.ptp(paths) + 1e-14 * np.abs(paths).max()
+        stages += [self._extreme(name, *limits, slack) for name, limits in extremes.items()]
+        self.has_exact_extreme = not problem.integer and any(a == b for a, b in extremes.values())
+        self.has_free_end, self.is_weighed = problem.end is None, problem.potential is not None
+        tracer = Sampler(problem.n, problem.ends, problem.integer, tuple(stages), dim=problem.dim)
+        self.tracer = on_grid(tracer, grid) if grid else tracer
+
+    def _extreme(self, name: str, low: float, high: float, slack: float) -> Stage:
+        if self.ticks:
+            low, high = count_ticks(np.array([low, high]), *self.ticks)
+            low, high = np.ceil(low), np.floor(high)
+        slack *= low == high
+        limits = (1.0, low, high) if name == "max" else (-1.0, -high, -low)
+        return tracing.extreme(*limits, slack)
+
+    def exact_paths(self, seed: int, count: int) -> Array:
+        """As floats, which count ticks if there are any."""
+        sampler = self.sampler
+        paths = np.empty((count, *sampler.path_shape), native_dtype(sampler.integer))
+        store_paths(Run(sampler, seed, serial=True), paths, 0, (-np.inf, np.inf), lambda _: None)
+        return np.rint(count_ticks(paths, *self.ticks)) if self.ticks else paths.astype(float)
+
+
+class Chains:
+    """For one thread at a time. `halt[0]` tells it to raise `Halted`."""
+
+    def __init__(self, model: Model, rng: np.random.Generator, halt: Indices) -> None:
+        self.model, self.rng, self._halt = model, rng, halt
+        sampler, stages = model.sampler, model.tracer.stages
+        measures, scratch, self.alone = prepare(
+            (model.observable,), sampler.n, integer=sampler.integer
+        )
+        self._tile = vectors(1, sampler.rows)
+        trial = vectors(max(each.scratch for each in stages))
+        room = make_room(sampler.dim or 1, model.step_scratch + SPARE_ROWS)
+        spaces = self._tile, vectors(sampler.rows), trial, vectors(scratch + SPARE_ROWS), vectors()
+        streams = rng.integers(2**64, size=(2, 4, LANES), dtype=np.uint64)
+        walk = model.jumps, Stages(stages), model.tracer.ends, measures, float(model.sign)
+        self._bench = Record(Bench(*walk, room, *spaces, streams, halt))
+
+    def start(self, count: int) -> Array:
+        """The jumps of independent exact paths, in tiles."""
+        sampler = self.model.sampler
+        checks.fits_in_memory("the chains", (4, count, sampler.rows), "use fewer steps")
+        paths = self.model.exact_paths(int(self.rng.integers(2**63)), count)
+        tiles = paths.reshape(-1, LANES, sampler.n + 1, sampler.dim or 1).transpose(0, 3, 2, 1)
+        jumps = np.diff(tiles, axis=2, prepend=tiles[:, :, :1])
+        return np.ascontiguousarray(jumps).reshape(-1, sampler.rows, LANES)
+
+    def run(
+        self, states: Array, bars: Bars, moves: Array, steps: int, next_bars: Bars, shown: int = 0
+    ) -> Steps:
+        """Move the chains on in place, and keep the paths that `shown` tiles start from."""
+        values, largest = np.empty((2, len(states), steps, LANES))
+        travel, counters = np.empty((len(states), steps)), np.zeros(COUNTERS, np.int64)
+        survivors, tiles = np.empty_like(states), np.empty_like(states[:shown])
+        first_values = np.empty(len(tiles) * LANES)
+        outputs = values, largest, travel, next_bars, survivors, counters, tiles, first_values
+        with alone() if self.alone else contextlib.nullcontext():
+            evolve(self._bench, Record(Task(states, bars, moves, *outputs)))
+            if counters[FAILURE] == NOT_FINITE:
+                path = self._paths(self._tile)[0]
+                explain(self.model.observable, path, "a path that splitting reached")
+        if counters[FAILURE]:
+            raise RuntimeError(FAILURES[counters[FAILURE]])
+        if self._halt[0]:
+            raise Halted
+        reached = int(counters[REACHED])
+        survivors = self._multiplied(survivors, reached)
+        return Steps(values, largest, travel, reached, survivors, self._paths(tiles), first_values)
+
+    def _multiplied(self, survivors: Array, reached: int) -> Array:
+        """If there are too few, each gets the same number of copies on average."""
+        count = len(survivors) * LANES
+        if reached >= count or not reached:
+            return survivors if reached else survivors[:0]
+        chosen = np.resize(self.rng.permutation(reached), (len(survivors), LANES))
+        return np.ascontiguousarray(survivors[chosen // LANES, :, chosen % LANES].swapaxes(1, 2))
+
+    def _paths(self, tiles: Array) -> NDArray[Any]:
+        sampler = self.model.sampler
+        split = tiles.reshape(-1, sampler.dim or 1, sampler.n + 1, LANES).transpose(0, 3, 2, 1)
+        return split.reshape(-1, *sampler.path_shape).astype(native_dtype(sampler.integer), "C")

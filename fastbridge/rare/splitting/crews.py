@@ -1,0 +1,49 @@
+"""Work on other threads or on a cluster, while the caller watches the clock and hears Ctrl-C."""
+
+import collections
+import concurrent.futures
+import time
+from collections.abc import Callable, Generator
+from typing import Any, TypeVar
+
+import numpy as np
+
+from fastbridge.numerics.tiles import Indices
+
+_Result = TypeVar("_Result")
+_GLANCE_SECONDS = 0.1, 0.005  # Between looks at a thread, and at a cluster.
+_AHEAD = 3  # Calls in flight for each thread.
+
+
+def on_threads(
+    work: Callable[[int, Indices], _Result],
+    indices: range,
+    threads: int,
+    deadline: float,
+    halt: Indices | None = None,
+) -> Generator[_Result, None, None]:
+    """The results of `work(index, halt)` in order, up to the deadline. `halt[0]` ends the rest."""
+    halt = np.zeros(1, np.int64) if halt is None else halt
+    waiting, flying = collections.deque(indices), collections.deque[Any]()
+    with concurrent.futures.ThreadPoolExecutor(threads, "fastbridge") as pool:
+        try:
+            while (waiting or flying) and (left := deadline - time.monotonic()) > 0:
+                while waiting and len(flying) < _AHEAD * threads:
+                    flying.append(pool.submit(work, waiting.popleft(), halt))
+                if concurrent.futures.wait([flying[0]], min(left, _GLANCE_SECONDS[0])).done:
+                    yield flying.popleft().result()
+        finally:
+            halt[0] = bool(flying)
+            pool.shutdown(cancel_futures=True)
+
+
+def on_cluster(remote: Any, indices: range, deadline: float) -> Generator[Any, None, None]:
+    """The same for the function of a `run.cluster.Remote`."""
+    waiting = collections.deque(indices)
+    while (waiting or remote) and time.monotonic() < deadline:
+        while waiting and len(remote) < _AHEAD * remote.threads():
+            remote.submit(waiting.popleft())
+        if remote.ready():
+            yield remote.take()[0]
+        else:
+            time.sleep(_GLANCE_SECONDS[1])

@@ -1,0 +1,133 @@
+"""The log-density of one jump, up to a constant, as a stage.
+
+Each stage reads a jump from each of `work.tiles`, one coordinate a row, and writes its log-density
+to the row of `work.scratch` with the same index.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastbridge.compiler.jit import ZERO, inline, stage
+from fastbridge.compiler.memory import gather
+from fastbridge.compiler.simd import absolute, fma, maximum, splat, sqrt, where
+from fastbridge.compiler.vector import Floats
+from fastbridge.laws.cauchy import CauchyShape
+from fastbridge.laws.gaussian import GaussianShape
+from fastbridge.laws.student import StudentShape
+from fastbridge.numerics.elementary import log, to_ints
+from fastbridge.numerics.tiles import Array, Indices, Stage, Work, get_step, set_step
+from fastbridge.tables.lookup import Tables, log_densities
+from fastbridge.tables.table import Table, pack
+
+_HUGE = 1e150  # Its square is a float.
+
+
+class _Radial(NamedTuple):
+    """A density of `inverse @ (jump − loc)`: of its length, or on a line of itself."""
+
+    loc: Array
+    inverse: Array  # Lower triangular.
+    df: float
+    tables: Any
+
+
+class _Line(NamedTuple):
+    loc: float
+    scale: float
+    tables: Tables
+
+
+class _Listed(NamedTuple):
+    multipliers: Indices  # Two steps get the same key once in 2⁶⁴.
+    keys: Indices  # Rising.
+    logs: Array
+
+
+def by_formula(shape: Any, loc: Array, inverse: Array) -> Stage | None:
+    if isinstance(shape, GaussianShape):
+        return Stage(_gaussian, _Radial(loc, inverse, math.inf, 0))
+    if isinstance(shape, StudentShape | CauchyShape):
+        return Stage(_student, _Radial(loc, inverse, float(getattr(shape, "df", 1)), 0))
+    return None
+
+
+def on_line(table: Table, loc: float, scale: float) -> Stage:
+    return Stage(_tabulated, _Line(float(loc), float(scale), pack([table], pivots=False)))
+
+
+def by_radius(table: Table, loc: Array, inverse: Array) -> Stage:
+    return Stage(_tabulated_by_radius, _Radial(loc, inverse, 0.0, pack([table], pivots=False)))
+
+
+def listed(steps: Array, logs: Array) -> Stage:
+    multipliers = np.random.default_rng(0).integers(2**63, size=steps.shape[1]) | 1
+    keys = steps.astype(np.int64) @ multipliers
+    order = np.argsort(keys)
+    return Stage(_looked_up, _Listed(multipliers, keys[order], logs[order]))
+
+
+@inline
+def _squared_radius(setup: _Radial, jump: Array) -> tuple[Floats, Floats]:
+    """In a unit that keeps it finite, which is returned too."""
+    if len(jump) == 1:
+        z = (get_step(jump, ZERO) - setup.loc[0]) * setup.inverse[0, 0]
+        huge = absolute(z) > _HUGE
+        z *= where(huge, 1 / _HUGE, 1.0)
+        return z * z, where(huge, _HUGE, 1.0)
+    largest = splat(0.0)
+    for i in range(len(jump)):
+        largest = maximum(absolute(get_step(jump, i) - setup.loc[i]) * setup.inverse[i, i], largest)
+    shrink, total = where(largest > _HUGE, 1 / _HUGE, 1.0), splat(0.0)
+    for i in range(len(jump)):
+        z = splat(0.0)
+        for k in range(i + 1):
+            z = fma(get_step(jump, k) - setup.loc[k], shrink * setup.inverse[i, k], z)
+        total = fma(z, z, total)
+    return total, where(largest > _HUGE, _HUGE, 1.0)
+
+
+@stage
+def _gaussian(setup: _Radial, work: Work) -> None:
+    for index in range(len(work.tiles)):
+        square, unit = _squared_radius(setup, work.tiles[index])
+        set_step(work.scratch, index, square * unit * unit * -0.5)
+
+
+@stage
+def _student(setup: _Radial, work: Work) -> None:
+    power = -0.5 * (setup.df + len(setup.loc))
+    for index in range(len(work.tiles)):
+        square, unit = _squared_radius(setup, work.tiles[index])
+        value = log(square + where(unit > 1.0, setup.df / _HUGE**2, setup.df))
+        set_step(work.scratch, index, (value + where(unit > 1.0, math.log(_HUGE**2), 0.0)) * power)
+
+
+@stage
+def _tabulated_by_radius(setup: _Radial, work: Work) -> None:
+    for index in range(len(work.tiles)):
+        square, unit = _squared_radius(setup, work.tiles[index])
+        set_step(work.scratch, index, log_densities(setup.tables, ZERO, sqrt(square) * unit))
+
+
+@stage
+def _tabulated(setup: _Line, work: Work) -> None:
+    for index in range(len(work.tiles)):
+        z = (get_step(work.tiles[index], ZERO) - setup.loc) / setup.scale
+        set_step(work.scratch, index, log_densities(setup.tables, ZERO, z))
+
+
+@stage
+def _looked_up(setup: _Listed, work: Work) -> None:
+    for index in range(len(work.tiles)):
+        key = place = splat(ZERO)
+        for i in range(len(setup.multipliers)):
+            key += to_ints(get_step(work.tiles[index], i)) * setup.multipliers[i]
+        count = len(setup.keys)
+        while count > 1:
+            half = count >> 1
+            place += where(gather(setup.keys, place + half) <= key, half, 0)
+            count -= half
+        found = gather(setup.keys, place) == key
+        set_step(work.scratch, index, where(found, gather(setup.logs, place), -np.inf))

@@ -1,0 +1,135 @@
+"""What the moves need to know of a jump law, in the units of the paths."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastbridge.constraints.problem import Problem
+from fastbridge.constraints.space import SpaceProblem
+from fastbridge.laws.discrete import DiscreteShape
+from fastbridge.numerics.tiles import Array, Sampler, Stage, Stages
+from fastbridge.planning.parts import plan
+from fastbridge.rare.splitting import densities
+from fastbridge.rare.splitting.state import Jumps
+from fastbridge.tables.propagators import Shape, deepening
+from fastbridge.tables.table import Table
+
+_FAR = 12.0  # In widths.
+_FEW_VALUES = 64
+_UNSEEN = 1e-5  # Chains do not come upon a value this much rarer than those they have met.
+
+
+class Law(NamedTuple):
+    density: Stage
+    centre: Array
+    spread: Array
+    site: float = 0.0
+    heavy: bool = False  # Whether a tail may be made by giant jumps.
+    tabulated: bool = False
+    rarest: float = -math.inf  # Of a finite law, the least log-probability of a jump.
+    hidden: float = 0.0  # The chance of an outlying jump that no chain would find.
+
+
+def describe(problem: Problem | SpaceProblem, paths: Array, depth: float) -> Law:
+    """Tables reach `depth` below the jumps of some typical `paths`."""
+    if isinstance(problem, SpaceProblem):
+        return _in_space(problem, depth)
+    shape, loc, scale = problem.form
+    if isinstance(shape, DiscreteShape):
+        return _finite(loc + scale * shape.finite.values[:, None], shape.finite.logs, scale)
+    if shape.integer and np.ptp(shape.support) < _FEW_VALUES:
+        values = np.arange(shape.support[0], shape.support[1] + 1)
+        return _finite(loc + scale * values[:, None], shape.log_propagator(values, 1), scale)
+    if formula := densities.by_formula(shape, np.array([float(loc)]), np.array([[1 / scale]])):
+        heavy = not getattr(shape, "factorises", False)
+        return Law(formula, np.array([float(loc)]), np.array([[1.5 * scale]]), heavy=heavy)
+    offsets, ratios = _by_slot(problem)
+    jumps = (np.diff(paths, prepend=0.0) - offsets) / ratios
+    table = _deep_enough(shape, (jumps[:, 1:] - loc) / scale, depth)
+    frame = np.array([loc + scale * table.centre]), np.array([[scale * table.width]])
+    density = densities.on_line(table, loc, scale)
+    return Law(density, *frame, float(scale * shape.integer), _is_heavy(table), True)
+
+
+def _in_space(problem: SpaceProblem, depth: float) -> Law:
+    form: Any = problem.form
+    if form.integer:
+        return _finite(form.steps.vectors.astype(float), form.steps.logs, 1.0)
+    formula = densities.by_formula(form.shape, form.loc, form.inverse.copy())
+    density = formula or densities.by_radius(form.radial_table(), form.loc, form.inverse.copy())
+    heavy = not getattr(form.shape, "factorises", False)
+    return Law(density, form.loc, 1.5 * form.matrix, heavy=heavy, tabulated=formula is None)
+
+
+def _finite(steps: Array, logs: Array, site: float) -> Law:
+    steps, logs = steps[logs > -np.inf], logs[logs > -np.inf]
+    order = np.argsort(steps, axis=0)
+    shares = np.exp(logs)[order].cumsum(0)
+    ranked, columns = np.take_along_axis(steps, order, 0), np.arange(steps.shape[1])
+    lower, centre, upper = (ranked[(shares >= q).argmax(0), columns] for q in (0.25, 0.5, 0.75))
+    width = np.maximum(upper - lower, site)
+    falling = np.sort(logs)[::-1]
+    gaps = np.flatnonzero(np.diff(falling) < math.log(_UNSEEN))
+    seen = logs >= falling[gaps[0] if len(gaps) else -1]
+    outlying = ((steps < steps[seen].min(0)) | (steps > steps[seen].max(0))).any(1)
+    heavy = bool((np.abs(steps - centre) > _FAR * width).any())
+    rest = float(site), heavy, False, float(logs.min()), float(np.exp(logs[outlying]).sum())
+    return Law(densities.listed(steps, logs), centre, np.diag(width), *rest)
+
+
+def _deep_enough(shape: Shape, jumps: Array, depth: float) -> Table:
+    """The density of a power law falls several times faster than its tail."""
+    for tables in deepening(shape):
+        table = tables[1]
+        values = table(
+            np.clip(jumps, table.low + shape.integer / 2, table.high - shape.integer / 2)
+        )
+        least = values[values > -np.inf].min(initial=table.peak)
+        if table.complete or least - table.floor > depth * (4 if _is_heavy(table) else 1):
+            break
+    return table
+
+
+def _is_heavy(table: Table) -> bool:
+    """Whether the log-density falls less over the second half of a long tail than the first."""
+    x, values = table.sketch()
+    for end in x[values > -np.inf][[0, -1]]:
+        points = np.linspace(table.centre, end, 3)
+        centre, middle, last = table(np.rint(points) if table.integer else points)
+        if abs(end - table.centre) > _FAR * table.width and not (
+            middle > -np.inf and middle - last > 0.9 * (centre - middle)
+        ):
+            return True
+    return False
+
+
+def _by_slot(problem: Problem | SpaceProblem) -> tuple[Array, Array]:
+    """The `offsets` and `ratios` of `Jumps`."""
+    if problem.times is None:
+        return np.zeros((problem.dim or 1, 1)), np.ones(1)
+    form: Any = problem.form
+    time, loc = np.append(1.0, np.diff(problem.times)), np.atleast_1d(form.loc)
+    shift, ratios = form.shape.rescaling(time)
+    offsets = np.outer(loc, time - ratios) + (0.0 if problem.dim else form.scale * shift)
+    return offsets, np.array(ratios, float)
+
+
+def one_step(problem: Problem | SpaceProblem) -> Sampler:
+    """The sampler of a single free jump from 0."""
+    if isinstance(problem, Problem):
+        return plan(Problem(problem.form, 1, np.zeros(()), None), "auto")[1]
+    free = problem.without_walls()
+    step = SpaceProblem(free.form, 1, np.zeros(free.dim), None, free.lower, free.upper)
+    return plan(step, "auto")[1]
+
+
+def for_moves(problem: Problem | SpaceProblem, law: Law, step: Sampler) -> Jumps:
+    fixed = np.array([0, *(m for m, _ in problem.pins), problem.n])
+    starts, lengths = fixed[:-1] + 1.0, np.diff(fixed)
+    free_from = starts[-1] if problem.end is None else math.inf
+    part = np.append(0, np.repeat(np.arange(len(lengths)), lengths)) if problem.pins else [0]
+    narrowness = 1 / np.hypot.reduce(law.spread, 1, initial=0.0)
+    frame = law.centre, narrowness, np.ascontiguousarray(law.spread), law.site
+    slots = starts[part], lengths[part].astype(float), float(free_from), *_by_slot(problem)
+    return Jumps(law.density, Stages(step.stages), *frame, *slots)

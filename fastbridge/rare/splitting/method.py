@@ -1,0 +1,200 @@
+"""Splitting from start to finish: how many replicas to run, and how far to trust them."""
+
+import contextlib
+import functools
+import math
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from fastbridge.common.progress import progress_bar
+from fastbridge.compiler.threads import thread_count
+from fastbridge.rare.estimate import Estimate, Goal
+from fastbridge.rare.splitting import crews
+from fastbridge.rare.splitting.ceilings import ceiling
+from fastbridge.rare.splitting.chains import Chains, Model, Target
+from fastbridge.rare.splitting.ladder import KEPT, Pilot, Rung, Stop
+from fastbridge.rare.splitting.replicas import Replica, Tally, design
+
+_REPLICAS, _FEWEST_REPLICAS = 40, 12
+# Replicas that scatter more are skewed, and their mean is normal only if they are very many: this
+# many for each unit of relative variance, up to a variance beyond which none is believed.
+_MILD, _MANY, _WILD = 0.4, 256, 1.0
+_MOST_EFFORT = 4
+_PILOT_SHARE = 0.4  # Of the time allowed.
+_HIDDEN = 100  # How much rarer than the tail a route must be to be left out.
+_LOG_VISITS = math.log(1e4)  # The pilot searches a plateau with many times this many paths.
+_RESOLUTION = 2e-4  # The pilot's sample is too small to place levels any closer, in probability.
+
+_TIME = "the time ran out; allow more seconds to go further or to lessen the error"
+_RARE_JUMP = "the jumps have an outlying value that is too rare for chains to come upon"
+_REASONS = {
+    Stop.PLATEAU: "no path was found beyond it: either the range ends there, or the observable has "
+    "a plateau that chains cannot cross, and one that rises gradually would do better",
+    Stop.SLOW: "beyond it the chains do not mix, so no error bar could be trusted",
+    Stop.OVERFLOW: "beyond it positions or values would near the limit of floats",
+}
+
+
+def split(target: Target, goal: Goal, client: Any, progress: bool | None) -> Estimate:
+    return _Splitting(target, goal, client, progress).run()
+
+
+class _Splitting:
+    def __init__(self, target: Target, goal: Goal, client: Any, progress: bool | None) -> None:
+        self._goal, self._client, self._progress = goal, client, progress
+        self._model = model = Model(target, goal.down_to)
+        self._ceiling, self._halt = ceiling(target), np.zeros(1, np.int64)
+        hidden = _HIDDEN * model.law.hidden * model.sampler.n
+        self._depth = math.log(min(max(goal.down_to, hidden), max(goal.down_to, 1e-3)))
+        # An estimate of 10 % is still skewed, and its error bar would cover too seldom.
+        self._error = min(goal.error, max(_MANY**-0.5, 0.625 * goal.error))
+        chains = Chains(model, np.random.default_rng([goal.seed, 0]), self._halt)
+        self._threads = 1 if chains.alone else thread_count()
+        detail = min(3 * math.sqrt(self._depth / math.log(KEPT)) / self._error, 2000)
+        self._pilot = Pilot(chains, self._ceiling, detail)
+        self._deadline = time.monotonic() + (goal.seconds or math.inf)  # All is compiled by now.
+        self._late, self._seconds_a_move = False, 0.0
+
+    def run(self) -> Estimate:
+        """Try again if the ladder proves too short, or with more effort if replicas disagree."""
+        depth, effort, before, attempt = self._depth, 1, None, 0
+        while True:
+            attempt += 1
+            tally = self._attempt(self._lay_out(depth), effort, attempt)
+            reached = _reached(tally)
+            if before is not None and reached > _reached(before):
+                return self._report(before, Stop.SLOW)
+            if self._late or reached <= self._depth:
+                return self._report(tally, None)
+            if _believed(tally) < self._wanted(tally):
+                gained = before is None or reached < 1.2 * _reached(before)
+                if effort >= _MOST_EFFORT or not gained:
+                    return self._report(tally, Stop.SLOW)
+                effort, before = 2 * effort, tally
+            elif self._pilot.stop:
+                return self._report(tally, self._pilot.stop)
+            else:
+                depth = self._pilot.depth + self._depth - reached - 1
+
+    def _lay_out(self, depth: float) -> list[Rung]:
+        pilot, began = self._pilot, time.monotonic()
+        deadline = began + _PILOT_SHARE * (self._deadline - began)
+        total = math.ceil((depth - pilot.depth) / math.log(KEPT))
+        with progress_bar(self._progress, total, unit="levels") as report:
+
+            def climb(depth: float, deadline: float) -> bool:
+                def work(*_: Any) -> None:
+                    pilot.climb(depth, report)
+
+                return bool(list(crews.on_threads(work, range(1), 1, deadline, self._halt)))
+
+            if not pilot.rungs:
+                climb(math.inf, math.inf)
+            self._late = not climb(depth, deadline)
+        self._seconds_a_move = self._seconds_a_move or (time.monotonic() - began) / pilot.moves_made
+        return list(pilot.rungs)
+
+    def _attempt(self, rungs: list[Rung], effort: int, attempt: int) -> Tally:
+        seed = self._goal.seed, attempt
+        replica = design(self._model, rungs, effort, seed)
+        threads = self._threads if self._client is None else sum(self._client.nthreads().values())
+        affordable = (self._deadline - time.monotonic()) * max(threads, 1) / self._seconds_a_move
+        while len(rungs) > 1 and 2 * _FEWEST_REPLICAS * replica.moves > affordable:
+            rungs, self._late = rungs[: len(rungs) * 9 // 10], True
+            replica = design(self._model, rungs, effort, seed)
+        tally = Tally(replica.rungs)
+        with self._crew(replica) as results:
+            while (count := self._needed(tally)) > tally.count:
+                with progress_bar(self._progress, count, tally.count, unit="replicas") as report:
+                    for result in results(range(tally.count, count)):
+                        tally.add(*result)
+                        report(1)
+                if tally.count < count:
+                    self._late = True
+                    break
+        if tally.count >= _FEWEST_REPLICAS:
+            return tally
+        replica = design(self._model, rungs[:1], 1, seed)._replace(chains=128, steps=(4,))
+        tally = Tally(replica.rungs)
+        for result in crews.on_threads(replica, range(_FEWEST_REPLICAS), self._threads, math.inf):
+            tally.add(*result)
+        return tally
+
+    @contextlib.contextmanager
+    def _crew(self, replica: Replica) -> Iterator[Callable[[range], Iterator[Any]]]:
+        with contextlib.ExitStack() as stack:
+            work = functools.partial(crews.on_threads, replica, threads=self._threads)
+            if self._client is not None:
+                from fastbridge.run.cluster import Remote
+
+                remote = stack.enter_context(Remote(self._client, replica))
+                work = functools.partial(crews.on_cluster, remote)
+            yield lambda indices: stack.enter_context(
+                contextlib.closing(work(indices, deadline=self._deadline))
+            )
+
+    def _wanted(self, tally: Tally) -> int:
+        """How many levels it takes to get to the depth, less one that nothing may exceed."""
+        logs = tally.log_probabilities
+        possible = len(logs) - (logs[-1] == -np.inf or self._pilot.stop is Stop.PLATEAU)
+        return int(min(np.searchsorted(-logs, -self._depth) + 1, possible))
+
+    def _needed(self, tally: Tally) -> int:
+        """How many replicas would do, or no more if it is hopeless."""
+        if not tally.count:
+            return _REPLICAS
+        wanted = self._wanted(tally)
+        scatter, error = tally.scatter[:wanted].max(), tally.errors[:wanted].max()
+        if scatter > _WILD:
+            return 0
+        count = max(tally.count * (error / self._error) ** 2, _MANY * scatter * (scatter > _MILD))
+        return 0 if count <= tally.count else math.ceil(min(1.03 * count + 2, 8 * tally.count))
+
+    def _report(self, tally: Tally, stop: Stop | None) -> Estimate:
+        count = max(_believed(tally), 1)
+        levels, logs = tally.levels[:count], tally.log_probabilities[:count]
+        errors = np.hypot(tally.errors[:count], _RESOLUTION)
+        empty = tally.log_probabilities[-1] == -np.inf and count == len(tally.levels) - 1
+        ended = stop is Stop.CEILING or (stop is Stop.PLATEAU and empty and self._is_whole(tally))
+        if ended:
+            end = (
+                tally.levels[-1] if empty else max(self._ceiling, np.nextafter(levels[-1], np.inf))
+            )
+            levels, logs, errors = (
+                np.append(levels, end),
+                np.append(logs, -np.inf),
+                np.append(errors, 0),
+            )
+        reason = _TIME if self._late else "" if ended or stop is None else _REASONS[stop]
+        if not (reason or ended) and logs[-1] > math.log(self._goal.down_to):
+            reason = _RARE_JUMP
+            count = int(np.searchsorted(-logs, -self._depth)) + 1
+            levels, logs, errors = levels[:count], logs[:count], errors[:count]
+        if reason:
+            reason = (
+                f"the tail was followed as far as {self._model.sign * levels[-1] + 0.0:.6g}, where "
+                f"the probability is {math.exp(logs[-1]):.2g} ± {errors[-1]:.0%}: {reason}"
+            )
+        values, paths, bars = map(np.concatenate, zip(*tally.examples, strict=True))
+        order = np.argsort(values, kind="stable")
+        return Estimate(
+            levels, logs, errors, ended, values[order], paths[order], bars[order], reason
+        )
+
+    def _is_whole(self, tally: Tally) -> bool:
+        """Whether a plateau is of so few paths that even the rarest path beyond it would show."""
+        rarest = self._model.law.rarest * self._model.sampler.n
+        return not self._model.is_weighed and rarest + _LOG_VISITS > tally.log_probabilities[-2]
+
+
+def _believed(tally: Tally) -> int:
+    """The number of levels up to the first whose error bar cannot be trusted."""
+    wild = tally.scatter > np.clip(tally.count / _MANY, _MILD, _WILD)
+    return int(wild.argmax()) if wild.any() else len(wild)
+
+
+def _reached(tally: Tally) -> float:
+    return float(tally.log_probabilities[max(_believed(tally) - 1, 0)])

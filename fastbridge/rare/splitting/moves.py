@@ -1,0 +1,229 @@
+"""Moves on the jumps of a tile that are reversible for the walk without walls or weights.
+
+A move picks some slots between the same two fixed positions, gives them new jumps with the same
+sum, and accepts by Metropolis and Hastings.
+"""
+
+import math
+
+import numpy as np
+
+from fastbridge.compiler.jit import ZERO, inline, routine
+from fastbridge.compiler.memory import gather, load, scatter
+from fastbridge.compiler.simd import (
+    absolute,
+    fma,
+    lane_numbers,
+    maximum,
+    minimum,
+    rint,
+    splat,
+    where,
+)
+from fastbridge.compiler.vector import LANES, Floats
+from fastbridge.numerics.elementary import log
+from fastbridge.numerics.streams import Stream, load_stream, next_word, store_stream, unit
+from fastbridge.numerics.tiles import (
+    Array,
+    Work,
+    get_step,
+    part_of,
+    run_all,
+    run_stage,
+    set_step,
+)
+from fastbridge.rare.splitting.slots import (
+    find_giants,
+    follow_giants,
+    pick_any,
+    pick_giant,
+    stand_out,
+)
+from fastbridge.rare.splitting.state import (
+    BLOCK,
+    COUNT,
+    FREE,
+    GIANTS,
+    MIRROR,
+    NEAR,
+    NUDGE,
+    OPERATION,
+    PARTNER,
+    REDRAW,
+    SIZE,
+    SWAP,
+    Jumps,
+    Room,
+    by_slot,
+    size_of,
+)
+
+
+@inline
+def _read(jumps: Array, room: Room, index: int, by_lane: bool) -> Floats:
+    if by_lane:
+        return gather(jumps, load(room.slots, index * LANES) * LANES + lane_numbers())
+    return get_step(jumps, room.slots[index, 0])
+
+
+@inline
+def _write(jumps: Array, room: Room, index: int, by_lane: bool, jump: Floats) -> None:
+    if by_lane:
+        scatter(jumps, load(room.slots, index * LANES) * LANES + lane_numbers(), jump)
+    else:
+        set_step(jumps, room.slots[index, 0], jump)
+
+
+@inline
+def _nudge(law: Jumps, dim: int, move: Array, room: Room, stream: Stream) -> tuple[Stream, Floats]:
+    """By a uniform point of a cube. For a giant it is in proportion, and so lopsided."""
+    old, new = room.pairs[0], room.pairs[1]
+    scale, before = splat(move[SIZE]), size_of(law, dim, old, ZERO, ZERO + 1)
+    if move[GIANTS]:
+        scale *= before
+    elif len(law.ratios) > 1:
+        one, other = load(room.slots, 0), load(room.slots, LANES)
+        scale *= minimum(by_slot(law.ratios, one), by_slot(law.ratios, other))
+    widest = splat(0.0)
+    for i in range(dim):
+        stream, word = next_word(stream)
+        share = fma(unit(word), 2.0, -1.0)
+        set_step(room.logs, i, share)
+        change, widest = splat(0.0), maximum(absolute(share), widest)
+        for k in range(i + 1):
+            change = fma(get_step(room.logs, k), scale * law.spread[i, k], change)
+        if law.site:  # A jump stands for a uniform point of the cell around it.
+            stream, word = next_word(stream)
+            change = rint(change / law.site + (unit(word) - 0.5)) * law.site
+        set_step(new, i, get_step(old, i) + change)
+    if not move[GIANTS]:
+        return stream, splat(0.0)
+    ratio = before / size_of(law, dim, new, ZERO, ZERO + 1)
+    return stream, where((widest * ratio <= 1.0) & (ratio > 1e-300), log(ratio) * dim, -np.inf)
+
+
+@routine
+def _redraw(law: Jumps, room: Room, index: int, work: Work) -> None:
+    tile, slot = room.step[0], load(room.slots, index * LANES)
+    for row in range(len(tile)):
+        set_step(tile, row, splat(0.0))
+    run_all(law.draw, part_of(work, room.step, work.streams, room.scratch, ZERO + LANES))
+    for i in range(len(law.centre)):
+        fresh = fma(
+            get_step(tile, 2 * i + 1), by_slot(law.ratios, slot), by_slot(law.offsets[i], slot)
+        )
+        set_step(room.pairs[2 * index + 1], i, fresh)
+
+
+@inline
+def _log_ratio(law: Jumps, room: Room, first: int, stop: int, work: Work) -> Floats:
+    """Of the densities of some slots' new and old jumps. What has no density does not move."""
+    pairs = room.pairs
+    if len(law.ratios) > 1:
+        for index in range(2 * first, 2 * stop):
+            slot = load(room.slots, (index >> 1) * LANES)
+            for i in range(len(law.centre)):
+                shifted = get_step(pairs[index], i) - by_slot(law.offsets[i], slot)
+                set_step(room.plain[index], i, shifted / by_slot(law.ratios, slot))
+        pairs = room.plain
+    run_stage(
+        law.density, part_of(work, pairs[2 * first : 2 * stop], work.streams, room.logs, stop)
+    )
+    total = splat(0.0)
+    for index in range(stop - first):
+        old, new = get_step(room.logs, 2 * index), get_step(room.logs, 2 * index + 1)
+        change = where(old > -np.inf, new - old, -np.inf)
+        total += where(load(room.slots, (first + index) * LANES) == 0, 0.0, change)
+    return total
+
+
+@inline
+def _propose(law: Jumps, dim: int, move: Array, last: int, room: Room, work: Work) -> Floats:
+    """Fill in the new jumps, and return the logarithm of the chance to accept them."""
+    operation, pairs = move[OPERATION], room.pairs
+    lopsided, fresh = splat(0.0), ZERO
+    if operation == NUDGE:
+        stream, lopsided = _nudge(law, dim, move, room, load_stream(work.streams[0]))
+        store_stream(work.streams[0], stream)
+    elif operation == REDRAW:
+        fresh = last  # The density of a fresh jump cancels against that of its proposal.
+        for index in range(last):
+            _redraw(law, room, index, work)
+    for i in range(dim):
+        if operation == SWAP:
+            set_step(pairs[1], i, get_step(pairs[2], i))
+            set_step(pairs[3], i, get_step(pairs[0], i))
+            continue
+        if operation == MIRROR:
+            set_step(pairs[1], i, get_step(pairs[0], i) + get_step(pairs[2], i))
+            set_step(pairs[3], i, -get_step(pairs[2], i))
+        change = splat(0.0)
+        for index in range(last):
+            change += get_step(pairs[2 * index], i) - get_step(pairs[2 * index + 1], i)
+        set_step(pairs[2 * last + 1], i, get_step(pairs[2 * last], i) + change)
+    if operation == SWAP and len(law.ratios) == 1:
+        return lopsided
+    return lopsided + _log_ratio(law, room, fresh, last + 1, work)
+
+
+@inline
+def _repeat(
+    law: Jumps,
+    move: Array,
+    jumps: Array,
+    room: Room,
+    work: Work,
+    dim: int,
+    block: int,
+    by_lane: bool,
+) -> Floats:
+    steps, travel = len(jumps) // dim, splat(0.0)
+    for _ in range(int(move[COUNT])):
+        stream, one = next_word(load_stream(work.streams[0]))
+        stream, other = next_word(stream)
+        stream, word = next_word(stream)
+        store_stream(work.streams[0], stream)
+        if by_lane:
+            taken = pick_giant(law, move, room, one, other)
+        elif pick_any(law, move, steps - 1, block - 1, room, one):
+            taken = one == one
+        else:
+            continue
+        for index in range(block):
+            for i in range(dim):
+                set_step(room.pairs[2 * index], i, _read(jumps[i * steps :], room, index, by_lane))
+        taken, change = (
+            taken & (log(unit(word)) < _propose(law, dim, move, block - 1, room, work)),
+            splat(0.0),
+        )
+        for index in range(block - (move[PARTNER] == FREE)):
+            before, after = room.pairs[2 * index], room.pairs[2 * index + 1]
+            for i in range(dim):
+                old, new = get_step(before, i), get_step(after, i)
+                _write(jumps[i * steps :], room, index, by_lane, where(taken, new, old))
+                change = maximum(absolute(new - old) * law.narrowness[i], change)
+        share = change / (change + size_of(law, dim, room.pairs[0], ZERO, ZERO + 1))
+        apart = abs(room.slots[0, 0] - room.slots[block - 1, 0])
+        travel += where(taken, share * share * math.sqrt(apart), 0.0)
+        if by_lane and move[OPERATION] == SWAP:
+            follow_giants(room, taken)
+    return travel
+
+
+@routine
+def shake(law: Jumps, move: Array, jumps: Array, room: Room, work: Work) -> Floats:
+    """Make a move on a tile of jumps. Returns a measure of how far each path has been taken.
+
+    It is −1 where the caller must undo the move: one on giants is reversible only if they stand
+    out from the other jumps both before and after.
+    """
+    dim, block, giants = len(law.centre), int(move[BLOCK]), int(move[GIANTS])
+    runner_up = find_giants(law, giants, jumps, room.giants) if giants else splat(0.0)
+    before = stand_out(law, giants, jumps, room, runner_up)
+    if dim == 1 and block == 2:  # The compiler unrolls the loops of the commonest case.
+        travel = _repeat(law, move, jumps, room, work, ZERO + 1, ZERO + 2, giants > 0)
+    else:
+        travel = _repeat(law, move, jumps, room, work, dim, block, giants > 0)
+    if giants and move[OPERATION] == NUDGE and move[PARTNER] == NEAR:
+        runner_up = find_giants(law, giants, jumps, room.slots)
+    return where(before & stand_out(law, giants, jumps, room, runner_up), travel, -1.0)

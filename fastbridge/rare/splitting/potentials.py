@@ -1,0 +1,65 @@
+"""A potential as a stage that adds to the weight which `tracing` gave each path."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastbridge.compiler.jit import stage
+from fastbridge.constraints.courses import Axis, factors
+from fastbridge.constraints.problem import Problem
+from fastbridge.numerics.tiles import Array, Frame, Indices, Stage, Work, get_step, set_step
+from fastbridge.rare.splitting.tracing import WEIGHT
+from fastbridge.tables.lookup import Tables, log_densities
+from fastbridge.tables.propagators import DEPTHS, propagators
+from fastbridge.tables.table import pack
+
+_AIM = 1e-9
+
+
+class _OnLine(NamedTuple):
+    tables: Tables
+    which: Indices  # The table of each step, or −1 for a position that is fixed.
+    origin: float
+    frame: Frame
+
+
+def weigh(problem: Problem, paths: Array, depth: float) -> Stage:
+    """Its tables reach `depth` beyond what some typical `paths` need."""
+    (shape, loc, scale), n = problem.form, problem.n
+    axis = Axis(problem, Frame(loc * shape.integer, scale), forward=True)
+    z = axis.coordinate(paths, np.arange(n + 1))
+    free = propagators(shape, next(each for each in DEPTHS if each >= depth))
+    total = free.over(problem.duration)
+    radius = min(total.high - total.low, np.finfo(float).max / 4)
+    reach = np.column_stack([z.min(0) - radius, z.max(0) + radius])
+    if shape.integer:
+        sums = np.outer(np.arange(n + 1).clip(0.5), shape.support) + np.array([-0.5, 0.5])
+        reach = np.clip(np.floor(reach) + 0.5, sums[:, :1], sums[:, 1:])
+    moving = np.setdiff1d(np.arange(1, n + (problem.end is None)), [m for m, _ in problem.pins])
+    centres = np.array([0.0, np.median(z[:, -1])])
+    for tried in (each for each in DEPTHS if each >= depth):
+        tables = factors(axis, reach, centres, free.over(problem.duration / n), tried, _AIM).tables
+        found = [(m, table) for m in moving if (table := tables[m])]
+        if len(found) == len(moving) and all(
+            table.complete or table(z[:, m]).min() > table.floor + depth for m, table in found
+        ):
+            break
+    else:
+        raise ValueError("potential is too steep along these paths for splitting to tabulate it")
+    distinct = {id(table): table for _, table in found} or {0: total}
+    numbers, which = {key: i for i, key in enumerate(distinct)}, np.full(n + 1, -1)
+    which[moving] = [numbers[id(table)] for _, table in found]
+    packed = pack(list(distinct.values()), pivots=False)
+    frame = Frame(*map(float, axis.frame))
+    return Stage(_weigh_line, _OnLine(packed, which, float(axis.origin), frame))
+
+
+@stage
+def _weigh_line(setup: _OnLine, work: Work) -> None:
+    tile = work.tiles[0]
+    weight = get_step(work.scratch, len(tile) + WEIGHT)
+    for m in range(len(tile)):
+        if setup.which[m] >= 0:
+            z = (get_step(tile, m) - (setup.origin + m * setup.frame.loc)) / setup.frame.scale
+            weight += log_densities(setup.tables, setup.which[m], z)
+    set_step(work.scratch, len(tile) + WEIGHT, weight)

@@ -1,0 +1,119 @@
+"""Independent runs up a ladder that is fixed beforehand, and what they say together.
+
+Each is waste-free sequential Monte Carlo: a few survivors start long chains, and every state of
+these counts. With the sets and moves fixed its estimates have no bias, however badly chains mix.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtr, stdtrit
+
+from fastbridge.compiler.vector import LANES
+from fastbridge.numerics.tiles import Array, Indices
+from fastbridge.rare.splitting.chains import NOTHING, Chains, Model
+from fastbridge.rare.splitting.ladder import Rung
+
+_SCATTER = 0.15  # The relative variance that a replica should have at its last level.
+# Few long chains also average over slow changes that a rung's memory does not show.
+_CHAINS, _MEMORIES, _FEWEST_STEPS = 32, 8, 64
+_TWO_ROUTES = 3  # Only some giants will make the tail, and their share varies this much more.
+_SHOWING, _SHOWN_TILES, _SHOWN_POSITIONS = 4, 2, 1 << 22  # Replicas, and each one's share a rung.
+
+Examples = tuple[Array, NDArray[Any], Array]  # Values, paths and the bars that they are above.
+
+
+class Replica(NamedTuple):
+    """What all replicas of one attempt share."""
+
+    model: Model
+    rungs: tuple[Rung, ...]
+    chains: int
+    steps: tuple[int, ...]
+    seed: tuple[int, ...]
+
+    @property
+    def moves(self) -> int:
+        return self.chains * sum(self.steps)
+
+    def __call__(self, index: int, halt: Indices | None = None) -> tuple[Array, list[Examples]]:
+        """The tail at each level, over its rung's guess at its mass; and some example paths."""
+        rng = np.random.default_rng([*self.seed, index])
+        chains = Chains(self.model, rng, np.zeros(1, np.int64) if halt is None else halt)
+        states, log_mass, ratios, examples = chains.start(self.chains), 0.0, [], []
+        for number, (rung, steps) in enumerate(zip(self.rungs, self.steps, strict=True)):
+            if not len(states):
+                ratios.append(np.zeros(len(rung.levels)))
+                continue
+            moves, shown = rng.permutation(rung.moves), self._shown(index, number)
+            found = chains.run(states, rung.bars, moves, steps, rung.next_bars, shown)
+            values = np.sort(found.values, axis=None)
+            above = len(values) - values.searchsorted(rung.levels, "right")
+            ratios.append(math.exp(log_mass - rung.log_mass) * above / len(values))
+            examples += [_above(found.first_values, found.paths, rung.bars.value)] * bool(shown)
+            states = found.survivors
+            log_mass += math.log(max(found.reached, 1) / len(values))
+        if len(states) and (shown := self._shown(index, len(self.rungs))):
+            found = chains.run(states[:shown], rung.next_bars, moves, 0, NOTHING, shown)
+            examples.append(_above(found.first_values, found.paths, rung.next_bars.value))
+        return np.concatenate(ratios), examples
+
+    def _shown(self, index: int, number: int) -> int:
+        """How many tiles of examples a rung gives. Long paths get fewer replicas and rungs."""
+        room = max(_SHOWN_POSITIONS // (self.model.sampler.rows * LANES * _SHOWN_TILES), 1)
+        rungs = len(self.rungs) + 1
+        wanted = index < min(_SHOWING, max(room // rungs, 1))
+        return _SHOWN_TILES * (wanted and (rungs - 1 - number) % -(-rungs // room) == 0)
+
+
+def _above(values: Array, paths: NDArray[Any], bar: float) -> Examples:
+    return values[values > bar], paths[values > bar], np.full(np.count_nonzero(values > bar), bar)
+
+
+def design(model: Model, rungs: list[Rung], effort: int, seed: tuple[int, ...]) -> Replica:
+    """Each rung gets steps in proportion to the root of its variance. `effort` is squared."""
+    chains = _CHAINS * (1 + model.law.heavy)
+    roots = np.sqrt(
+        [r.variance * (_TWO_ROUTES if r.next_bars.jump < math.inf else 1) for r in rungs]
+    )
+    least = np.maximum([_MEMORIES * rung.memory for rung in rungs], _FEWEST_STEPS)
+    steps = np.ceil(np.maximum(roots * roots.sum() / (chains * _SCATTER), least) * effort)
+    return Replica(model, tuple(rungs), chains * effort, tuple(map(int, steps)), seed)
+
+
+class Tally:
+    """The replicas so far. They must be added in order, for the sums to repeat."""
+
+    def __init__(self, rungs: tuple[Rung, ...]) -> None:
+        self.levels = np.concatenate([rung.levels for rung in rungs])
+        self._guesses = np.concatenate([np.full(len(r.levels), r.log_mass) for r in rungs])
+        self._sums, self._squares = np.zeros((2, len(self.levels)))
+        self.count = 0
+        self.examples: list[Examples] = []
+
+    def add(self, ratios: Array, examples: list[Examples]) -> None:
+        self._sums += ratios
+        self._squares += ratios**2
+        self.count += 1
+        self.examples += examples
+
+    @property
+    def log_probabilities(self) -> Array:
+        with np.errstate(divide="ignore"):
+            logs = np.log(self._sums / self.count) + self._guesses
+        return np.minimum.accumulate(np.minimum(logs, 0.0))
+
+    @property
+    def scatter(self) -> Array:
+        """The relative variance of one replica; infinite where none has been."""
+        count = self.count
+        with np.errstate(divide="ignore", invalid="ignore"):
+            found = (count * self._squares / self._sums**2 - 1) * count / (count - 1)
+        return np.where(self._sums > 0, np.maximum(found, 0.0), np.inf)
+
+    @property
+    def errors(self) -> Array:
+        """Widened by Student's factor, so that two of them cover what two known ones would."""
+        return np.asarray(np.sqrt(self.scatter / self.count) * stdtrit(self.count - 1, ndtr(2)) / 2)

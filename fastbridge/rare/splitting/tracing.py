@@ -1,0 +1,112 @@
+"""From a tile of jumps to its paths and their weights, as the stages of a sampler.
+
+The jumps are the first rows of `work.scratch`. The next row gets the logarithm of each path's
+weight, which is −∞ if it breaks a constraint, and the one after that the size of its largest jump.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastbridge.compiler.jit import inline, stage
+from fastbridge.compiler.simd import absolute, lane_max, maximum, minimum, splat, where
+from fastbridge.compiler.vector import Floats
+from fastbridge.constraints.route import Route
+from fastbridge.numerics.tiles import Array, Indices, Stage, Work, get_step, set_step
+from fastbridge.rare.splitting.state import Jumps
+
+WEIGHT, LARGEST, EXTRA_ROWS = range(3)  # Counted from the end of the jumps.
+_BLURRING = 1e4  # In widths. Summed past a larger jump, a position loses digits that may matter.
+
+
+class _Course(NamedTuple):
+    fixed: Indices  # The steps of the start, any pins and the end,
+    positions: Array  # and for each coordinate their positions, with NaN for a free end.
+    walls: Array  # (coordinates, steps, 2), with no steps if there are no walls.
+    centre: Array
+    narrowness: Array
+
+
+class _Extreme(NamedTuple):
+    """The largest of `sign × X` is between `low` and `high`, give or take the slack."""
+
+    sign: float
+    low: float
+    high: float
+    slack: float
+
+
+def trace(problem: Route, walls: Array | None, law: Jumps) -> Stage:
+    """`walls` are by step, as a problem has them."""
+    n, dim = problem.n, problem.dim or 1
+    end = np.full(problem.start.shape, np.nan) if problem.end is None else problem.end
+    fixed, positions = zip((0, problem.start), *problem.pins, (n, end), strict=True)
+    positions_by_axis = np.array(positions, float).reshape(-1, dim).T.copy()
+    walls = np.empty((0, 2, dim)) if walls is None else walls.reshape(n + 1, 2, dim)
+    by_axis = np.array(np.moveaxis(walls, -1, 0), order="C")
+    setup = _Course(np.array(fixed), positions_by_axis, by_axis, law.centre, law.narrowness)
+    return Stage(_trace, setup, dim * (n + 1) + EXTRA_ROWS)
+
+
+def extreme(sign: float, low: float, high: float, slack: float) -> Stage:
+    return Stage(_check_extreme, _Extreme(*map(float, (sign, low, high, slack))))
+
+
+@inline
+def _sum_backwards(tile: Array, jumps: Array, first: int, last: int, blurring: float) -> None:
+    """Positions after the last giant jump are taken from the end."""
+    x = get_step(tile, last)
+    clear = x == x
+    for m in range(last, first + 1, -1):
+        clear = clear & (absolute(get_step(jumps, m)) < blurring)
+        x -= get_step(jumps, m)
+        set_step(tile, m - 1, where(clear, x, get_step(tile, m - 1)))
+
+
+@inline
+def _confine(tile: Array, walls: Array, weight: Floats) -> Floats:
+    """Even a path that is to be rejected stays between the walls, for the observable's sake."""
+    for m in range(len(walls)):
+        x = get_step(tile, m)
+        inside = minimum(maximum(x, walls[m, 0]), walls[m, 1])
+        weight = where(inside == x, weight, -np.inf)
+        set_step(tile, m, inside)
+    return weight
+
+
+@stage
+def _trace(setup: _Course, work: Work) -> None:
+    rows, steps = work.tiles.shape[1], setup.fixed[len(setup.fixed) - 1] + 1
+    weight = largest = splat(0.0)
+    for i in range(len(setup.centre)):
+        tile, jumps, centre = work.tiles[0][i * steps :], work.scratch[i * steps :], setup.centre[i]
+        set_step(tile, 0, splat(setup.positions[i, 0]))
+        for part in range(1, len(setup.fixed)):
+            first, last = setup.fixed[part - 1], setup.fixed[part]
+            x, top = get_step(tile, first), splat(0.0)
+            for m in range(first + 1, last + 1):
+                x += get_step(jumps, m)
+                top = maximum(absolute(get_step(jumps, m) - centre), top)
+                set_step(tile, m, x)
+            largest = maximum(top * setup.narrowness[i], largest)
+            weight = where(absolute(x) < np.inf, weight, -np.inf)
+            if not np.isnan(setup.positions[i, part]):
+                set_step(tile, last, splat(setup.positions[i, part]))
+                blurring = _BLURRING / setup.narrowness[i]
+                if lane_max(top) > blurring - abs(centre):
+                    _sum_backwards(tile, jumps, first, last, blurring)
+        weight = _confine(tile, setup.walls[i], weight)
+    set_step(work.scratch, rows + WEIGHT, weight)
+    set_step(work.scratch, rows + LARGEST, largest)
+
+
+@stage
+def _check_extreme(setup: _Extreme, work: Work) -> None:
+    tile, top = work.tiles[0], splat(-np.inf)
+    for m in range(len(tile)):
+        x = get_step(tile, m) * setup.sign
+        top = maximum(x, top)
+        set_step(tile, m, where(x > setup.high - setup.slack, setup.high, x) * setup.sign)
+    met = (top >= setup.low - setup.slack) & (top <= setup.high + setup.slack)
+    row = len(tile) + WEIGHT
+    set_step(work.scratch, row, where(met, get_step(work.scratch, row), -np.inf))

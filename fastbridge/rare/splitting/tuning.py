@@ -1,0 +1,133 @@
+"""Finding moves that suit a set, by selection among many that vary at random.
+
+Half of the effort goes to the moves that change the rank of a path fastest. The other half is
+shared between all kinds of move, each set to carry the path furthest, since what matters at a
+later level need not show in the ranks at this one. Costs are modelled, so no clock is read.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastbridge.numerics.tiles import Array, Indices
+from fastbridge.rare.splitting.chains import Model, Steps
+from fastbridge.rare.splitting.state import (
+    BLOCK,
+    COUNT,
+    FREE,
+    GIANT,
+    GIANTS,
+    LONGEST_BLOCK,
+    MIRROR,
+    MOST_GIANTS,
+    NEAR,
+    NUDGE,
+    OPERATION,
+    REDRAW,
+    SIZE,
+    SWAP,
+)
+
+MOVES = 512  # Tried at once.
+_NEWCOMERS = 32  # Of those, how many owe nothing to selection.
+_MUTATION = np.array([0, 0, 0, 0.3, 0.4, 0.7, 0.5])  # Of the logarithm of each column.
+_GIANT_COUNT = 8
+_FIRST_SIZES = 0.03, 10.0
+
+
+class Kind(NamedTuple):
+    share: float  # Of the effort that is shared out.
+    least: tuple[float, ...]  # The range of each column.
+    most: tuple[float, ...]
+
+
+def kinds_for(model: Model) -> list[Kind]:
+    law, n = model.law, model.sampler.n
+    count = max(n // 2, 4)
+    on_line = not (law.site and model.sampler.dim)  # A nudge would seldom hit a step in space.
+
+    def kind(share: float, operation: int, partner: int, among: int = 0) -> Kind:
+        block = 3 if operation == MIRROR else 2
+        longest = min(LONGEST_BLOCK, n + 1) if operation == REDRAW and law.site else block
+        most = among, longest, _GIANT_COUNT if among else count, 1e3
+        reach = 1 if operation == MIRROR else n
+        least = operation, partner, among, block, 1, 1e-300, 1
+        return Kind(share, least, (operation, partner, *most, reach))
+
+    found = [kind(1, SWAP, NEAR)]
+    for partner in (NEAR, FREE) if model.has_free_end else (NEAR,):
+        found += [kind(2, REDRAW, partner)] + [kind(2, NUDGE, partner)] * on_line
+        found += [kind(1, MIRROR, partner)] * model.has_exact_extreme
+    for among in range(1, min(MOST_GIANTS if law.heavy else 2, n) + 1):
+        share = law.heavy * (2.0 if among < 3 else 0.7)
+        partners = [NEAR] + [FREE] * model.has_free_end + [GIANT] * (among > 1)
+        found.append(kind(share, SWAP, NEAR, among))
+        found += [kind(share, NUDGE, partner, among) for partner in partners if on_line]
+    return found
+
+
+class Tuner:
+    def __init__(self, model: Model, rng: np.random.Generator) -> None:
+        self._model, self._rng = model, rng
+        self._shares, self._least, self._most = map(np.array, zip(*kinds_for(model), strict=True))
+        self._kinds, self._genes = self._newcomers(MOVES)
+        self._merits = np.full(MOVES, 1 / MOVES)
+
+    def _newcomers(self, count: int) -> tuple[Indices, Array]:
+        kinds = self._rng.integers(len(self._shares), size=count)
+        least, most = self._least[kinds] + 1e-300, self._most[kinds] + 1e-300
+        least[:, SIZE], most[:, SIZE] = _FIRST_SIZES
+        return kinds, least * (most / least) ** self._rng.random(least.shape)
+
+    def _offspring(self) -> tuple[Indices, Array]:
+        parents = self._rng.choice(MOVES, MOVES - _NEWCOMERS, p=self._merits)
+        kinds, genes = self._newcomers(_NEWCOMERS)
+        return np.append(self._kinds[parents], kinds), np.vstack([self._genes[parents], genes])
+
+    def best(self) -> Array:
+        """Moves to use from now on."""
+        return _whole(self._offspring()[1])
+
+    def propose(self) -> Array:
+        """Moves to try next. `learn` must then be told what they did."""
+        kinds, genes = self._offspring()
+        genes *= np.exp(_MUTATION * self._rng.standard_normal(genes.shape))
+        order = self._rng.permutation(MOVES)
+        self._kinds = kinds[order]
+        self._genes = np.clip(genes, self._least[kinds], self._most[kinds])[order]
+        return _whole(self._genes)
+
+    def learn(self, steps: Steps) -> None:
+        """The steps of all tiles must be a multiple of `MOVES`."""
+        scores = [steps.values] + [steps.largest] * self._model.law.heavy
+        costs = self._costs(_whole(self._genes))
+        found = [*map(_rank_changes, scores), steps.travel]
+        *gains, travel = (x.reshape(-1, MOVES).sum(0) / costs for x in found)
+        totals = np.bincount(self._kinds, travel * costs, len(self._shares))
+        shared = travel * (self._shares / np.where(totals > 0, totals, 1))[self._kinds]
+        parts = *gains, shared, shared
+        merits = sum((x / x.sum() for x in parts if x.any()), np.full(MOVES, 1e-12))
+        self._merits = merits / merits.sum()
+
+    def _costs(self, moves: Array) -> Array:
+        """Roughly in processor cycles for a tile."""
+        model, dim = self._model, self._model.sampler.dim or 1
+        plain = model.observable.function is None and model.observable.dim is None
+        path = 200 + model.sampler.rows * (12 + 30 * (not plain) + 100 * model.is_weighed)
+        slot = dim * (40 + 70 * (moves[:, OPERATION] == REDRAW) + 50 * (moves[:, GIANTS] > 0))
+        slot += 200 * model.law.tabulated
+        search = 8 * model.sampler.rows * (moves[:, GIANTS] > 0)
+        return np.asarray(path + search + moves[:, COUNT] * (280 + moves[:, BLOCK] * slot))
+
+
+def _whole(genes: Array) -> Array:
+    moves = np.rint(genes)
+    moves[:, SIZE] = genes[:, SIZE]
+    return np.asarray(moves)
+
+
+def _rank_changes(values: Array) -> Array:
+    """For each tile and step, the sum of their squares. Equal values have one rank."""
+    sample = np.sort(values.ravel()[:: max(values.size // 64, 1) | 1])
+    ranks = sample.searchsorted(values).astype(float)
+    return np.asarray((np.diff(ranks, axis=1, prepend=ranks[:, :1]) ** 2).sum(2))
