@@ -62,7 +62,7 @@ def by_radius(table: Table, loc: Array, inverse: Array) -> Stage:
 
 
 def listed(steps: Array, logs: Array) -> Stage:
-    multipliers = np.random.default_rng(0).integers(2**63, size=steps.shape[1]) | 1
+    multipliers = np.random.default_rng(0).integers(2**63, size=steps.shape[1:]) | 1
     keys = steps.astype(np.int64) @ multipliers
     order = np.argsort(keys)
     return Stage(_looked_up, _Listed(multipliers, keys[order], logs[order]))

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fastbridge.common.checks import MAX_INTEGER, MAX_REAL
 from fastbridge.compiler.vector import LANES
@@ -150,7 +151,7 @@ class Pilot:
         self.rungs.append(Rung(self._bars, next_bars, moves, levels, self._log_mass, *mixing))
 
 
-def _mixing(inside: Array) -> tuple[float, float]:
+def _mixing(inside: NDArray[np.bool_]) -> tuple[float, float]:
     """A rung's `memory` and `variance`, from how much the chains disagree."""
     share = inside.mean()
     if not 0 < share < 1:

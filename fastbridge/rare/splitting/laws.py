@@ -55,7 +55,7 @@ def describe(problem: Problem | SpaceProblem, paths: Array, depth: float) -> Law
 def _in_space(problem: SpaceProblem, depth: float) -> Law:
     form: Any = problem.form
     if form.integer:
-        return _finite(form.steps.vectors.astype(float), form.steps.logs, 1.0)
+        return _finite(form.vectors.astype(float), form.logs, 1.0)
     formula = densities.by_formula(form.shape, form.loc, form.inverse.copy())
     density = formula or densities.by_radius(form.radial_table(), form.loc, form.inverse.copy())
     heavy = not getattr(form.shape, "factorises", False)
@@ -130,6 +130,6 @@ def for_moves(problem: Problem | SpaceProblem, law: Law, step: Sampler) -> Jumps
     free_from = starts[-1] if problem.end is None else math.inf
     part = np.append(0, np.repeat(np.arange(len(lengths)), lengths)) if problem.pins else [0]
     narrowness = 1 / np.hypot.reduce(law.spread, 1, initial=0.0)
-    frame = law.centre, narrowness, np.ascontiguousarray(law.spread), law.site
-    slots = starts[part], lengths[part].astype(float), float(free_from), *_by_slot(problem)
+    frame: Any = law.centre, narrowness, np.ascontiguousarray(law.spread), law.site
+    slots: Any = starts[part], lengths[part].astype(float), float(free_from), *_by_slot(problem)
     return Jumps(law.density, Stages(step.stages), *frame, *slots)

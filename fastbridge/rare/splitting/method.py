@@ -119,18 +119,20 @@ class _Splitting:
             return tally
         replica = design(self._model, rungs[:1], 1, seed)._replace(chains=128, steps=(4,))
         tally = Tally(replica.rungs)
-        for result in crews.on_threads(replica, range(_FEWEST_REPLICAS), self._threads, math.inf):
+        for result in crews.on_threads(
+            replica.run, range(_FEWEST_REPLICAS), self._threads, math.inf
+        ):
             tally.add(*result)
         return tally
 
     @contextlib.contextmanager
     def _crew(self, replica: Replica) -> Iterator[Callable[[range], Iterator[Any]]]:
         with contextlib.ExitStack() as stack:
-            work = functools.partial(crews.on_threads, replica, threads=self._threads)
+            work = functools.partial(crews.on_threads, replica.run, threads=self._threads)
             if self._client is not None:
                 from fastbridge.run.cluster import Remote
 
-                remote = stack.enter_context(Remote(self._client, replica))
+                remote = stack.enter_context(Remote(self._client, replica.run))
                 work = functools.partial(crews.on_cluster, remote)
             yield lambda indices: stack.enter_context(
                 contextlib.closing(work(indices, deadline=self._deadline))
@@ -139,8 +141,8 @@ class _Splitting:
     def _wanted(self, tally: Tally) -> int:
         """How many levels it takes to get to the depth, less one that nothing may exceed."""
         logs = tally.log_probabilities
-        possible = len(logs) - (logs[-1] == -np.inf or self._pilot.stop is Stop.PLATEAU)
-        return int(min(np.searchsorted(-logs, -self._depth) + 1, possible))
+        possible = len(logs) - bool(logs[-1] == -np.inf or self._pilot.stop is Stop.PLATEAU)
+        return min(int(np.searchsorted(-logs, -self._depth)) + 1, possible)
 
     def _needed(self, tally: Tally) -> int:
         """How many replicas would do, or no more if it is hopeless."""

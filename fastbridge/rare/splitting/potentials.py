@@ -5,8 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from fastbridge.compiler.jit import stage
+from fastbridge.compiler.memory import gather
+from fastbridge.compiler.simd import splat, where
 from fastbridge.constraints.courses import Axis, factors
 from fastbridge.constraints.problem import Problem
+from fastbridge.constraints.space import SpaceProblem
+from fastbridge.constraints.terrain import log_weights
+from fastbridge.numerics.elementary import to_ints
 from fastbridge.numerics.tiles import Array, Frame, Indices, Stage, Work, get_step, set_step
 from fastbridge.rare.splitting.tracing import WEIGHT
 from fastbridge.tables.lookup import Tables, log_densities
@@ -23,7 +28,21 @@ class _OnLine(NamedTuple):
     frame: Frame
 
 
-def weigh(problem: Problem, paths: Array, depth: float) -> Stage:
+class _OnMap(NamedTuple):
+    logs: Array  # (steps, cells)
+    corner: Array
+    sides: Array
+
+
+def weigh(problem: Problem | SpaceProblem, paths: Array, depth: float) -> Stage:
+    if isinstance(problem, Problem):
+        return _on_line(problem, paths, depth)
+    corner, logs = log_weights(problem)
+    box = corner.astype(float), np.array(logs.shape[1:], float)
+    return Stage(_weigh_map, _OnMap(logs.reshape(len(logs), -1), *box))
+
+
+def _on_line(problem: Problem, paths: Array, depth: float) -> Stage:
     """Its tables reach `depth` beyond what some typical `paths` need."""
     (shape, loc, scale), n = problem.form, problem.n
     axis = Axis(problem, Frame(loc * shape.integer, scale), forward=True)
@@ -62,4 +81,19 @@ def _weigh_line(setup: _OnLine, work: Work) -> None:
         if setup.which[m] >= 0:
             z = (get_step(tile, m) - (setup.origin + m * setup.frame.loc)) / setup.frame.scale
             weight += log_densities(setup.tables, setup.which[m], z)
+    set_step(work.scratch, len(tile) + WEIGHT, weight)
+
+
+@stage
+def _weigh_map(setup: _OnMap, work: Work) -> None:
+    tile, steps = work.tiles[0], len(setup.logs)
+    weight = get_step(work.scratch, len(tile) + WEIGHT)
+    for m in range(1, steps):
+        cell = splat(0.0)
+        for i in range(len(setup.corner)):
+            offset = get_step(tile, i * steps + m) - setup.corner[i]
+            inside = (offset >= 0.0) & (offset < setup.sides[i])
+            cell = cell * setup.sides[i] + where(inside, offset, 0.0)
+            weight = where(inside, weight, -np.inf)
+        weight += gather(setup.logs[m], to_ints(cell))
     set_step(work.scratch, len(tile) + WEIGHT, weight)

@@ -38,7 +38,7 @@ class Replica(NamedTuple):
     def moves(self) -> int:
         return self.chains * sum(self.steps)
 
-    def __call__(self, index: int, halt: Indices | None = None) -> tuple[Array, list[Examples]]:
+    def run(self, index: int, halt: Indices | None = None) -> tuple[Array, list[Examples]]:
         """The tail at each level, over its rung's guess at its mass; and some example paths."""
         rng = np.random.default_rng([*self.seed, index])
         chains = Chains(self.model, rng, np.zeros(1, np.int64) if halt is None else halt)
