@@ -111,6 +111,8 @@ class Discrete(IntegerLaw):
     """Jumps from a finite set of values on a grid, such as observed changes of a price.
 
     Paths are int64 if the values are whole numbers and `tick` is whole, and otherwise float64.
+    Their grid then passes through `start`, and an end, wall or level within 1e-6 ticks of a site is
+    on it.
 
     Parameters
     ----------
@@ -164,6 +166,7 @@ class Discrete(IntegerLaw):
         return f"Discrete({', '.join(shown)})"
 
     def propagator(self, x: ArrayLike, m: int) -> Any:
+        """The probability that `m` free jumps sum to each position in `x`; `m` may be 0."""
         ticks = x if self.tick == 1 else count_ticks(checks.arguments("x", x), self.tick)
         return super().propagator(ticks, m)
 

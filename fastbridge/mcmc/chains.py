@@ -99,15 +99,19 @@ def sample(
 ) -> NDArray[Any]:
     """Run Metropolis chains on the paths of a bridge.
 
+    For an integer law with gaps in its support, moves of two jumps may not connect all paths.
+    `compare` marks a chain that disagrees with the exact sampler.
+
     Parameters
     ----------
     walk : Bridge or Excursion
         The law of the paths. It may have walls, pins and windows, but no potential or uneven times.
+        It has one dimension, a single start and a single end, which is not at the edge of reach.
     sweeps : int
         How many paths each chain returns, one for every `n - 1` moves.
     move : {"single_site", "exchange"}, default "single_site"
         Shift one position at a time; or move length between two random jumps and shuffle all the
-        jumps every sweep, which mixes far faster but allows no walls or pins.
+        jumps every sweep, which mixes far faster but allows no walls, pins or windows.
     burn_in : int, default 1000
         Sweeps that tune the step size, and are discarded.
     chains : int, optional

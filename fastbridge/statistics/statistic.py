@@ -74,7 +74,10 @@ class Statistic:
 
     @property
     def largest(self) -> NDArray[np.int64]:
-        """The indices of the `keep` walkers with the greatest values, the greatest first."""
+        """The indices of the `keep` walkers with the greatest values, the greatest first.
+
+        Ties go to the lower index, here and in `smallest`.
+        """
         return np.array([walker.index for walker in self._kept(self._tally.largest)], np.int64)
 
     @property
@@ -104,7 +107,8 @@ class Statistic:
         """The least value that a fraction `q` of the walkers do not exceed.
 
         It is right to 0.5 % of its distance from 0 or, if the values lie close together far from
-        0, from a point among them. It is exact for counts of steps and small integers.
+        0, from a point among them. It is exact for counts, and for integers within 65,536 of 0 or
+        about 25,000 of that point. Like `sf`, it warns if an old file's bins are too wide for it.
         """
         levels = checks.arguments("q", q)
         if np.any((levels < 0) | (levels > 1)):
@@ -115,7 +119,8 @@ class Statistic:
     def sf(self, x: ArrayLike) -> Any:
         """The fraction of the walkers with a value above `x`.
 
-        Within a default bin it is interpolated, which moves `x` by less than `quantile` may be off.
+        Within a default bin it is interpolated, which moves `x` by at most 0.4 % of the distance
+        that bounds the error of `quantile`.
         """
         points = checks.arguments("x", x)
         self._warn_if_blurred()

@@ -14,8 +14,12 @@ from fastbridge.statistics.text import printable
 class Summary(Mapping[str, Statistic]):
     """The distributions of some observables over many walkers, by name.
 
-    `summarize` makes one. `summary[name]` has `mean`, `std`, `stderr`, `min`, `max`, `quantile`,
-    `sf`, `histogram`, `largest` and `smallest`. Printing a summary gives a table.
+    `summarize` makes one. It is a read-only mapping, and `summary[name]` has `mean`, `std`,
+    `stderr`, `min`, `max`, `quantile`, `sf`, `histogram`, `largest` and `smallest`.
+
+    Printing it gives a table, and the counts in any given `bins`. A star marks a tail so heavy that
+    `stderr` means little. The row of a `FirstPassage` or `FirstExit` is of the walkers that get
+    there, with the share that never do below it.
     """
 
     __eq__ = object.__eq__
@@ -78,6 +82,8 @@ class Summary(Mapping[str, Statistic]):
     @classmethod
     def merge(cls, summaries: Iterable["Summary"]) -> "Summary":
         """Combine summaries of one walk and the same observables, which share no walker.
+
+        They need the same `bins` and `keep`, but may come from any seeds and methods.
 
         Parameters
         ----------

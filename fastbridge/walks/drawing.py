@@ -36,15 +36,16 @@ class Drawing(Definition):
         size : int, optional
             The number of walkers. By default one path is returned, with no axis for walkers.
         rng : optional
-            Anything that `numpy.random.default_rng` accepts. With an integer, walker `i` is the
-            same in every call.
+            Anything that `numpy.random.default_rng` accepts; a `Generator` is advanced. With an
+            integer, walker `i` depends only on the walk, the seed and `i`.
         first : int, default 0
-            The index of the first walker.
+            The index of the first walker. A call draws walkers `first` to `first + size - 1`.
         out : ndarray, optional
-            Where to write the paths. It may be a memmap, or have a narrower dtype that can hold
-            the positions.
+            Where to write the paths. It may be a memmap, or have a narrower dtype: float32 for real
+            laws, and for integer laws any that holds every position that the walk can reach.
         progress : bool, optional
-            Whether to show a bar. By default only for long work in a terminal or notebook.
+            Whether to show a bar on standard error. By default after a second, in a terminal or
+            notebook; there, one line also says when a first call compiles.
 
         Returns
         -------
@@ -102,8 +103,9 @@ class Drawing(Definition):
         Parameters
         ----------
         observables : str, Position, FirstPassage, FirstExit, Axis, callable, or a list or dict
-            What to measure. A function takes a path, of shape `(n + 1, d)` in several dimensions,
-            and returns a float; it is compiled with Numba. A dict gives names.
+            What to measure, such as "max", "area" or "hull_area". A function takes a copy of the
+            path, of shape `(n + 1, d)` in several dimensions, and returns a finite number; it is
+            compiled with Numba. A dict gives names.
         size, rng, first, progress
             As for `sample`, which draws the same walkers.
 
@@ -111,7 +113,9 @@ class Drawing(Definition):
         -------
         ndarray or dict of ndarray
             One value for each walker, of shape `(size, *batch)`. A list or dict of observables
-            gives a dict by name.
+            gives a dict by name: the string, text such as "Position(50)", or a function's
+            `__name__`. Counts are int64, and so are positions and areas of integer laws. Sums are
+            taken in step order, so they can differ from NumPy's in the last bits.
         """
         wanted = self._observables(observables)
         first, rows = self._rows(size, first)

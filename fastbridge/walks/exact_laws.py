@@ -133,6 +133,7 @@ class ExactLaws(Definition):
         """The chance of meeting the walls and windows, for a walk with only the ends and pins.
 
         With a potential it is that walk's mean weight, counting 0 for a path that fails them.
+        It is right to 1e-6 of its size (1e-5 for jumps that are not built in).
 
         Parameters
         ----------
@@ -143,6 +144,11 @@ class ExactLaws(Definition):
         -------
         float or ndarray
             Of the shape of `start` and `end`.
+
+        Raises
+        ------
+        ValueError
+            If it cannot be resolved, or is too small for a float and `log` is false.
         """
         self._check_unconditioned("stay_probability")
         with tabulating(self.jumps), self._explaining():
@@ -152,6 +158,8 @@ class ExactLaws(Definition):
 
     def exit_probability(self, *, log: bool = False) -> Any:
         """One minus `stay_probability`, with its relative accuracy however small it is.
+
+        A walk with a potential has none.
 
         Parameters
         ----------

@@ -98,6 +98,11 @@ def fill(
     ndarray, Series or DataArray
         Of float64, with the known values as they were. Without `size`, one filling, which has the
         labels of `series` if that has any; otherwise an array of shape `(size, len(series))`.
+
+    Raises
+    ------
+    ValueError
+        If a gap cannot be filled. The message gives its position.
     """
     law = as_law(jumps)
     check_one_dimension(

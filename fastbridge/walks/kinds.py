@@ -19,6 +19,10 @@ _CONSTRAINTS = "lower", "upper", "through", "potential", "times"
 class Bridge(Drawing, Conditioning, Tails, ExactLaws):
     """A walk with both ends fixed.
 
+    Its constraints combine freely, and each argument is a read-only attribute. Paths equal `start`,
+    `end` and pins bit for bit. An end at the very edge of reach, as 0 is for exponential jumps,
+    gives its one path.
+
     Parameters
     ----------
     jumps : law or SciPy distribution
@@ -27,18 +31,23 @@ class Bridge(Drawing, Conditioning, Tails, ExactLaws):
         The number of jumps.
     start, end : float or array_like, default 0
         The first and last positions. They may be arrays that broadcast together, to fill many
-        gaps at once.
+        gaps at once. If the jumps have a `dim`, points are on a last axis, and a number stands for
+        every coordinate.
     lower, upper : float or array_like, optional
         Walls. The walk is conditioned on `lower <= X_m <= upper` at every step. A wall that moves
-        is `n + 1` numbers, with an infinity where there is none.
+        is `n + 1` numbers, with an infinity where there is none. With a `dim`, a wall is a number,
+        or of shape `(d,)` or `(n + 1, d)`.
     through : dict, optional
-        By step, a pin `x` for `X_m = x`, or a window `(low, high)` with either side `None`.
+        By step, a pin `x` for `X_m = x`, or a window `(low, high)` with either side `None`. With
+        a `dim`, a pair is a window only if a side is `None` or a sequence.
     potential : callable, optional
-        `V(x, m)`, vectorised over `x`. Each path is weighed by `exp(-sum(V(X_m, m)))` over `m`
-        from 1 to `n`, so `inf` forbids a position.
+        `V(x, m)`, in plain Python and vectorised over `x`. Each path is weighed by
+        `exp(-sum(V(X_m, m)))` over `m` from 1 to `n`, so `inf` forbids a position. It may have
+        steps. A lambda keeps the values that it read when the walk was made. With a `dim`, `x`
+        holds integer points on a last axis.
     times : array_like, optional
         `n + 1` increasing times, for Gaussian, Cauchy and stable laws. `jumps` is then the law
-        over a time of 1.
+        over a time of 1. Observables still count steps.
     method : str, default "auto"
         "auto" for the fastest exact sampler, "ars" for step-by-step acceptance-rejection, or a
         name that `method` has reported.
@@ -65,6 +74,8 @@ class Bridge(Drawing, Conditioning, Tails, ExactLaws):
 
 class Walk(Drawing, Conditioning, Tails, ExactLaws):
     """A walk with a free end. With no wall, it is the free walk.
+
+    It has the methods and attributes of `Bridge`.
 
     Parameters
     ----------
@@ -101,6 +112,8 @@ def _on_the_line(jumps: Any, name: str, instead: str) -> JumpLaw:
 class Excursion(Bridge):
     """A bridge from 0 to 0 that never goes below 0.
 
+    It has the methods and attributes of `Bridge`.
+
     Parameters
     ----------
     jumps, n, method
@@ -115,6 +128,8 @@ class Excursion(Bridge):
 
 class Meander(Walk):
     """A walk with a free end that never goes below 0.
+
+    It has the methods and attributes of `Bridge`.
 
     Parameters
     ----------

@@ -41,6 +41,8 @@ class Summarizing(Definition):
     ) -> Summary:
         """Find the distributions of observables, in memory that does not grow with `size`.
 
+        The walk must have a single `start` and `end`.
+
         Parameters
         ----------
         observables, size, rng, first, progress
@@ -48,7 +50,8 @@ class Summarizing(Definition):
         bins : dict, optional
             Histogram edges by the name of an observable. The default bins need no range.
         keep : int, default 10
-            How many of the most extreme walkers to record at each end.
+            How many of the most extreme walkers to record at each end, for each observable.
+            They are `largest` and `smallest` in the result, and `redraw` gives their paths.
         checkpoint : str or path, optional
             A file in which progress is saved every few seconds. If it exists, the run resumes from
             it, and a larger `size` extends it. With `rng=None`, its seed is used.
