@@ -10,6 +10,7 @@ weights compare.
 """
 
 import dataclasses
+import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator
@@ -143,6 +144,12 @@ class _Part:
         inside, plain = self.walls[1:-1], problem.potential is None and problem.times is None
         # Whether a leg between two positions has a law that depends on its length alone.
         self.even = plain and np.all(inside == inside[:1])
+        self._walls_while = {  # As bytes, since legs between equal walls are one family.
+            pending: functools.reduce(
+                intersection, [event.inner[self.rows] for event in pending], self.walls
+            ).tobytes()
+            for pending in _subsets(routes.events)
+        }
         self.built: dict[Any, Legs] = {}
         self._blocks: dict[Any, int] = {}
 
@@ -151,11 +158,9 @@ class _Part:
 
         `changes` move the start or the end of the part, or shorten it.
         """
-        walls = self.walls
-        for event in pending:
-            walls = intersection(walls, event.inner[self.rows])
-        key = walls.tobytes(), sign, anywhere, *changes.items()
+        key = self._walls_while[pending], sign, anywhere, *changes.items()
         if key not in self.built:
+            walls = np.frombuffer(key[0]).reshape(-1, 2)
             n, times = changes.pop("n", self.problem.n), self.problem.times
             ends: Any = {name: np.array(x) for name, x in changes.items()}
             ends |= {"corridor": walls[: n + 1], "times": None if times is None else times[: n + 1]}

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastbridge.compiler.vector import LANES
+from fastbridge.constraints.dense_guides import rough_law
 from fastbridge.constraints.legs import Exits, Legs
 from fastbridge.constraints.stops import Routes
 from fastbridge.numerics.tiles import Sampler, Stage, Stages
@@ -46,13 +47,14 @@ def _quickest(found: Routes) -> Sampler:
     """Envelopes are the quicker once they are built, so trials serve only where they are many."""
     uses, jump = _uses(found), found.jump
     shelves = sum(legs.steps.distinct for legs in uses)
-    if shelves > MOST_SHELVES / 2 or jump.high - jump.low > _LIGHT * jump.width:
+    rough = rough_law(found.problem) is not None  # No envelope follows a jagged law closely.
+    if shelves > MOST_SHELVES / 2 or jump.high - jump.low > _LIGHT * jump.width or rough:
         stages = {legs: _by_trials(legs, use) for legs, use in uses.items()}
 
         def with_each(change: Callable[[Stage], Stage]) -> Sampler:
             return _assemble(found, {legs: change(each) for legs, each in stages.items()}, ALL_RUNS)
 
-        if shelves > 3 * MOST_SHELVES or guards.is_quick(with_each):
+        if rough or shelves > 3 * MOST_SHELVES or guards.is_quick(with_each):
             return _assemble(found, stages, ALL_RUNS)
     return _assemble(found, {legs: _by_envelopes(legs, use) for legs, use in uses.items()}, 0)
 

@@ -24,7 +24,8 @@ def best_tilt(guides: Guides, way: float) -> float:
     sketches = [guides.for_step(m).sketch() for m in steps]
 
     def cost(tilt: float) -> float:
-        peaks = [np.max(values + tilt * (y - way)) for y, values in sketches]
+        with np.errstate(over="ignore"):
+            peaks = [np.max(values + tilt * (y - way)) for y, values in sketches]
         return float(np.mean((steps + 1) * log_moment(jump, tilt) + peaks))
 
     small = 0.02 / (jump.width * np.sqrt(guides.draws))
