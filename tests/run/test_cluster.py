@@ -51,6 +51,12 @@ def test_walks_in_space_on_a_cluster(client):
         assert_same(remote, walk.summarize(wanted, 5000, rng=1))
 
 
+def test_a_walk_given_its_extremes_on_a_cluster(client):
+    walk = fb.Bridge(fb.Gaussian(), 20).given(max=(20, None))
+    remote = walk.summarize("area", 5000, rng=1, client=client)
+    assert_same(remote, walk.summarize("area", 5000, rng=1))
+
+
 def wait_until(condition):
     deadline = time.monotonic() + 120
     while not condition():
