@@ -52,10 +52,14 @@ class StepSet:
         return np.log(self.weights)
 
     @cached_property
+    def is_simple(self) -> bool:
+        """Whether it goes to each neighbour equally."""
+        neighbours = (np.abs(self.vectors).sum(axis=1) == 1).sum()
+        return bool(neighbours == len(self.weights) == 2 * self.dim and np.ptp(self.weights) == 0)
+
+    @property
     def is_square(self) -> bool:
-        """Whether this is the simple walk on the square lattice."""
-        neighbours = self.vectors.shape == (4, 2) and (np.abs(self.vectors).sum(axis=1) == 1).all()
-        return bool(neighbours and np.ptp(self.weights) == 0)
+        return self.dim == 2 and self.is_simple
 
     @cached_property
     def _lattice(self) -> tuple[NDArray[Any], Indices]:

@@ -1,6 +1,6 @@
 """The probability that `m` integer steps sum to a point, by the cheapest way that serves.
 
-All ways but the Fourier sum add only positive terms, and so find the exact zeros too.
+All ways but the transforms add only positive terms, and so find the exact zeros too.
 """
 
 import collections
@@ -38,6 +38,9 @@ def log_sums(steps: StepSet, points: Array, m: int) -> Array:
     elif steps.is_square:  # Its diagonals are independent walks of ±1.
         x, y = rows[wanted].T
         logs[wanted] = log_binomial((m + x + y) / 2, m, 0.5) + log_binomial((m + x - y) / 2, m, 0.5)
+    elif len(wanted) and steps.is_simple:  # Neither the signs nor the order of coordinates matter.
+        distinct, index = np.unique(np.sort(np.abs(rows[wanted])), False, True, axis=0)
+        logs[wanted] = _at_sites(steps, distinct, steps.locate(distinct, m)[0], m)[index.ravel()]
     elif len(wanted):
         logs[wanted] = _at_sites(steps, rows[wanted], sites, m)
     return logs.reshape(points.shape[:-1])
@@ -116,11 +119,20 @@ def _along_axes(steps: StepSet, point: Array, site: Array, m: int) -> float:
         pairs = _window(min(along, against) if x == 0 else against)
         logs = log_poisson(pairs + abs(x), along) + log_poisson(pairs, against)
         total += logs.max()
-        wasted, first = np.convolve(wasted, np.exp(logs - logs.max())), first + pairs[0]
+        wasted, first = _convolve(wasted, np.exp(logs - logs.max())), first + pairs[0]
     rests = m - np.abs(point).sum() - 2 * (first + np.arange(len(wasted)))
     with np.errstate(divide="ignore"):
         terms = np.log(wasted[rests >= 0]) + log_poisson(rests[rests >= 0], means[0])
     return float(total + np.logaddexp.reduce(terms, initial=-np.inf))
+
+
+def _convolve(one: Array, other: Array) -> Array:
+    """Long ones are smooth, and the tilt puts what is wanted near the peak: a transform will do."""
+    if len(one) * len(other) < _CHEAP:
+        return np.convolve(one, other)
+    size = len(one) + len(other) - 1
+    one, other = (np.fft.rfft(each, 1 << size.bit_length()) for each in (one, other))
+    return np.maximum(np.fft.irfft(one * other)[:size], 0.0)
 
 
 def _window(mean: float) -> Array:

@@ -3,7 +3,7 @@
 Draw the first `n − r` steps freely, and accept them by the probability that `r` more make up the
 rest, over its greatest. That passes about `(r / n)^(d/2)` of the time, whatever the kinds. The last
 `r` are then drawn one by one from the tables. Most free steps come at once as Poisson counts: given
-their total these are multinomial, so it is enough to add single steps, and to refuse too many.
+their total these are multinomial, so it is enough to add single steps, or to refuse the total.
 """
 
 import math
@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fastbridge.compiler.jit import ZERO, inline, routine, stage
-from fastbridge.compiler.memory import gather, scatter, store
-from fastbridge.compiler.simd import lane_max, lane_numbers, splat, where
+from fastbridge.compiler.memory import gather, store
+from fastbridge.compiler.simd import lane_max, splat, where
 from fastbridge.compiler.vector import LANES
 from fastbridge.compiler.views import flat_ints
 from fastbridge.laws.step_set import StepSet, Tilt
@@ -33,7 +33,9 @@ from fastbridge.samplers.shuffle import (
 from fastbridge.samplers.steps import numbers
 from fastbridge.tables.hashed import Sums, slot_of
 
-_KEYS, _MISSING, _LEVELS = range(3)  # Rows of scratch, after the counts.
+# Rows of scratch after the counts: the key of each trial's sum, how many single steps it has or −1
+# if it is refused, its uniform number, and from there on the single steps.
+_KEYS, _MISSING, _LEVELS, _SINGLES = range(4)
 
 
 class Tabled(NamedTuple):
@@ -41,6 +43,7 @@ class Tabled(NamedTuple):
     free: float  # n − r
     bulk: Poissons  # Empty if single steps are quicker.
     singles: listed.Aliases
+    most_singles: float
     sums: Sums
     theta: Array
     peak: float  # The greatest `log P_r(site) + θ·site`, or −∞ if there is one rest only.
@@ -72,31 +75,32 @@ def counter(steps: StepSet, tilt: Tilt, n: int, sums: Sums) -> Shuffle:
     means = (free - math.sqrt(free)) * np.exp(tilt.logs)
     bulk = poissons(means if _draws(len(means), free) < free else means[:0])
     peak = _peak(sums, tilt) if free else -np.inf
-    setup = Tabled(vectors, float(free), bulk, numbers(tilt.logs), sums, tilt.theta, peak)
-    return Shuffle(vectors, Stage(_draw_counts, setup, len(vectors) + 3))
+    most = 1 + math.isqrt(8 * free) if len(bulk.starts) else free
+    singles = numbers(tilt.logs), float(most)
+    setup = Tabled(vectors, float(free), bulk, *singles, sums, tilt.theta, peak)
+    return Shuffle(vectors, Stage(_draw_counts, setup, len(vectors) + _SINGLES + most))
 
 
-@routine
-def _draw_free(setup: Tabled, stream: Stream, counts: Array, tally: bool) -> Stream:
-    """Note the key of each trial's sum and how many steps it lacked; if `tally`, its counts too."""
+@inline
+def _draw_free(setup: Tabled, stream: Stream, rows: Array) -> Stream:
+    """The counts of the bulk, and the rows that follow them."""
     k, key, missing = len(setup.vectors), splat(0), splat(setup.free)
-    for step in range(k * tally):
-        set_step(counts, step, splat(0.0))
     for step in range(len(setup.bulk.starts)):
         stream, word = next_word(stream)
         count = poisson(setup.bulk, step, word)
-        set_step(counts, step, count)
+        set_step(rows, step, count)
         key += to_ints(count) * setup.sums.steps[step]
         missing -= count
+    missing = where(missing > setup.most_singles, -1.0, missing)
     for single in range(int(lane_max(missing))):
         stream, word = next_word(stream)
-        kind, wanted = to_ints(listed.pick(setup.singles, ZERO, word)), missing > single
-        key += where(wanted, gather(setup.sums.steps, kind), 0)
-        if tally:
-            places = kind * LANES + lane_numbers()
-            scatter(counts, places, gather(counts, places) + where(wanted, 1.0, 0.0))
-    store(counts, (k + _KEYS) * LANES, key)
-    set_step(counts, k + _MISSING, missing)
+        kind = listed.pick(setup.singles, ZERO, word)
+        set_step(rows, k + _SINGLES + single, kind)
+        key += where(missing > single, gather(setup.sums.steps, to_ints(kind)), 0)
+    stream, word = next_word(stream)
+    store(rows, (k + _KEYS) * LANES, key)
+    set_step(rows, k + _MISSING, missing)
+    set_step(rows, k + _LEVELS, unit(word))
     return stream
 
 
@@ -112,27 +116,40 @@ def _passes(setup: Tabled, rest: int, level: float) -> bool:
     slot = _find(sums, last, rest)
     if sums.chances[slot] == 0.0:
         return False
-    exponent = math.log(sums.chances[slot]) - setup.peak
+    exponent = -setup.peak
     for axis in range(len(setup.theta)):
         exponent += setup.theta[axis] * sums.sites[slot - sums.starts[last], axis]
-    return math.log(level) < exponent
+    return bool(level < sums.chances[slot] * math.exp(exponent))
+
+
+@inline
+def _next_step(sums: Sums, left: int, rest: int, level: float) -> int:
+    level, chosen = level * sums.chances[_find(sums, left, rest)], ZERO
+    for step in range(len(sums.steps)):
+        share = sums.chances[_find(sums, left - 1, rest - sums.steps[step])]
+        if share > 0.0:
+            chosen = step
+        level -= share * sums.weights[step]
+        if level < 0.0:
+            break
+    return chosen
 
 
 @routine
-def _draw_last(sums: Sums, stream: Stream, rest: int, counts: Array, trial: int) -> Stream:
-    k = len(sums.steps)
-    for left in range(len(sums.starts) - 2, 0, -1):
-        stream, word = next_word(stream)
-        level, chosen = lane_max(where(lane_numbers() == 0, unit(word), 0.0)), ZERO
-        level *= sums.chances[_find(sums, left, rest)]
-        for step in range(k):
-            share = sums.chances[_find(sums, left - 1, rest - sums.steps[step])]
-            if share > 0.0:
-                level, chosen = level - share * sums.weights[step], step
-                if level < 0.0:
-                    break
-        counts[chosen, trial] += 1.0
-        rest -= sums.steps[chosen]
+def _complete(setup: Tabled, stream: Stream, rest: int, rows: Array, trial: int) -> Stream:
+    """Add the single steps of a trial to its counts, and then draw the last ones."""
+    k, sums = len(setup.vectors), setup.sums
+    for step in range(len(setup.bulk.starts), k):
+        rows[step, trial] = 0.0
+    for single in range(int(rows[k + _MISSING, trial])):
+        rows[int(rows[k + _SINGLES + single, trial]), trial] += 1.0
+    for done in range(len(sums.starts) - 2):
+        if done % LANES == 0:
+            stream, word = next_word(stream)
+            set_step(rows, k + _LEVELS, unit(word))
+        step = _next_step(sums, len(sums.starts) - 2 - done, rest, rows[k + _LEVELS, done % LANES])
+        rows[step, trial] += 1.0
+        rest -= sums.steps[step]
     return stream
 
 
@@ -148,13 +165,10 @@ def _draw_counts(setup: Tabled, work: Work) -> None:
             ledger[k + dim, lane] -= 1.0
             if ledger[k + dim, lane] < 0:
                 break
-            before = stream
-            stream, word = next_word(_draw_free(setup, before, counts, found))
-            set_step(counts, k + _LEVELS, unit(word))
+            stream = _draw_free(setup, stream, counts)
             for trial in range(LANES):
                 rest, level = key - keys[trial], counts[k + _LEVELS, trial]
                 if counts[k + _MISSING, trial] >= 0 and _passes(setup, rest, level):
-                    _draw_free(setup, before, counts, not found)  # The same draws, with a tally.
-                    stream = _draw_last(setup.sums, stream, rest, counts, trial)
+                    stream = _complete(setup, stream, rest, counts, trial)
                     found = enter(setup.vectors, counts, trial, ledger, lane)
                     break

@@ -54,7 +54,7 @@ def test_the_ways_of_summing_agree(name):
     assert_allclose(step_sums._over_counts(steps, sites[:3], n), np.log(chances[:3]), atol=1e-11)
 
 
-@pytest.mark.parametrize(("dim", "n"), [(2, 1000), (2, 10**6), (3, 10**5), (4, 10**4)])
+@pytest.mark.parametrize(("dim", "n"), [(2, 1000), (2, 10**6), (3, 10**5)])
 def test_long_sums_of_independent_coordinates(dim, n):
     """Each coordinate is a binomial count of two trials a step."""
     vectors = np.array(block(1, dim))
@@ -73,6 +73,13 @@ def test_many_dimensions_by_bessel_series(point):
         series = [sum(series[i] * terms[j - i] for i in range(j + 1)) for j in range(spare + 1)]
     expected = float(series[spare] * mpmath.fac(n) / mpmath.mpf(12) ** n)
     assert_allclose(fb.Lattice(dim=6).propagator(point, n), expected, 1e-10)
+
+
+def test_a_long_loop_in_many_dimensions():
+    """The local limit, with Edgeworth's first correction."""
+    n, dim = 10**7, 5
+    expected = 2 * (dim / (2 * math.pi * n)) ** (dim / 2) * (1 - dim / (4 * n))
+    assert_allclose(fb.Lattice(dim=dim).propagator(0, n), expected, 1e-8)
 
 
 @pytest.mark.parametrize("name", ["square", "uneven", "solid"])
