@@ -131,8 +131,8 @@ def _convolve(one: Array, other: Array) -> Array:
     if len(one) * len(other) < _CHEAP:
         return np.convolve(one, other)
     size = len(one) + len(other) - 1
-    one, other = (np.fft.rfft(each, 1 << size.bit_length()) for each in (one, other))
-    return np.maximum(np.fft.irfft(one * other)[:size], 0.0)
+    first, second = (np.fft.rfft(each, 1 << size.bit_length()) for each in (one, other))
+    return np.maximum(np.fft.irfft(first * second)[:size], 0.0)
 
 
 def _window(mean: float) -> Array:

@@ -23,6 +23,7 @@ from sweep import (
     moving_walls,
     scipy_catalogue,
     short_walks,
+    step_sets,
 )
 from sweep.cases import CONFIRMED, LARGER, SUSPECT, Case, Request, least_p
 
@@ -45,6 +46,7 @@ FAMILIES = {
     "segments": Family(long_paths.case, 1, 25),
     "fill": Family(filled_gaps.case, 3, 100),
     "isotropic": Family(isotropic_laws.case, 4, 200),
+    "steps": Family(step_sets.case, 6, 300),
     "scipy": Family(scipy_catalogue.case, 4, len(scipy_catalogue.EXAMPLES)),
 }
 
