@@ -20,6 +20,7 @@ MOST_BYTES = 4e9  # Of the tables of one walk.
 _MOST_TERMS = 4e10  # Of one recursion: about a minute.
 _LAYER_TERMS = 1e4  # What a step costs, however small its box.
 _FEW_CELLS = 2e6  # Too few to be worth a tube.
+_KNOTS = 512
 _NEGLIGIBLE = 45.0  # In e-folds: less than one in 2⁶⁴.
 _DEEPEST = 1e8  # A logarithm that is larger keeps too few digits.
 _ADVICE = "use fewer steps, nearer walls or a coarser grid"
@@ -61,9 +62,13 @@ def tubes(problem: SpaceProblem) -> Iterator[tuple[Boxes, Array]]:
         margin, m = _NEGLIGIBLE + math.log(4 * problem.dim * n), np.arange(n + 1)[:, None]
         mean: Array = np.exp(logs) @ steps.vectors
         depth = margin + 5 + 1.5 * problem.dim * math.log(n)  # Enough for a loop from a corner.
+        knots = np.geomspace(
+            1, n + 1, _KNOTS
+        )  # The bound grows with m, so that of a later one holds.
+        next_knot = np.searchsorted(knots, m[:, 0])
         while True:
-            low = m * mean - chernoff(mean - steps.vectors, logs, m, depth)
-            high = m * mean + chernoff(steps.vectors - mean, logs, m, depth)
+            low = m * mean - chernoff(mean - steps.vectors, logs, knots[:, None], depth)[next_knot]
+            high = m * mean + chernoff(steps.vectors - mean, logs, knots[:, None], depth)[next_knot]
             lower = np.maximum(whole.lows[0] + low, whole.lows[n] - high[::-1])
             upper = np.minimum(whole.highs[0] + high, whole.highs[n] - low[::-1])
             live = boxes(problem, (lower, upper))

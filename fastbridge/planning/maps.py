@@ -17,9 +17,12 @@ from fastbridge.samplers import on_layers
 def dense(problem: SpaceProblem) -> Sampler | None:
     if not isinstance(problem.form, Steps):
         return None
-    if problem.end is not None:
-        reach.check_ends(problem)
     distinct = problem.only(problem.distinct()[0])
+    if problem.end is not None:
+        reach.check_ends(distinct)
+        for gap, site in enumerate(problem.form.locate(reach.sums_of(distinct), problem.n)[0]):
+            if problem.form.tilt(site, problem.n).separates:
+                reach.refuse(distinct, gap, "it is too far")
     stages: list[Stage] = []
     which, held = np.zeros(len(distinct.start), np.int64), 0
     for gaps, backwards in _sharing(distinct):

@@ -57,6 +57,16 @@ def test_a_walk_given_its_extremes_on_a_cluster(client):
     assert_same(remote, walk.summarize("area", 5000, rng=1))
 
 
+def test_shuffles_and_maps_on_a_cluster(client):
+    law = fb.Discrete([(i, j) for i in range(-2, 3) for j in range(-2, 3)])
+    for walk in (
+        fb.Bridge(law, 30, end=(40, 3)),
+        fb.Walk(law, 30, lower=0, potential=lambda x, m: 0.1 * x[..., 0]),
+    ):
+        remote = walk.summarize("max_distance", 5000, rng=1, client=client)
+        assert_same(remote, walk.summarize("max_distance", 5000, rng=1))
+
+
 def wait_until(condition):
     deadline = time.monotonic() + 120
     while not condition():

@@ -208,6 +208,7 @@ def test_walkers_repeat_in_every_way(name, tmp_path):
     walk.summarize(last, 200, rng=9, checkpoint=tmp_path / "run")
     summary = WALKS[name]().summarize(last, 600, rng=9, checkpoint=tmp_path / "run")
     assert_allclose(summary["last"].mean, values.mean())
+    assert last(walk.redraw(summary, last)) == values.max()
 
 
 @pytest.mark.parametrize(
@@ -221,6 +222,7 @@ def test_walkers_repeat_in_every_way(name, tmp_path):
         (lambda: fb.Walk(SQUARE, 9, potential=lambda x, m: INF), ImpossibleError, "finite"),
         (lambda: fb.Walk(SQUARE, 9, lower=0, upper=0), ImpossibleError, "walls"),
         (lambda: fb.Bridge(SQUARE, 9, lower=0), ImpossibleError, "parity"),
+        (lambda: fb.Bridge(LAWS["kreweras"], 999, end=(600, 0), lower=0), ImpossibleError, "far"),
         (
             lambda: fb.Bridge(
                 SQUARE, 2, end=(1, 1), through={1: (1, 0)}, potential=lambda x, m: island(x, 0)
@@ -239,7 +241,7 @@ def test_walkers_repeat_in_every_way(name, tmp_path):
             r"end=\(2, 0\)",
         ),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_refusals(make, kind, message):
     with pytest.raises(kind, match=message):
