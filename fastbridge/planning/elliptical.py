@@ -31,6 +31,7 @@ from fastbridge.tables.lookup import Array
 from fastbridge.tables.propagators import Propagators, deepening, propagators
 
 _SAME = Frame(0.0, 1.0)
+_SLACK = 2.0  # A clock needs many envelopes, and fewer stay in cache.
 _LEAST_SHARE = 1e-200  # Of the scale of the whole clock, that one step may have.
 
 
@@ -69,7 +70,7 @@ def by_halving(problem: SpaceProblem) -> Sampler | None:
         total = clocks.total(clock, tables, jumps, problem.dim)
         if problem.times is None or problem.is_even:
             splits = long_halving.large_splits(
-                halving.bridge(tables, _SAME, jumps), int(lengths[0])
+                halving.bridge(tables, _SAME, jumps, _SLACK), int(lengths[0])
             )
             return tabled_clock.bridge(total, splits, clock.loc * lengths, clock.scale)
         splits = uneven.bridge(tables[1], free.jumps(tables[1], _SAME), problem.times, frame_over)

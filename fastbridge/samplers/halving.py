@@ -27,20 +27,23 @@ _TOLERANCE, _MOST_TOLERANCE = (
 _UNSEEN = 40.0  # No walker comes this close to a table's floor.
 
 
-def bridge(propagators: Propagators, frame: Frame, n: int) -> Stage:
-    """The sampler of bridges of `n > 1` jumps, to any end that the tables are deep enough for."""
-    run, setup, scratch = _standard_bridge(propagators, n)
+def bridge(propagators: Propagators, frame: Frame, n: int, slack: float = 1.0) -> Stage:
+    """The sampler of bridges of `n > 1` jumps, to any end that the tables are deep enough for.
+
+    With more `slack`, envelopes are fewer and looser.
+    """
+    run, setup, scratch = _standard_bridge(propagators, n, slack)
     return Stage(run, setup._replace(frame=frame), scratch)  # type: ignore[attr-defined]
 
 
 @functools.lru_cache(maxsize=128)
-def _standard_bridge(propagators: Propagators, n: int) -> Stage:
+def _standard_bridge(propagators: Propagators, n: int, slack: float) -> Stage:
     runs = _runs(n)
     sizes = sorted({size for size, _, _ in runs})
     parts = sorted({part for size in sizes for part in (size, *halves(size))})
     envelopes = shelve(
         pack([propagators[part] for part in parts]),
-        [_shelf(propagators, size) for size in sizes],
+        [_shelf(propagators, size, slack) for size in sizes],
         [[parts.index(part) for part in (*halves(size), size)] for size in sizes],
         [halves(size)[0] / size for size in sizes],
     )
@@ -50,7 +53,7 @@ def _standard_bridge(propagators: Propagators, n: int) -> Stage:
 
 
 @functools.lru_cache(maxsize=512)
-def _shelf(propagators: Propagators, size: int) -> Shelf:
+def _shelf(propagators: Propagators, size: int, slack: float) -> Shelf:
     total = propagators[size]
     centre = 0.0 if _is_even(propagators) else total.mode  # Cusps and edges need the finest rows.
     reach = max(total.high - centre, centre - total.low)
@@ -58,7 +61,7 @@ def _shelf(propagators: Propagators, size: int) -> Shelf:
     first, second = halves(size)
     # Half an envelope serves a symmetric split.
     cells = cells_for(propagators[second], min(tolerance, 0.02) * (4 if first == second else 1))
-    return Shelf(cells, centre, total.core, reach, tolerance)
+    return Shelf(cells, centre, total.core, reach, min(slack * tolerance, _MOST_TOLERANCE))
 
 
 @functools.lru_cache(maxsize=32)

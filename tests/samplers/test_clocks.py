@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.spatial import ConvexHull
 
 import fastbridge as fb
-from fastbridge.rejection import splitting
+from fastbridge.rejection.shelves import Shelf
 from fastbridge.samplers import halving
 
 GAUSSIAN, CAUCHY = Isotropic("gaussian", 2, 2), Isotropic("stable", 1, 2)
@@ -138,11 +138,10 @@ def test_the_direct_cauchy_clock_agrees_with_halving(end):
     assert_same_tracks(one.sample(40_000, rng=1), other.sample(40_000, rng=2))
 
 
-def test_splits_that_run_out_of_patience_keep_both_parts(monkeypatch):
-    monkeypatch.setattr(splitting, "_PATIENCE", 0)
-    halving._standard_bridge.cache_clear()
+def test_adaptive_splits_keep_both_parts(monkeypatch):
+    """These shelves reach no sum, so every split is rescued. No other test has this law."""
+    monkeypatch.setattr(halving, "_shelf", lambda *_: Shelf(32, 0.0, 1e-9, 1e-9, 0.1))
     assert_same_tracks(*to_free_ends(Isotropic("student", 2.25, 2), np.ones(3), 20_000))
-    halving._standard_bridge.cache_clear()
 
 
 @pytest.mark.parametrize("law", [GAUSSIAN, CAUCHY, STUDENT], ids=str)

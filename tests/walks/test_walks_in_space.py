@@ -194,6 +194,7 @@ REFUSED = {
     "fill needs jumps in one": lambda: fb.fill([0, np.nan, 1], GAUSSIAN),
     "mcmc needs jumps in one": lambda: fb.mcmc.sample(fb.Bridge(GAUSSIAN, 4), 1),
     "mcmc needs": lambda: fb.mcmc.compare(fb.Bridge(GAUSSIAN, 4)),
+    "law needs jumps in one": lambda: fb.Bridge(GAUSSIAN, 4).law("max"),
     "given needs jumps in one": lambda: fb.Bridge(GAUSSIAN, 4).given(max=1),
     "effective_jump needs jumps in one": lambda: fb.Bridge(GAUSSIAN, 4).effective_jump(0, 1),
     "lower, upper and windows": lambda: fb.Bridge(STUDENT, 4, lower=0),
