@@ -126,7 +126,7 @@ TYPE_ERRORS = [
     ("jumps must be a fastbridge law", lambda: fb.Bridge("gaussian", 4)),
     ("call it", lambda: fb.Bridge(fb.Gaussian, 4)),
     ("needs its parameters", lambda: fb.Bridge(stats.gamma, 4)),
-    ("one-dimensional", lambda: fb.Bridge(stats.multivariate_normal([0, 0]), 4)),
+    ("one-dimensional", lambda: fb.Bridge(stats.dirichlet([1, 1]), 4)),
     ("n must be", lambda: fb.Bridge(GAUSSIAN, "4")),
     ("n must be", lambda: fb.Bridge(GAUSSIAN, True)),
     ("end must be a real number", lambda: fb.Bridge(GAUSSIAN, 4, end=None)),
