@@ -19,10 +19,10 @@ def estimate(levels, probabilities, errors=0.1, *, examples=(), n=4, warning="",
     return Estimate(np.array(levels, float), logs, errors, ended, values, paths, drawn_for, warning)
 
 
-def splitting_gives(kind, found):
-    return mock.patch.object(kind, "_split", return_value=found, create=True)
+def splitting_gives(found):
+    return mock.patch("fastbridge.walks.tails.split", return_value=found)
 
 
 def tail_of(walk, found, observable="area", **options):
-    with splitting_gives(type(walk), found):
+    with splitting_gives(found):
         return walk.tail(observable, method="splitting", **{"rng": 1} | options)

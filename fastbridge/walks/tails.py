@@ -1,6 +1,5 @@
 """The far tail of an observable: what was asked, and the method that finds it."""
 
-import functools
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -19,9 +18,9 @@ from fastbridge.rare.splitting.method import split
 from fastbridge.rare.storage import METHODS, SIGNS, Subject
 from fastbridge.rare.tail import Tail
 from fastbridge.run.paths import native_dtype
-from fastbridge.statistics.observables import Observable, is_single
+from fastbridge.statistics.observables import is_single
 from fastbridge.version import __version__
-from fastbridge.walks import rare_paths
+from fastbridge.walks.rare_paths import RarePaths
 from fastbridge.walks.summarizing import Summarizing
 
 _LEAST_ERROR = 1e-6
@@ -94,12 +93,13 @@ class Tails(Summarizing):
         if method == "auto":
             method = "exact" if self._has_law(wanted) else "splitting"
         sign, draw = SIGNS[side], None
-        spacing = self._spacing(wanted, sign, method)
+        spacing = Spacing(step=1.0) if wanted.integer else self._spacing(sign)
         if method == "exact":
             given = _only(observable)
             estimate = self._tabulate(exact.Beyond(self.law(given), sign, spacing), goal, progress)
-            draw = functools.partial(rare_paths.draw, self, given, sign, spacing, goal.seed)
-        else:
+            draw = RarePaths(self, given, sign, goal.seed)
+        else:  # Only what has a law is sure to be a position, if it is not a whole number.
+            spacing = spacing if wanted.integer else spacing._replace(step=0.0)
             target = Target(self._posed, self._sampler, self._grid, self._extremes, wanted, sign)
             estimate = split(target, goal, client, progress)
         if estimate.warning:
@@ -107,14 +107,12 @@ class Tails(Summarizing):
         about = self._record, wanted.name, wanted.definition, side, method, goal, __version__
         return Tail(Subject(*about), Curve(estimate, spacing), draw)
 
-    def _spacing(self, observable: Observable, sign: float, method: str) -> Spacing:
-        if observable.integer:
-            return Spacing(step=1.0)
+    def _spacing(self, sign: float) -> Spacing:
+        """That of the signed positions."""
         if self._grid is None:
-            return Spacing()
-        # What has an exact law is a position, if it is not a count.
-        tick, origin = self._grid.tick, sign * float(self._grid.origin) + 0.0
-        return Spacing(origin, tick * (method == "exact"), tick)
+            return Spacing(step=float(self._given.integer))
+        tick = self._grid.tick
+        return Spacing(sign * float(self._grid.origin) + 0.0, tick, tick)
 
     def _tabulate(self, beyond: exact.Beyond, goal: Goal, progress: bool | None) -> Estimate:
         given = self._given

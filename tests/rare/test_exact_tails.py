@@ -1,0 +1,136 @@
+"""Tails from exact laws, and their independent paths."""
+
+import math
+import pickle
+
+import numpy as np
+import pytest
+from harness import assert_follows, assert_path_law, enumerate_paths
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+import fastbridge as fb
+from fastbridge.rare import exact
+from fastbridge.walks import rare_paths
+
+BRIDGE = fb.Bridge(fb.Gaussian(), 100)
+
+
+@pytest.mark.parametrize(("name", "side", "sign"), [("max", "upper", 1), ("min", "lower", -1)])
+def test_the_extreme_of_a_gaussian_bridge(name, side, sign):
+    tail = BRIDGE.tail(name, side=side, down_to=1e-90, rng=1)
+    x = sign * np.array([10, 20, 40, 60, 100])
+    known = [1.0648612491e-1, 2.0939615565e-4, 5.0217168691e-15, 1.3833474954e-32, 1.6404527514e-88]
+    assert tail.method == "exact"
+    assert_allclose(tail.probability(x), known, 1e-6)
+    assert_allclose(tail.level(known), x, 1e-6)
+    assert_array_equal(tail.relative_error(x), 0)
+    # One bridge in n has its extreme at the start.
+    assert_allclose(tail.probability(sign * np.array([-1e-300, 0])), [1, 0.99], 1e-6)
+    assert math.isnan(tail.probability(sign * 150))
+    extremes = np.abs(getattr(tail.paths(sign * 60, 2000), name)(axis=1))
+    assert_follows(extremes, lambda x: 1 - tail.probability(sign * x) / known[3])
+
+
+@pytest.mark.parametrize(("side", "sign"), [("upper", 1), ("lower", -1)])
+@pytest.mark.parametrize(
+    ("jumps", "end"),
+    [
+        (fb.Gaussian(), stats.norm(scale=math.sqrt(10))),
+        (fb.Cauchy(), stats.cauchy(scale=10)),
+        (stats.expon(), stats.gamma(10)),
+        (stats.poisson(300), stats.poisson(3000)),
+    ],
+    ids=["gaussian", "cauchy", "exponential", "poisson"],
+)
+def test_the_whole_tail_of_an_end(jumps, end, side, sign):
+    tail = fb.Walk(jumps, 10).tail("end", side=side, down_to=1e-40, rng=1)
+    x = tail.level(np.logspace(-40, -0.001, 500))
+    whole = hasattr(end, "pmf")
+    assert_allclose(tail.probability(x), end.sf(x) if sign > 0 else end.cdf(x - whole), 1e-5)
+    x = tail.level(1e-20)
+    assert (sign * tail.paths(x)[:, -1] > sign * x).all()
+
+
+def test_a_tail_on_ticks_ends_where_the_paths_do():
+    walk = fb.Bridge(fb.Discrete([-0.1, 0.1]), 60, start=0.03, end=0.03)
+    tail, heights = walk.tail("max", rng=1), np.arange(32)
+    known = [math.comb(60, 31 + h) / math.comb(60, 30) for h in heights]
+    assert_allclose(tail.probability(0.03 + 0.1 * heights), known, 1e-6)
+    assert (tail.level(0), tail.probability(np.inf)) == (3.03, 0)
+    assert_array_equal(tail.paths(2.93, 3).max(axis=1), 3.03)
+    with pytest.raises(ValueError, match=r"no path has max > 3\.03"):
+        tail.paths(3.03)
+
+
+def first(happens):
+    return np.where(happens.any(axis=1), happens.argmax(axis=1), -1)
+
+
+def first_above(paths):
+    """Of leaving [-1, 1], if that is upwards."""
+    step = first(np.abs(paths) > 1)
+    return np.where(paths[np.arange(len(paths)), step] > 1, step, -1)
+
+
+@pytest.mark.parametrize("waiting", [1, 1e7], ids=["posed", "awaited"])
+@pytest.mark.parametrize(("side", "sign"), [("upper", 1), ("lower", -1)])
+@pytest.mark.parametrize(
+    ("observable", "measure", "x"),
+    [
+        ("max", lambda paths: paths.max(axis=1), 2),
+        ("min", lambda paths: paths.min(axis=1), -1),
+        ("end", lambda paths: paths[:, -1], 1),
+        ("argmax", lambda paths: paths.argmax(axis=1), 3),
+        (fb.Position(2), lambda paths: paths[:, 2], 0.5),
+        (fb.FirstPassage(2), lambda paths: first(paths >= 2), 3),
+        (fb.FirstExit(-1, 1), lambda paths: first(np.abs(paths) > 1), 3),
+        (fb.FirstExit(-1, 1, side="upper"), first_above, 3),
+    ],
+    ids=["max", "min", "end", "argmax", "position", "passage", "exit", "upward"],
+)
+def test_paths_have_the_law_of_the_tail(observable, measure, x, side, sign, waiting, monkeypatch):
+    monkeypatch.setattr(rare_paths, "_FEW_STEPS", waiting)
+    values, weights = [-1, 0, 2], [4, 2, 3]
+    tail = fb.Walk(fb.Discrete(values, weights), 5, lower=-3).tail(observable, side=side, rng=1)
+    paths, chances = enumerate_paths(values, weights, 5, lower=-3)
+    beyond = sign * measure(paths) > sign * x
+    total = chances[beyond].sum()
+    assert tail.probability(x) == pytest.approx(total, 1e-6)
+    assert_path_law(tail.paths(x, 4000), paths[beyond], chances[beyond] / total)
+
+
+def test_a_late_first_passage():
+    tail = fb.Walk(fb.Gaussian(loc=2), 30).tail(fb.FirstPassage(5), down_to=1e-20, rng=1)
+    assert tail.probability(25) < 1e-15
+    assert (first(tail.paths(25) >= 5) > 25).all()
+
+
+def test_a_rare_argmax_names_the_way_to_examples():
+    tail = fb.Bridge(fb.Gaussian(), 20, end=40).tail("argmax", side="lower")
+    with pytest.raises(ValueError, match="method='splitting'"):
+        tail.paths(tail.level(1e-15))
+
+
+def test_a_pickle_draws_and_a_file_keeps_examples(tmp_path):
+    tail = fb.Bridge(fb.Gaussian(), 20).tail("max", down_to=1e-12, rng=1)
+    assert_array_equal(pickle.loads(pickle.dumps(tail)).paths(15, 50), tail.paths(15, 50))
+    assert tail.paths(15, 0).shape == (0, 21)
+    tail.save(tmp_path / "tail.npz")
+    saved = fb.Tail.load(tmp_path / "tail.npz")
+    assert (str(saved), saved.probability(15)) == (str(tail), tail.probability(15))
+    for x in tail.level([0.5, 1e-5, 1e-12]):
+        assert len(np.unique(saved.paths(x), axis=0)) == 20
+        assert (saved.paths(x).max(axis=1) > x).all()
+
+
+def test_time_can_run_out(monkeypatch):
+    monkeypatch.setattr(exact, "_BATCH", 2)
+    with pytest.warns(UserWarning, match="time ran out"):
+        tail = BRIDGE.tail("max", seconds=1e-9)
+    assert math.isnan(tail.probability(40))
+
+
+def test_what_has_no_law_is_refused():
+    with pytest.raises(ValueError, match="area"):
+        BRIDGE.tail("area", method="exact")
