@@ -16,9 +16,12 @@ from fastbridge.statistics.text import printable
 _SIDES = "upper", "lower"
 _LABEL_WIDTH = 50
 _NARROW = 128  # The buckets of smaller real values are at most a quarter wide.
+_EXACT = {"color": "black", "linewidth": 1.0, "label": "exact"}
 
 
-def distribution(summary: Summary, name: str, *, tail: bool | str = False, ax: Any = None) -> Any:
+def distribution(
+    summary: Summary, name: str, *, tail: bool | str = False, law: Any = None, ax: Any = None
+) -> Any:
     """Draw the distribution of an observable, with error bars of one standard deviation.
 
     Walkers with no `FirstPassage` or `FirstExit` are not drawn; the title gives their share.
@@ -34,6 +37,9 @@ def distribution(summary: Summary, name: str, *, tail: bool | str = False, ax: A
         Instead of the histogram, show the fraction of walkers beyond each value, on a logarithmic
         axis and out to the most extreme. True takes the lower tail for "min" and where that is
         clearly the longer one, and otherwise the upper.
+    law : optional
+        A law to draw over it, such as `walk.law("max")`, or any with SciPy's `cdf` and `sf`. Over
+        a histogram it shows the height that each bin should have, atoms included.
     ax : optional
         As for `paths`.
 
@@ -45,6 +51,8 @@ def distribution(summary: Summary, name: str, *, tail: bool | str = False, ax: A
         raise TypeError(f"summary must be the result of summarize, not {type(summary).__name__}")
     if isinstance(tail, str) and tail not in _SIDES:
         raise ValueError(f"tail must be True, False, 'upper' or 'lower', not {tail!r}")
+    if law is not None:
+        _check_law(law)
     statistic, size = summary[name], summary.size
     note = "blurred by coarse bins: see the table" if statistic._histogram.caveat else ""
     if (passed := passages(statistic)) is not None:
@@ -57,12 +65,25 @@ def distribution(summary: Summary, name: str, *, tail: bool | str = False, ax: A
     if not statistic._tally.moments.size:
         return ax
     if not tail:
-        _draw_bulk(ax, statistic, size)
+        _draw_bulk(ax, statistic, size, law)
     elif tail == "lower" or (tail != "upper" and passed is None and _leans_down(statistic)):
-        _draw_tail(ax, statistic._histogram, size, "below")
+        never = law.cdf(-1) if law is not None and passed is not None else 0.0
+        _draw_tail(ax, statistic._histogram, size, "below", law, never)
     else:
-        _draw_tail(ax, statistic._histogram, size, "above")
+        _draw_tail(ax, statistic._histogram, size, "above", law)
     return ax
+
+
+def _check_law(law: Any) -> None:
+    if not (hasattr(law, "cdf") and hasattr(law, "sf")):
+        raise TypeError(f"law must have cdf and sf, as walk.law(observable) has, not be {law!r}")
+    if shape := np.shape(law.sf(np.inf)):
+        raise ValueError(f"law must be of a single start and end, not of shape {shape}")
+
+
+def _just_below(x: Any) -> Any:
+    """By more than the rounding that a law on a grid forgives."""
+    return x - 1e-9 * (np.ptp(x) + 1e-3 * np.abs(x) or 1.0)
 
 
 def _binning(histogram: Histogram) -> Binning:
@@ -95,9 +116,9 @@ def _leans_down(statistic: Statistic) -> bool:
     return bool(below * histogram.size > 3 * above * histogram.size + 8)
 
 
-def _draw_bulk(ax: Any, statistic: Statistic, size: int) -> None:
+def _draw_bulk(ax: Any, statistic: Statistic, size: int, law: Any) -> None:
     histogram = statistic._histogram
-    if statistic._tally.specification.edges:
+    if given := bool(statistic._tally.specification.edges):
         counts, edges = statistic.histogram()
         finite = np.isfinite(edges)  # A bin without end has no density.
         if finite.sum() < 2:
@@ -112,10 +133,21 @@ def _draw_bulk(ax: Any, statistic: Statistic, size: int) -> None:
     ax.errorbar(
         bins.middles, heights, errors, fmt=".", markersize=4, color=steps.get_facecolor()[:3]
     )
+    if law is not None:
+        # As they were counted: given bins hold their lower edge, and chosen ones their upper.
+        lower = np.arange(len(bins.edges)) < (len(bins.edges) - 1 if given else 1)
+        cuts = np.where(lower, _just_below(bins.edges), bins.edges)
+        above = law.sf(cuts)
+        chances = np.where(above[1:] < 0.5, -np.diff(above), np.diff(law.cdf(cuts)))
+        ax.stairs(chances / bins.sizes, bins.edges, baseline=None, **_EXACT)
+        ax.legend()
     bins.dress(ax)
 
 
-def _draw_tail(ax: Any, histogram: Histogram, size: int, side: str) -> None:
+def _draw_tail(
+    ax: Any, histogram: Histogram, size: int, side: str, law: Any, unseen: float = 0.0
+) -> None:
+    """`unseen` is the law's chance of a value below all that are drawn."""
     shares = np.geomspace(0.5, min(2 / histogram.size, 0.5), BINS)
     x = np.unique(histogram.quantile(1 - shares if side == "above" else shares))
     beyond = (histogram.sf(x) if side == "above" else _below(histogram, x)) * (
@@ -123,6 +155,10 @@ def _draw_tail(ax: Any, histogram: Histogram, size: int, side: str) -> None:
     )
     x, beyond = x[beyond > 0], beyond[beyond > 0]
     ax.errorbar(x, beyond, np.sqrt(beyond * (1 - beyond) / size), fmt="o", markersize=3)
+    if law is not None and len(x):
+        exact = law.sf(x) if side == "above" else law.cdf(_just_below(x)) - unseen
+        ax.plot(x, exact, **_EXACT)
+        ax.legend()
     ax.set(ylabel=f"fraction of walkers {side}", yscale="log", ylim=(0.3 / size, 1))
     if len(x) and (stretch := _binning(histogram).stretch):
         stretch.apply(ax.xaxis, x[0], x[-1])
