@@ -8,6 +8,7 @@ a chance above the least float.
 
 import dataclasses
 import functools
+import threading
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
@@ -30,7 +31,18 @@ from fastbridge.constraints.stepwise import (
 from fastbridge.laws.gaussian import GaussianShape
 from fastbridge.numerics.tiles import Frame
 from fastbridge.tables.dense import DEEPEST, recur
-from fastbridge.tables.lookup import Array, Tables, log_density
+from fastbridge.tables.lookup import (
+    ANCHOR,
+    HIGH,
+    KIND,
+    LINEAR,
+    LOW,
+    MIDDLE,
+    STRETCH,
+    Array,
+    Tables,
+    log_density,
+)
 from fastbridge.tables.panels import listed_panels
 from fastbridge.tables.propagators import DEPTHS, MARGIN
 from fastbridge.tables.quadrature import log_integrals
@@ -60,6 +72,16 @@ class Front(NamedTuple):
         values += self.scales[k]
         return np.where(z == np.rint(z), values, -np.inf) if self.tables.integer else values
 
+    def mirrored(self) -> "Front":
+        """With its coordinates negated, for a real law."""
+        starts = self.tables.starts
+        order = np.repeat(starts[:-1] + starts[1:] - 1, np.diff(starts)) - np.arange(starts[-1])
+        panels = self.tables.panels[order]
+        panels[:, [LOW, HIGH, ANCHOR]] = -panels[:, [HIGH, LOW, ANCHOR]]
+        panels[np.ix_(panels[:, KIND] == LINEAR, [MIDDLE, STRETCH])] *= -1
+        tables = self.tables._replace(panels=panels, highs=panels[:, HIGH].copy())
+        return self._replace(tables=tables)
+
 
 class Meeting:
     """Two fronts whose coordinates sum to `ways`, and whose jumps sum to `n`."""
@@ -84,6 +106,8 @@ class Fronts(ABC):
         self.problem, self.frame, self.ways = problem, frame, float(ways)
         self.steps = np.arange(1, problem.n + (problem.end is None))  # Those that are free.
         self.axes = [Axis(problem, frame, forward=forward) for forward in (False, True)]
+        self._rest: Front | None = None
+        self._lock = threading.Lock()
 
     @abstractmethod
     def _build(self, axis: Axis, last: int, walls: Array, wide: bool, weighed: bool) -> Front: ...
@@ -105,9 +129,11 @@ class Fronts(ABC):
         walls = self._walls([-np.inf, np.inf], forward=False)
         return self._build(self.axes[False], last, walls, True, False)
 
-    @functools.cached_property
     def rest(self) -> Front:
-        return self.onward(self.problem.n - 1)
+        """`onward` for all steps, which threads that ask at once build only once."""
+        with self._lock:
+            self._rest = self._rest or self.onward(self.problem.n - 1)
+            return self._rest
 
     def exits(self, inner: Any) -> tuple[Front, float, Array]:
         """The wide front from the start between `inner` walls, and what becomes of it.
@@ -116,7 +142,7 @@ class Fronts(ABC):
         first leave below and above at each.
         """
         arrivals, m = self.front(inner, forward=True, wide=True), self.steps
-        meeting = Meeting(arrivals, self.rest, self.ways)
+        meeting = Meeting(arrivals, self.rest(), self.ways)
         (low, high), far = self._walls(inner, forward=True)[m].T, np.full(len(m), np.inf)
         stay = float(meeting.weights(m[-1], low[-1], high[-1]))
         return arrivals, stay, meeting.weights(m, [-far, high], [low, far])
@@ -191,9 +217,10 @@ class _Dense(Fronts):
         recur(guides.jumps, windows[: last + 1], [], 0.0 if first else guides.tilt, weigh)
         return self._listed(tables, scales)
 
-    def is_deep_enough(self) -> bool:
+    def depth(self) -> float:
+        """They leave out under `exp(-depth)` of the walk's law."""
         guides, n = self._guides, self.problem.n
-        return bool(guides.backward(n, n).sites(n)(guides.ways) > _NEEDED - DEEPEST)
+        return DEEPEST + float(guides.backward(n, n).sites(n)(guides.ways))
 
 
 def is_plain(problem: Problem) -> bool:
@@ -202,9 +229,10 @@ def is_plain(problem: Problem) -> bool:
 
 
 @functools.lru_cache(maxsize=4)
-def fronts(problem: Problem) -> Fronts:
+def fronts(problem: Problem, spare: float = 0.0) -> Fronts:
+    """With `spare`, they serve as well given a condition with a chance of `exp(-spare)`."""
     check_steps(problem, "the exact law of an extreme or a passage")
-    if rough_law(problem) is not None and (dense := _Dense(problem)).is_deep_enough():
+    if rough_law(problem) is not None and (dense := _Dense(problem)).depth() > _NEEDED + spare:
         return dense
     if isinstance(problem.form.shape, GaussianShape) and problem.end is not None:
         # This bridge does not depend on the drift, so give it one that makes the end typical.
@@ -214,8 +242,8 @@ def fronts(problem: Problem) -> Fronts:
     walled = dataclasses.replace(problem, corridor=problem.walls_by_step)
     if not is_plain(problem):
         tables = problem if problem.is_walled else walled
-        return _OnPanels(step_tables(tables, forward=True, spare=_NEEDED - MARGIN))
-    needed = _NEEDED + CLEARANCE
+        return _OnPanels(step_tables(tables, forward=True, spare=_NEEDED + spare - MARGIN))
+    needed = _NEEDED + spare + CLEARANCE
     if problem.end is not None:
         free = free_propagators(problem)
         needed += free[1].peak - float(free[problem.n](problem.ways))

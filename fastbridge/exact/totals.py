@@ -29,11 +29,15 @@ def log_totals(
     *,
     integer: bool,
     known: Array | float = -np.inf,
+    termwise: bool = False,
 ) -> Array:
-    """`known` plus the totals from the first edge to before the last. Functions are rows."""
+    """`known` plus the totals from the first edge to before the last. Functions are rows.
+
+    Sums are `termwise` if their terms may have spikes that no polynomial would notice.
+    """
     low, high, total, budget = edges[:-1], edges[1:], np.asarray(known), _MOST_BLOCKS
     while len(low):
-        if integer and (few := high - low <= _FEW).any():
+        if integer and (few := (high - low <= _FEW) | termwise).any():
             sites = np.concatenate(list(map(np.arange, low[few], high[few])))
             total = np.logaddexp(total, np.logaddexp.reduce(function(sites), axis=1))
             low, high = low[~few], high[~few]

@@ -12,17 +12,16 @@ from fastbridge.constraints.problem import ImpossibleError
 from fastbridge.constraints.space import SpaceProblem
 from fastbridge.exact import observables, positions, probabilities, space
 from fastbridge.exact.distribution import Distribution, Source, Ticks
-from fastbridge.exact.forms import Form
 from fastbridge.laws.base import check_one_dimension, tabulating
-from fastbridge.statistics.observables import Observable, is_single, resolve
+from fastbridge.statistics.observables import Observable, Position, is_single, resolve
 from fastbridge.tables.lookup import Array
-from fastbridge.walks.definition import Definition
+from fastbridge.walks.given import Conditioning
 
 _ADVICE = "; tail reaches the far tail of any observable, and summarize samples its law"
 _LEAST, _MOST = math.log(sys.float_info.min), math.log(sys.float_info.max)
 
 
-class ExactLaws(Definition):
+class ExactLaws(Conditioning):
     def law(self, observable: Any) -> Distribution:
         """The exact law of an extreme, a position or a time of passage.
 
@@ -45,6 +44,8 @@ class ExactLaws(Definition):
         ------
         ValueError
             For any other observable, and in several dimensions. `tail` and `summarize` take those.
+            Also if the walk is `given` a level to reach, unless the observable is that extreme, or
+            "argmax" for a maximum.
 
         Examples
         --------
@@ -60,17 +61,19 @@ class ExactLaws(Definition):
                 f"law knows only max, min, argmax, end, Position, FirstPassage and FirstExit, not "
                 f"{wanted.name}{_ADVICE}"
             )
-        self._check_unconditioned("law")
+        return self._law(wanted, Source(self, "law", (observable,)))
+
+    def _law(self, wanted: Observable, source: Source) -> Distribution:
+        if not self._has_law(wanted):
+            self._check_unconditioned(f"{source.method}({source.arguments[0]!r})")
         with tabulating(self.jumps), self._explaining():
-            form = observables.form(self._problem, wanted, self._grid)
-        source = Source(self, "law", (observable,))
-        if wanted.counts_steps:
-            return Distribution(form, self._given.batch, None, source)
-        return self._of_positions(form, source)
+            form = observables.form(self._problem, wanted, self._grid, self._counted_extremes)
+        ticks = Ticks(self._grid.tick, self._grid.origin) if self._grid else None
+        return Distribution(form, self._given.batch, None if wanted.counts_steps else ticks, source)
 
     def _has_law(self, observable: Observable) -> bool:
-        known = not self._given.dim and observable.reduction in observables.NAMES
-        return known and not self._extremes
+        name, extremes = observable.reduction, self._counted_extremes
+        return not self._given.dim and observables.is_known(self._problem, name, extremes)
 
     def marginal(self, m: int) -> Any:
         """The exact law of the position `X_m`.
@@ -89,12 +92,11 @@ class ExactLaws(Definition):
             or the masses, of points on a last axis.
         """
         m = checks.whole("m", m, 0, self.n)
-        self._check_unconditioned("marginal")
-        with tabulating(self.jumps):
-            if isinstance(self._posed, SpaceProblem):
+        if isinstance(self._posed, SpaceProblem):
+            with tabulating(self.jumps):
                 return space.marginal(self._posed, m)
-            form = positions.marginal(self._problem, m)
-        return self._of_positions(form, Source(self, "marginal", (m,)))
+        (wanted,) = resolve(Position(m), self.n, integer=self._given.integer)
+        return self._law(wanted, Source(self, "marginal", (m,)))
 
     def effective_jump(self, y: ArrayLike, m: int) -> Any:
         """The exact law of the next jump of a walker that is at `y` after `m` jumps.
@@ -124,10 +126,6 @@ class ExactLaws(Definition):
         ticks = Ticks(self._grid.tick, 0.0) if self._grid else None
         batch = np.broadcast_shapes(place.shape, self._given.batch)
         return Distribution(form, batch, ticks, Source(self, "effective_jump", (place[()], m)))
-
-    def _of_positions(self, form: Form, source: Source) -> Distribution:
-        ticks = Ticks(self._grid.tick, self._grid.origin) if self._grid else None
-        return Distribution(form, self._given.batch, ticks, source)
 
     def stay_probability(self, *, log: bool = False) -> Any:
         """The chance of meeting the walls and windows, for a walk with only the ends and pins.

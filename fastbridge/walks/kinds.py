@@ -10,13 +10,12 @@ from fastbridge.laws.base import JumpLaw, check_one_dimension
 from fastbridge.laws.scipy_laws import as_law
 from fastbridge.walks.drawing import Drawing
 from fastbridge.walks.exact_laws import ExactLaws
-from fastbridge.walks.given import Conditioning
 from fastbridge.walks.tails import Tails
 
 _CONSTRAINTS = "lower", "upper", "through", "potential", "times"
 
 
-class Bridge(Drawing, Conditioning, Tails, ExactLaws):
+class Bridge(Drawing, Tails, ExactLaws):
     """A walk with both ends fixed.
 
     Its constraints combine freely, and each argument is a read-only attribute. Paths equal `start`,
@@ -72,7 +71,7 @@ class Bridge(Drawing, Conditioning, Tails, ExactLaws):
         super().__init__(jumps, n, start, end, (lower, upper), through, potential, times, method)
 
 
-class Walk(Drawing, Conditioning, Tails, ExactLaws):
+class Walk(Drawing, Tails, ExactLaws):
     """A walk with a free end. With no wall, it is the free walk.
 
     It has the methods and attributes of `Bridge`.

@@ -1,0 +1,133 @@
+"""The exact law of the first step at the maximum of one gap.
+
+A walk that can be split at its maximum has it at once. For any other, the joint density of the
+maximum and its step is integrated over the levels.
+"""
+
+import itertools
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastbridge.constraints.problem import Problem
+from fastbridge.exact.extremes import AtLeast, Greatest, reaching
+from fastbridge.exact.forms import FAINTEST, HIGH, LOW, Form, Listed
+from fastbridge.exact.quantiles import quantiles
+from fastbridge.exact.split import Split
+from fastbridge.exact.totals import log_totals
+from fastbridge.laws.discrete import DiscreteShape
+from fastbridge.tables.lookup import Array
+
+_FAR = 1e10  # In widths of a jump. So far out, the step of a maximum is the same for all levels.
+_NEGLIGIBLE = 20.0
+_GROWTH = 3.0  # The ratio of the distances of the edges of a block of levels.
+_KINKED_JUMPS = 3  # Sums of more jumps than this are smooth enough to be found by halving.
+_MOST_KINKS = 60
+
+
+def argmax(problem: Problem, least: float | None = None, *, exactly: bool = False) -> Form:
+    """Given a maximum of at least a level above all fixed positions, or `exactly` that, if any."""
+    law = Greatest(problem, 1) if least is None else reaching(problem, 1, least, exactly=exactly)
+    steps, (first, *others) = _Steps(problem, law), law.peaks
+    logs = np.full(problem.n + 1, -np.inf)
+    if exactly:
+        logs = steps.at(np.array([least]))[:, 0]
+    elif least is not None:
+        given = AtLeast(law, least)
+        logs = steps.totals(given, logs, given.log_chance)
+    elif isinstance(first, Split) and first.is_free and not others:
+        logs = first.weights
+    else:
+        logs[steps.of_top] = steps.log_at_top()
+        logs = steps.totals(law, logs)
+    return Listed(np.arange(problem.n + 1.0), logs)
+
+
+class _Steps:
+    """The joint law of a maximum and its step. `top` is the highest of the fixed positions."""
+
+    def __init__(self, problem: Problem, law: Greatest) -> None:
+        self.problem, self.peaks = problem, law.peaks
+        self.firsts = [0, *dict(problem.pins)]
+        end = [] if problem.end is None else [(problem.n, float(problem.end))]
+        fixed = [(0, float(problem.start)), *problem.pins, *end]
+        self.of_top, self.top = max(fixed, key=lambda pin: pin[1])
+
+    def log_at_top(self) -> float:
+        t = np.array([self.top])
+        return sum(
+            float((each.log_under(t) if first < self.of_top else each.tails(t)[0])[0])
+            for first, each in zip(self.firsts, self.peaks, strict=True)
+        )
+
+    def at(self, t: Array) -> Array:
+        """A row for each step, of the densities at levels from `top` on, without the atom."""
+        out = np.full((self.problem.n + 1, len(t)), -np.inf)
+        for first, each in zip(self.firsts, self.peaks, strict=True):
+            if each.is_free and (reached := t <= each.outline[HIGH]).any():
+                rows = each.log_steps(t[reached])
+                out[first + 1 : first + 1 + len(rows), reached] = rows
+        for first, each in zip(self.firsts, self.peaks, strict=True):
+            if first:
+                out[:first] += each.tails(t)[0]
+            if first + each.problem.n < self.problem.n:
+                out[first + each.problem.n :] += each.log_under(t)
+        out[self.of_top :, t == self.top] = -np.inf
+        return out
+
+    def totals(self, law: Form, total: Array, log_chance: float = 0.0) -> Array:
+        """`total` plus the integrals over a `law` of the maximum, whose condition has a chance.
+
+        Blocks are added outward, until what is left is nothing beside the rarest step.
+        """
+        integer = self.problem.integer
+        if not law.outline[LOW] < law.outline[HIGH] + integer:
+            return total
+
+        def densities(t: Array) -> Array:
+            return self.at(t) - log_chance
+
+        edges, bulk = self._edges(law)
+        termwise = isinstance(self.problem.form.shape, DiscreteShape)
+        for start, stop in itertools.pairwise([0, *range(bulk, len(edges))]):
+            block, last = edges[start : stop + 1], edges[[stop]] - integer
+            total = log_totals(densities, block, integer=integer, known=total, termwise=termwise)
+            rest = law.tails(last)[1, 0]
+            rarest = total[self._possible(last[0])].min(initial=0.0)
+            if rest < max(rarest - _NEGLIGIBLE, FAINTEST):
+                return total
+        shares = self.at(last)[:, 0]
+        return np.asarray(np.logaddexp(total, rest + shares - np.logaddexp.reduce(shares)))
+
+    def _edges(self, law: Form) -> tuple[Array, int]:
+        """Those of blocks that widen away from the median, and which is the first past the bulk."""
+        low, high = law.outline[LOW], law.outline[HIGH] + law.integer
+        lower, centre, upper = quantiles(law, np.log([1 / 3, 1, 3]), np.zeros(3, np.int64))
+        jump = max(each.jump_width for each in self.peaks)
+        width, far = max(upper - lower, jump), np.ceil(centre + _FAR * jump)
+        count = np.log(max(_FAR, (centre - low) / width)) / np.log(_GROWTH)
+        reach = width * _GROWTH ** np.arange(count + 1)
+        edges = np.concatenate([[low], centre - reach, centre + reach, self._kinks()])
+        edges = np.unique(np.clip(np.rint(edges) if law.integer else edges, low, min(high, far)))
+        return edges, int(np.clip(np.searchsorted(edges, upper), 1, len(edges) - 1))
+
+    def _possible(self, level: float) -> NDArray[np.bool_]:
+        """The free steps that no wall keeps under a level."""
+        found = self.problem.walls_by_step[:, 1] > level
+        found[list(self.firsts)] = False
+        found[-1] &= self.problem.end is None
+        return found
+
+    def _kinks(self) -> Array:
+        """Levels at which a density may jump or bend: walls, and a few extreme jumps from those."""
+        problem = self.problem
+        walls = np.unique(problem.walls_by_step + np.array([0, problem.integer]))
+        if problem.integer:
+            return walls
+        marks = np.unique(
+            [*walls[np.isfinite(walls)], *problem.ends[:, 0], *dict(problem.pins).values()]
+        )
+        edges = [0.0, *filter(np.isfinite, problem.jump_range)]
+        sums = list(map(sum, itertools.combinations_with_replacement(edges, _KINKED_JUMPS)))
+        kinks = np.unique(np.add.outer(marks, np.append(sums, np.negative(sums))))
+        return kinks if len(kinks) <= _MOST_KINKS else np.unique(problem.walls_by_step[:, 1])

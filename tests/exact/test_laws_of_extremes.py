@@ -1,0 +1,239 @@
+"""Laws of extremes and passages against known values, closed forms, integrals and samples."""
+
+import math
+import pickle
+
+import mpmath
+import numpy as np
+import pytest
+from harness import assert_counts, assert_follows
+from numpy.testing import assert_allclose
+from scipy import integrate, special, stats
+
+import fastbridge as fb
+
+GAUSSIAN, STUDENT, CAUCHY = fb.Gaussian(), fb.StudentT(3), fb.Cauchy()
+LEVELS = [10, 20, 40, 60, 100]
+ABOVE = [1.0648612491e-1, 2.0939615565e-4, 5.0217168691e-15, 1.3833474954e-32, 1.6404527514e-88]
+
+
+@pytest.mark.parametrize(
+    ("jumps", "mean"), [(GAUSSIAN, 5.68355847541), (STUDENT, 8.771548), (CAUCHY, 38.24123)], ids=str
+)
+def test_mean_maximum_of_a_bridge(jumps, mean):
+    assert fb.Bridge(jumps, 100).law("max").mean() == pytest.approx(mean, rel=2e-7)
+
+
+def test_gaussian_bridge():
+    walk = fb.Bridge(GAUSSIAN, 100)
+    law = walk.law("max")
+    assert_allclose(law.sf(LEVELS), ABOVE, rtol=1e-8)
+    assert_allclose(law.isf(ABOVE), LEVELS, rtol=1e-8)
+    assert_allclose(walk.law("min").cdf(np.negative(LEVELS)), ABOVE, rtol=1e-8)
+    assert walk.law(fb.FirstPassage(60)).sf(-1) == pytest.approx(ABOVE[3], rel=1e-8, abs=0)
+    assert_allclose(law.cdf([-1e-300, 0]), [0, 0.01], rtol=1e-8)
+    assert_allclose(walk.law("argmax").pmf(np.arange(101)), [0.01] * 100 + [0], rtol=1e-8)
+
+
+def test_gaussian_excursion():
+    expected = [4.358702010e-3, 2.620066195e-13, 1.041858833e-30]
+    assert_allclose(fb.Excursion(GAUSSIAN, 100).law("max").sf([20, 40, 60]), expected, rtol=1e-8)
+
+
+def test_two_giant_jumps():
+    x, c = np.array([1e10, 1e20, 1e43]), 6 * math.sqrt(3) / math.pi
+    expected = 100 * 99 * c**2 / (14 * 0.0242767766761) * x**-7
+    law = fb.Bridge(STUDENT, 100).law("max")
+    assert_allclose(law.sf(x), expected, rtol=1e-7)
+    assert_allclose(law.pdf(x[:2]), 7 * (expected / x)[:2], rtol=1e-7)
+
+
+@pytest.mark.parametrize("n", [2, 6, 100, 1100])
+def test_reflection(n):
+    h = np.arange(n // 2 + 2)
+    expected = [math.comb(n, n // 2 + level) / math.comb(n, n // 2) for level in h.tolist()]
+    law = fb.Bridge(fb.Lattice(), n).law("max")
+    assert_allclose(law.sf(h - 1), expected, rtol=1e-6, atol=1e-306)
+
+
+def test_two_of_six_steps_given_their_maximum():
+    assert fb.Bridge(fb.Lattice(), 6, lower=-1).law("max").pmf(2) == pytest.approx(5 / 14)
+    assert fb.Bridge(fb.Lattice(), 6, upper=2).law("min").pmf(-1) == pytest.approx(9 / 19)
+
+
+@pytest.mark.parametrize("name", ["end", "max"])
+def test_exponential_jumps(name):
+    law, x = fb.Walk(stats.expon(), 10).law(name), np.array([1e-29, 1e-3, 9, 80, 730])
+    assert law.sf(80) == pytest.approx(7.508767322e-24, rel=1e-8, abs=0)
+    for method in ("logsf", "logcdf", "logpdf"):
+        assert_allclose(getattr(law, method)(x), getattr(stats.gamma(10), method)(x), atol=1e-6)
+    assert_allclose([law.mean(), law.std()], [10, math.sqrt(10)], rtol=1e-7)
+
+
+@pytest.mark.parametrize("n", [1, 2, 3, 4, 5, 40])
+@pytest.mark.parametrize("jumps", [GAUSSIAN, CAUCHY, stats.uniform(-1, 2)], ids=["g", "c", "u"])
+def test_sparre_andersen(jumps, n):
+    stays = np.array([math.comb(2 * m, m) / 4**m for m in range(n + 1)])
+    walk, m = fb.Walk(jumps, n), np.arange(n + 1)
+    assert_allclose(walk.law("argmax").pmf(m), stays * stays[::-1], rtol=1e-6)
+    assert walk.law("max").cdf(0) == pytest.approx(stays[-1], rel=1e-6)
+    passage = walk.law(fb.FirstExit(upper=0)).pmf(np.arange(-1, n + 1))
+    assert_allclose(passage, [stays[-1], 0, *-np.diff(stays)], rtol=1e-6)
+
+
+@pytest.mark.parametrize("n", [1, 2, 5, 30])
+@pytest.mark.parametrize("drift", [0.0, 0.7, -2.0])
+def test_spitzer(drift, n):
+    k = np.arange(1, n + 1)
+    gains = stats.norm.pdf(drift * k**0.5) * k**0.5 + drift * k * special.ndtr(drift * k**0.5)
+    law = fb.Walk(fb.Gaussian(scale=3, loc=3 * drift), n, start=5).law("max")
+    assert (law.mean() - 5) / 3 == pytest.approx(np.sum(gains / k), rel=1e-6)
+
+
+@pytest.mark.parametrize("options", [{}, {"lower": -50.0}, {"times": [0, 0.2, 1]}], ids=str)
+@pytest.mark.parametrize("end", [-1.0, 0.0, 3.0])
+def test_a_bridge_of_two_steps(end, options):
+    middle = stats.norm(0.2 * end, 0.4) if "times" in options else stats.norm(end / 2, 0.5**0.5)
+    law = fb.Bridge(GAUSSIAN, 2, end=end, **options).law("max")
+    x = np.append(max(end, 0) + np.array([1e-9, 0.5]), middle.isf([1e-100, 1e-299]))
+    for method in ("sf", "cdf", "pdf"):
+        assert_allclose(getattr(law, method)(x), getattr(middle, method)(x), rtol=1e-6)
+
+
+@pytest.mark.parametrize("x", [1e-100, 1e-3, 2.0, 30.0])
+def test_both_tails_of_a_meander_of_two_steps(x):
+    """Its second position is between 0 and `x` after a first that is."""
+    with mpmath.workdps(30 + 100 * (x < 1e-9)):
+        nodes = mpmath.linspace(0, x, 2 + int(x))
+        inside = mpmath.quad(
+            lambda y: mpmath.npdf(y) * (mpmath.ncdf(x - y) - mpmath.ncdf(-y)), nodes
+        )
+        above = mpmath.quad(
+            lambda y: mpmath.npdf(y) * mpmath.ncdf(y - x) * mpmath.exp(x * x / 4), nodes
+        )
+        above = above / mpmath.exp(x * x / 4)
+        beyond = integrate.quad(lambda y: stats.norm.pdf(y) * special.ndtr(y), x, x + 9, epsabs=0)[
+            0
+        ]
+    law = fb.Meander(GAUSSIAN, 2).law("max")
+    assert_allclose(
+        [law.cdf(x), law.sf(x)], np.array([inside, above + beyond], float) * 8 / 3, 1e-6
+    )
+
+
+def test_a_far_wall_changes_nothing():
+    """It takes a recursion for each level, and without it one split serves."""
+    free, walled = (fb.Bridge(GAUSSIAN, 12, end=2, lower=wall) for wall in (None, -80))
+    x = np.linspace(2, 64, 300)
+    for method in ("logsf", "logcdf", "logpdf"):
+        one, other = (getattr(walk.law("max"), method)(x) for walk in (free, walled))
+        assert_allclose(other, one, atol=2e-7)
+    assert one[-1] < -640
+    m = np.arange(13)
+    assert_allclose(walled.law("argmax").pmf(m), free.law("argmax").pmf(m), rtol=1e-6)
+
+
+def test_far_levels_of_heavy_tails_between_walls():
+    """One giant jump makes the maximum, from a walk that has stayed positive until then."""
+    stays, x = [math.comb(2 * m, m) / 4**m for m in range(6)], np.array([1e9, 1e30, 1e140])
+    law, size = fb.Meander(CAUCHY, 5).law("max"), sum(stays[:5]) / stays[5] / math.pi
+    assert_allclose(law.sf(x), size / x, rtol=1e-6)
+    assert_allclose(law.pdf(x), size / x**2, rtol=1e-6)
+
+
+def test_many_points_are_as_right_as_few():
+    law, x = fb.Bridge(stats.uniform(-1, 2), 5, end=0.3).law("max"), np.linspace(0, 2.7, 2001)
+    assert_allclose(law.sf(x)[::70], [law.sf(each) for each in x[::70]], rtol=1e-6)
+
+
+def test_moments_that_do_not_exist():
+    walk = fb.Walk(CAUCHY, 3)
+    assert (walk.law("max").mean(), walk.law("min").mean()) == (np.inf, -np.inf)
+    assert np.isnan(walk.law("end").mean())
+    law = fb.Walk(fb.StudentT(1.5), 3).law("max")
+    assert np.isfinite(law.mean()) and law.std() == np.inf
+
+
+WALKS = {
+    "pins": lambda: fb.Bridge(STUDENT, 7, end=1, through={2: 1.5, 3: 0.0, 5: (0.5, 1)}),
+    "potential": lambda: fb.Walk(
+        GAUSSIAN, 5, potential=lambda x, m: (x > 1) * 0.4 * m - 0.2 * (x < 0)
+    ),
+    "times": lambda: fb.Bridge(CAUCHY, 4, start=1, times=[0, 0.1, 1, 1.5, 4]),
+    "moving": lambda: fb.Walk(stats.expon(-1), 4, upper=[0, 1, 3, 2, 2.5], lower=-1.5),
+    "forced": lambda: fb.Walk(GAUSSIAN, 3, through={2: (4, 5)}),
+}
+
+
+@pytest.mark.parametrize("name", WALKS)
+def test_samples_follow_them(name):
+    walk = WALKS[name]()
+    counted = ["argmax", fb.FirstPassage(1.75), fb.FirstExit(-0.5, 2, side="lower")]
+    paths = walk.sample(30_000, rng=1)
+    for observable in counted:
+        values = walk.measure(observable, len(paths), rng=1)
+        chances = walk.law(observable).pmf(np.arange(-1, walk.n + 1))
+        assert_counts(np.bincount(values + 1, minlength=walk.n + 2), chances)
+    for extreme in ("max", "min"):
+        values, law = getattr(paths, extreme)(axis=1), walk.law(extreme)
+        edges = np.unique(np.quantile(values, [0.001, 0.02, 0.2, 0.5, 0.8, 0.98, 0.999]))
+        edges = np.unique([edges - 1e-9, edges])
+        counts = np.bincount(np.searchsorted(edges, values), minlength=len(edges) + 1)
+        assert_counts(counts, np.diff(law.cdf(edges), prepend=0, append=1))
+        x = np.median(values[values != stats.mode(values).mode])
+        assert law.pdf(x) == pytest.approx(np.diff(law.cdf([x - 1e-4, x + 1e-4]))[0] / 2e-4, 1e-4)
+
+
+def test_given_a_maximum_beyond_the_range_of_floats():
+    """The middle of a bridge of two steps is normal, with a variance of a half."""
+    law = fb.Bridge(GAUSSIAN, 2).given(max=(40, None)).law("max")
+    x = 40 + np.array([1e-4, 0.01, 7])
+    logs = special.log_ndtr(-x * 2**0.5) - special.log_ndtr(-40 * 2**0.5)
+    assert_allclose([law.sf(x), law.cdf(x)], [np.exp(logs), -np.expm1(logs)], rtol=1e-6)
+
+
+@pytest.mark.parametrize("level", [4.0, (4, 5), (9, None), (None, 1)], ids=str)
+def test_samples_given_a_maximum(level):
+    walk = fb.Bridge(GAUSSIAN, 6, end=-1).given(max=level)
+    paths = walk.sample(20_000, rng=2)
+    assert_counts(np.bincount(paths.argmax(axis=1), minlength=7), walk.law("argmax").pmf(range(7)))
+    if level == (None, 1):
+        assert_follows(paths[:, 2], walk.marginal(2).cdf)
+    elif level != 4.0:
+        assert_follows(paths.max(axis=1), walk.law("max").cdf)
+
+
+def test_arrays_of_ends_broadcast():
+    law = fb.Bridge(GAUSSIAN, 4, start=[0, 1, 0], end=[2, 0, 2]).law("max")
+    each = [fb.Bridge(GAUSSIAN, 4, start=a, end=b).law("max") for a, b in [(0, 2), (1, 0), (0, 2)]]
+    assert_allclose(law.sf([[1.5], [3]]).T, [one.sf([1.5, 3]) for one in each])
+    assert_allclose(law.mean(), [one.mean() for one in each])
+
+
+def test_a_path_that_is_certain():
+    walk = fb.Bridge(stats.uniform(), 4, end=4)
+    laws = map(walk.law, ["max", "min", "argmax", fb.FirstPassage(2)])
+    assert [(law.mean(), law.std()) for law in laws] == [(4, 0), (0, 0), (4, 0), (2, 0)]
+
+
+def test_it_prints_and_pickles():
+    law = fb.Bridge(GAUSSIAN, 5).law("max")
+    assert repr(law).endswith(".law('max')")
+    assert pickle.loads(pickle.dumps(law)).sf(1) == law.sf(1)
+
+
+@pytest.mark.parametrize("observable", ["area", "range", np.ptp], ids=["area", "range", "ptp"])
+def test_other_observables_are_refused(observable):
+    with pytest.raises(ValueError, match=r"tail .* summarize"):
+        fb.Bridge(GAUSSIAN, 5).law(observable)
+
+
+def test_other_requests_are_refused():
+    with pytest.raises(ValueError, match="dim=2"):
+        fb.Bridge(fb.Gaussian(dim=2), 5).law(fb.Axis(0, "max"))
+    with pytest.raises(TypeError, match="single"):
+        fb.Bridge(GAUSSIAN, 5).law(["max", "min"])
+    with pytest.raises(ValueError, match="not offered"):
+        fb.Bridge(GAUSSIAN, 5).given(max=2).law("min")
+    with pytest.raises(ValueError, match="probability"):
+        fb.Bridge(GAUSSIAN, 5).law("max").ppf(1.5)
