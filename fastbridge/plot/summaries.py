@@ -16,6 +16,7 @@ from fastbridge.statistics.text import printable
 _SIDES = "upper", "lower"
 _LABEL_WIDTH = 50
 _NARROW = 128  # The buckets of smaller real values are at most a quarter wide.
+_FINER = 4
 _EXACT = {"color": "black", "linewidth": 1.0, "label": "exact"}
 
 
@@ -83,7 +84,7 @@ def _check_law(law: Any) -> None:
 
 def _just_below(x: Any) -> Any:
     """By more than the rounding that a law on a grid forgives."""
-    return x - 1e-9 * (np.ptp(x) + 1e-3 * np.abs(x) or 1.0)
+    return x - 1e-3 * min(np.diff(x).min(initial=1.0), 1.0)
 
 
 def _binning(histogram: Histogram) -> Binning:
@@ -156,8 +157,10 @@ def _draw_tail(
     x, beyond = x[beyond > 0], beyond[beyond > 0]
     ax.errorbar(x, beyond, np.sqrt(beyond * (1 - beyond) / size), fmt="o", markersize=3)
     if law is not None and len(x):
-        exact = law.sf(x) if side == "above" else law.cdf(_just_below(x)) - unseen
-        ax.plot(x, exact, **_EXACT)
+        # Between the dots too, for the steps of a law with atoms.
+        fine = np.interp(np.arange(_FINER * (len(x) - 1) + 1) / _FINER, np.arange(len(x)), x)
+        exact = law.sf(fine) if side == "above" else law.cdf(_just_below(fine)) - unseen
+        ax.plot(fine, exact, **_EXACT)
         ax.legend()
     ax.set(ylabel=f"fraction of walkers {side}", yscale="log", ylim=(0.3 / size, 1))
     if len(x) and (stretch := _binning(histogram).stretch):

@@ -65,7 +65,7 @@ class ExactLaws(Conditioning):
 
     def _law(self, wanted: Observable, source: Source) -> Distribution:
         if not self._has_law(wanted):
-            self._check_unconditioned(f"{source.method}({source.arguments[0]!r})")
+            self._check_unconditioned("marginal" if source.method == "marginal" else "this law")
         with tabulating(self.jumps), self._explaining():
             form = observables.form(self._problem, wanted, self._grid, self._counted_extremes)
         ticks = Ticks(self._grid.tick, self._grid.origin) if self._grid else None

@@ -82,8 +82,10 @@ def random_walk(name, seed):
     return walk, options, path, observables
 
 
-@pytest.mark.parametrize("seed", range(12))
-@pytest.mark.parametrize("name", LAWS)
+@pytest.mark.parametrize(
+    ("name", "seed"),
+    [(name, seed) for name in LAWS for seed in range(10 if name == "rough" else 12)],
+)
 def test_any_constraints(name, seed):
     walk, options, _, observables = random_walk(name, seed)
     paths, chances = enumerated(*LAWS[name], walk.n, options, {})

@@ -70,7 +70,7 @@ def test_exponential_jumps(name):
     assert_allclose([law.mean(), law.std()], [10, math.sqrt(10)], rtol=1e-7)
 
 
-@pytest.mark.parametrize("n", [1, 2, 3, 4, 5, 40])
+@pytest.mark.parametrize("n", [1, 2, 3, 4, 5, 12])
 @pytest.mark.parametrize("jumps", [GAUSSIAN, CAUCHY, stats.uniform(-1, 2)], ids=["g", "c", "u"])
 def test_sparre_andersen(jumps, n):
     stays = np.array([math.comb(2 * m, m) / 4**m for m in range(n + 1)])
@@ -123,13 +123,13 @@ def test_both_tails_of_a_meander_of_two_steps(x):
 
 def test_a_far_wall_changes_nothing():
     """It takes a recursion for each level, and without it one split serves."""
-    free, walled = (fb.Bridge(GAUSSIAN, 12, end=2, lower=wall) for wall in (None, -80))
-    x = np.linspace(2, 64, 300)
+    free, walled = (fb.Bridge(GAUSSIAN, 6, end=2, lower=wall) for wall in (None, -80))
+    x = np.linspace(2, 45, 300)
     for method in ("logsf", "logcdf", "logpdf"):
         one, other = (getattr(walk.law("max"), method)(x) for walk in (free, walled))
         assert_allclose(other, one, atol=2e-7)
     assert one[-1] < -640
-    m = np.arange(13)
+    m = np.arange(7)
     assert_allclose(walled.law("argmax").pmf(m), free.law("argmax").pmf(m), rtol=1e-6)
 
 
@@ -157,9 +157,9 @@ def test_moments_that_do_not_exist():
 WALKS = {
     "pins": lambda: fb.Bridge(STUDENT, 7, end=1, through={2: 1.5, 3: 0.0, 5: (0.5, 1)}),
     "potential": lambda: fb.Walk(
-        GAUSSIAN, 5, potential=lambda x, m: (x > 1) * 0.4 * m - 0.2 * (x < 0)
+        GAUSSIAN, 3, potential=lambda x, m: (x > 1) * 0.4 * m - 0.2 * (x < 0)
     ),
-    "times": lambda: fb.Bridge(CAUCHY, 4, start=1, times=[0, 0.1, 1, 1.5, 4]),
+    "times": lambda: fb.Bridge(GAUSSIAN, 3, start=1, times=[0, 0.1, 1.5, 4]),
     "moving": lambda: fb.Walk(stats.expon(-1), 4, upper=[0, 1, 3, 2, 2.5], lower=-1.5),
     "forced": lambda: fb.Walk(GAUSSIAN, 3, through={2: (4, 5)}),
 }

@@ -117,12 +117,17 @@ def _is_easy(laws, tick, request, rng):
     )
 
 
-def case(number, rng):
+def easy_request(number, rng):
+    """The law of each jump, and a request that rejection can meet."""
     jumps, law_over, stable, tick = _LAWS[number % len(_LAWS)]
     while True:
         laws, request = _request(rng, jumps, law_over, stable, tick)
         if _is_easy(laws, tick, request, rng):
-            break
+            return laws, request
+
+
+def case(number, rng):
+    (laws, request), tick = easy_request(number, rng), _LAWS[number % len(_LAWS)][3]
     other = request.start + pick(rng, [-2, 2]) * tick
     if rng.random() < 0.6 and _is_easy(laws, tick, replace(request, start=other), rng):
         request = replace(request, other=other)
