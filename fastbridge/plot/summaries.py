@@ -87,7 +87,16 @@ def _just_below(x: Any) -> Any:
     return x - 1e-3 * min(np.diff(x).min(initial=1.0), 1.0)
 
 
-def _binning(histogram: Histogram) -> Binning:
+def _snapped(x: Any, law: Any) -> Any:
+    """The nearest sites of a law with ticks. A summary spreads each over a bucket."""
+    tick, origin = law._ticks
+    return origin + tick * np.rint((x - origin) / tick)
+
+
+def _binning(histogram: Histogram, law: Any = None) -> Binning:
+    if ticks := getattr(law, "_ticks", None):
+        quantiles = _snapped(histogram.quantile(LEVELS), law)
+        return binning(quantiles, np.array([0, ticks.tick]), histogram.size, ticks.tick)
     integers = None
     if histogram.integer:  # A few values with buckets of their own say nothing of the spacing.
         single = histogram.high - histogram.low == 1
@@ -126,7 +135,7 @@ def _draw_bulk(ax: Any, statistic: Statistic, size: int, law: Any) -> None:
             return
         counts, bins = counts[finite[1:] & finite[:-1]], Binning(edges[finite])
     else:
-        bins = _binning(histogram)
+        bins = _binning(histogram, law)
         above = histogram.sf(np.append(np.nextafter(bins.edges[0], -np.inf), bins.edges[1:]))
         counts = np.maximum(-np.diff(above), 0) * histogram.size
     heights, errors = counts / (size * bins.sizes), np.sqrt(counts) / (size * bins.sizes)
@@ -151,6 +160,8 @@ def _draw_tail(
     """`unseen` is the law's chance of a value below all that are drawn."""
     shares = np.geomspace(0.5, min(2 / histogram.size, 0.5), BINS)
     x = np.unique(histogram.quantile(1 - shares if side == "above" else shares))
+    if ticks := getattr(law, "_ticks", None):
+        x = np.unique(_snapped(x, law)) + ticks.tick / 2 * (1 if side == "above" else -1)
     beyond = (histogram.sf(x) if side == "above" else _below(histogram, x)) * (
         histogram.size / size
     )

@@ -39,7 +39,7 @@ def test_it_lies_on_the_tail(case, tail):
     """A summary spreads a real value over its bucket, so a dot may be on the riser of a step."""
     dots, line = (np.array(each.get_data(), float) for each in drawn(case, tail).lines)
     for x, sampled in dots.T[1:-1]:
-        near = np.interp(x + np.array([-0.03, 0, 0.03]) * (case in ("ticks", "atom")), *line)
+        near = np.interp(x + np.array([-0.03, 0, 0.03]) * (case == "atom"), *line)
         leeway = 5 * np.sqrt(near.max() / SIZE) + 2 / SIZE
         assert near.min() - leeway < sampled < near.max() + leeway
 
