@@ -105,28 +105,30 @@ def _draw_free(setup: Tabled, stream: Stream, rows: Array) -> Stream:
 
 
 @inline
-def _find(sums: Sums, steps: int, key: int) -> int:
+def _find(sums: Sums, steps: int, key: int) -> tuple[int, float]:
+    """The slot of a sum of so many steps, and its probability."""
     first, stop = sums.starts[steps], sums.starts[steps + 1]
-    return first + slot_of(sums.keys[first:stop], sums.chances[first:stop], key)
+    slot = first + slot_of(sums.keys[first:stop], sums.chances[first:stop], key, sums.boxed)
+    return slot, sums.chances[slot] * (sums.keys[slot] == key)
 
 
 @inline
 def _passes(setup: Tabled, rest: int, level: float) -> bool:
     sums, last = setup.sums, len(setup.sums.starts) - 2
-    slot = _find(sums, last, rest)
-    if sums.chances[slot] == 0.0:
+    slot, chance = _find(sums, last, rest)
+    if chance == 0.0:
         return False
     exponent = -setup.peak
     for axis in range(len(setup.theta)):
         exponent += setup.theta[axis] * sums.sites[slot - sums.starts[last], axis]
-    return bool(level < sums.chances[slot] * math.exp(exponent))
+    return bool(level < chance * math.exp(exponent))
 
 
 @inline
 def _next_step(sums: Sums, left: int, rest: int, level: float) -> int:
-    level, chosen = level * sums.chances[_find(sums, left, rest)], ZERO
+    level, chosen = level * _find(sums, left, rest)[1], ZERO
     for step in range(len(sums.steps)):
-        share = sums.chances[_find(sums, left - 1, rest - sums.steps[step])]
+        share = _find(sums, left - 1, rest - sums.steps[step])[1]
         if share > 0.0:
             chosen = step
         level -= share * sums.weights[step]

@@ -1,7 +1,8 @@
 """The probabilities of all sums of a few integer steps, in any dimension and however sparse.
 
 The *key* of a point is linear in it, modulo 2⁶⁴, so the key of a sum is the sum of the keys. Each
-number of steps has a hash table of the keys that it reaches, with open addressing.
+number of steps has a hash table of the keys that it reaches, with open addressing. If all sums
+fit in a small box, the low bits of a key are its place in that box, and no two share a slot.
 """
 
 import hashlib
@@ -17,10 +18,13 @@ _MOST_TERMS = 2 * 10**7  # About a fifth of a second.
 _MOST_WORDS = 1 << 24  # In one table, with the sites of its slots.
 _DEEPEST = 650.0  # Products of weights must not underflow.
 _LONGEST = 64  # Beyond this, stepping through the tables costs more than it saves.
+_SMALL_BOX = 1 << 16
+_PLACE_BITS = 24
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Sums(NamedTuple):
+    boxed: int  # Whether keys hold their slots.
     multipliers: Indices  # The key of a step along each axis.
     steps: Indices  # The keys of the steps,
     weights: Array  # and their probabilities.
@@ -45,29 +49,38 @@ def tabulate(vectors: Indices, weights: Array, sites: Array, n: int) -> Sums:
     """For as many steps as are cheap, up to `n`."""
     digest = hashlib.shake_128(b"keys").digest(8 * vectors.shape[1])
     multipliers = np.frombuffer(digest, "<i8").astype(np.int64) | 1
+    widths = min(n, _LONGEST) * np.ptp(vectors, axis=0) + 1
+    boxed, span = int(widths.prod(dtype=float) <= _SMALL_BOX), 0
+    if boxed:
+        strides = np.cumprod(widths) // widths
+        multipliers, span = (multipliers << _PLACE_BITS) + strides, int(np.ptp(vectors @ strides))
     steps, terms = vectors @ multipliers, 0
     keys, chances, reached = [np.zeros(2, np.int64)], [np.array([1.0, 0.0])], sites[[0, 0]] * 0
     for count in range(1, min(n, _LONGEST) + 1):
         terms += int(np.count_nonzero(chances[-1])) * len(steps)
         if count > 1 and (terms > _MOST_TERMS or -count * np.log(weights.min()) > _DEEPEST):
             break
-        size, fits = len(keys[-1]), False
+        size, fits = max(len(keys[-1]), 1 << (count * span).bit_length()), False
         while not fits and size * (sites.shape[1] + 3) <= _MOST_WORDS:
             table = np.zeros(size, np.int64), np.zeros(size), np.zeros(size, np.int64)
-            fits, size = _extend(keys[-1], chances[-1], steps, weights, *table), 2 * size
+            fits, size = _extend(boxed, keys[-1], chances[-1], steps, weights, *table), 2 * size
         if not fits:
             break
         keys.append(table[0])
         chances.append(table[1])
         reached = reached[table[2] // len(steps)] + sites[table[2] % len(steps)]
     starts = np.cumsum([0, *map(len, keys)])
-    return Sums(multipliers, steps, weights, starts, np.hstack(keys), np.hstack(chances), reached)
+    return Sums(
+        boxed, multipliers, steps, weights, starts, np.hstack(keys), np.hstack(chances), reached
+    )
 
 
 @inline
-def slot_of(keys: Any, chances: Any, key: int) -> Any:
-    """The slot of a table that holds `key`, or else the empty one that would."""
+def slot_of(keys: Any, chances: Any, key: int, boxed: int) -> Any:
+    """The slot of a table that holds `key`, or else the one that would."""
     word, last = np.uint64(key), len(keys) - 1
+    if boxed:
+        return key & last
     slot = np.int64(((word ^ (word >> np.uint64(32))) * _GOLDEN) >> np.uint64(36)) & last
     while keys[slot] != key and chances[slot] != 0.0:
         slot = (slot + 1) & last
@@ -76,6 +89,7 @@ def slot_of(keys: Any, chances: Any, key: int) -> Any:
 
 @kernel
 def _extend(
+    boxed: int,
     old_keys: Indices,
     old_chances: Array,
     steps: Indices,
@@ -90,7 +104,7 @@ def _extend(
         chance = view(old_chances)[old]
         for step in range(len(steps) if chance else 0):
             key = view(old_keys)[old] + view(steps)[step]
-            slot = slot_of(keys, chances, key)
+            slot = slot_of(keys, chances, key, boxed)
             if chances[slot] == 0.0:
                 room -= 1
                 if room < 0:

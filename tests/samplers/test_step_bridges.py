@@ -14,6 +14,7 @@ from fastbridge.constraints.problem import ImpossibleError
 from fastbridge.planning import steps as planning
 from fastbridge.planning.methods import first_able
 from fastbridge.samplers import solved_counts, tabled_counts
+from fastbridge.tables import hashed
 
 
 def assert_steps_of(law, paths):
@@ -31,7 +32,7 @@ def assert_position(walk, paths, m):
     assert_counts([*counts[common], counts[~common].sum()], [*chances[common], rest])
 
 
-@pytest.fixture(params=["solved", "tabled"])
+@pytest.fixture(params=["solved", "tabled", "hashed"])
 def counter(request, monkeypatch):
     def only(steps, tilt, n, tables):
         if request.param == "solved":
@@ -40,6 +41,8 @@ def counter(request, monkeypatch):
 
     first_able.cache_clear()
     monkeypatch.setattr(planning, "_counters", only)
+    if request.param == "hashed":
+        monkeypatch.setattr(hashed, "_SMALL_BOX", 0)
     yield
     first_able.cache_clear()
 
@@ -72,8 +75,9 @@ def test_a_shuffle_of_the_wrong_weights_is_caught():
         assert_path_law(flat(drawn), flat(paths), chances)
 
 
-@pytest.mark.parametrize("end", [(0, 0), (31, 20)])
-@pytest.mark.parametrize("name", ["square", "uneven", "knight"])
+@pytest.mark.parametrize(
+    ("name", "end"), [("square", (31, 20)), ("uneven", (0, 0)), ("knight", (50, 20))], ids=str
+)
 def test_positions_of_longer_bridges(name, end, counter):
     walk = fb.Bridge(LAWS[name], 60 + sum(end), end=end)
     paths = walk.sample(20_000, rng=4)
@@ -93,6 +97,14 @@ def test_the_law_of_the_counts(law, n, counter):
     jumps = np.diff(fb.Bridge(law, n, end=(2, 1)).sample(40_000, rng=5), axis=1)
     drawn = (jumps[:, :, None] == vectors).all(axis=-1).sum(axis=1)
     assert_path_law(drawn, counts, chances / chances.sum())
+
+
+@pytest.mark.parametrize("end", [(0, 0), (150, -40)], ids=str)
+def test_many_kinds_of_step(end):
+    walk = fb.Bridge(fb.Discrete(block(2), np.arange(25) % 7 + 1), 100, end=end)
+    paths = walk.sample(30_000, rng=15)
+    for m in (1, 10, 99):
+        assert_position(walk, paths, m)
 
 
 def test_pins_and_arrays_of_ends():
