@@ -8,7 +8,7 @@ from extremes_oracle import weights_of
 from sweep import combined
 from sweep.cases import Case, Request, pick, same_paths_p
 
-_SIZE, _BATCH = 6000, 50_000
+_SIZE, _TRIES = 24_000, 300_000
 
 
 @dataclass(frozen=True)
@@ -60,19 +60,14 @@ def _request(number, rng):
 def case(number, rng):
     while True:
         laws, tick, request, touches = _request(number, rng)
-        _, weights = _by_rejection(laws, tick, request, touches, 5000, rng)
-        if weights.sum() > 50 * weights.max():
+        _, weights = _by_rejection(laws, tick, request, touches, 20_000, rng)
+        if weights.sum() > 200 * weights.max():
             break
 
     def examine(rng, effort):
-        batches, found = [], 0.0
-        while found < effort * _SIZE:
-            paths, weights = _by_rejection(laws, tick, request, touches, _BATCH, rng)
-            batches.append((paths[weights > 0], weights[weights > 0]))
-            found = sum(each.sum() for _, each in batches) / max(w.max() for _, w in batches)
-        paths, weights = map(np.concatenate, zip(*batches, strict=True))
+        paths, weights = _by_rejection(laws, tick, request, touches, effort * _TRIES, rng)
         expected = paths[rng.random(len(paths)) * weights.max() < weights]
-        sample = request.sample(4 * effort * _SIZE, rng)
+        sample = request.sample(effort * _SIZE, rng)
         assert weights_of(sample, {}, request.extremes).all()
         return same_paths_p(sample, expected, request.last)
 
