@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test sweep lint notebooks bench bench-large
+.PHONY: demo test sweep lint docs notebooks bench bench-large
 
 demo: $(VENV)/installed
 	@echo "The maximum of a million Student(3) bridges. The first run also compiles the kernels."
@@ -23,6 +23,10 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Builds the site in build/site. Any warning, such as a broken link, is an error.
+docs: $(VENV)/installed-docs
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/mkdocs build
 
 # Runs the notebooks. With NOTEBOOK_FLAGS=--inplace, their stored pictures are renewed.
 notebooks: $(VENV)/installed-dev
