@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -9,14 +10,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastbridge.common import checks
-from fastbridge.exact.forms import FAINTEST, HIGH, LOW, WIDTH, Form, Gaps
+from fastbridge.exact.forms import CENTRE, FAINTEST, HIGH, LOW, WIDTH, Form, Gaps
 from fastbridge.exact.moments import moment
 from fastbridge.exact.quantiles import quantiles
+from fastbridge.exact.reach import trusted_down_to
 from fastbridge.laws.base import reduce_by_value, tabulating
 from fastbridge.laws.ticks import count_ticks, place_ticks
 from fastbridge.tables.fit import EPSILON
 from fastbridge.tables.lookup import Array
 
+_RARE = -10.0
 _LOG_ROUNDING = 0.1  # The most by which the rounding of a probability near 1 may move its log-odds.
 
 
@@ -26,6 +29,7 @@ class Source(NamedTuple):
     walk: Any
     method: str
     arguments: tuple[Any, ...]
+    counts_steps: bool = False
 
 
 class Ticks(NamedTuple):
@@ -78,14 +82,14 @@ class Distribution:
     def __repr__(self) -> str:
         if self._source is None:
             return "<exact law>"
-        walk, method, arguments = self._source
+        walk, method, arguments, _ = self._source
         shown = (f"<array of shape {np.shape(x)}>" if np.ndim(x) else repr(x) for x in arguments)
         return f"{walk!r}.{method}({', '.join(shown)})"
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self._source is None:
             return reduce_by_value(Distribution, self._form, self._gaps.shape, self._ticks)
-        walk, method, arguments = self._source
+        walk, method, arguments, _ = self._source
         return getattr(walk, method), arguments
 
     @contextlib.contextmanager
@@ -114,6 +118,26 @@ class Distribution:
         """The values of some sites: on a grid, the very floats that paths have."""
         return (place_ticks(sites, *self._ticks) if self._ticks else sites)[()]
 
+    @functools.cached_property
+    def _trusted(self) -> Array:
+        if self._source is None or self._source.counts_steps:
+            return np.full(2, -np.inf)
+        with self._working():
+            return trusted_down_to(self._source.walk._problem)
+
+    def _check_tail(self, logs: Array, points: Array, gaps: Gaps, side: int) -> None:
+        """Warn of chances in an unbounded tail that the table of a jump does not reach."""
+        outline = self._form.of(gaps)
+        rare = (logs < _RARE) & np.isinf(outline[side]) & np.isfinite(points)
+        rare &= (points > outline[CENTRE]) == side
+        if rare.any() and (logs[rare] < self._trusted[side]).any():
+            warnings.warn(
+                f"probabilities under about {np.exp(self._trusted[side]):.0e} in this tail may be "
+                "too small: they need jumps beyond the reach of their density's formula, or of "
+                "a position",
+                stacklevel=4,
+            )
+
     def _log_density(self, x: ArrayLike) -> Array:
         points, gaps, shape = self._sites(x)
         form, unit = self._form, 0.0
@@ -123,20 +147,20 @@ class Distribution:
             unit = np.log(form.of(gaps)[WIDTH])
         with self._working():
             logs = form.density(points, gaps)
+        with np.errstate(all="ignore"):  # Roughly the chance of a value as far out.
+            chances = logs + np.log(np.abs(points - form.of(gaps)[CENTRE]) + form.of(gaps)[WIDTH])
+        for side in (LOW, HIGH):
+            self._check_tail(chances, points, gaps, side)
         return np.where(logs + np.maximum(unit, 0) < FAINTEST, -np.inf, logs).reshape(shape)
 
-    def _log_tails(self, x: ArrayLike, *, strict: bool = False) -> Array:
-        """Of a value up to `x`, and above it. With `strict`, below `x`, and from it on."""
+    def _log_tail(self, x: ArrayLike, side: int) -> Any:
+        """Of a value up to `x` for `LOW`, and above it for `HIGH`."""
         points, gaps, shape = self._sites(x)
-        if self._form.integer:
-            points = np.ceil(points) if strict else np.floor(points)
+        points = np.floor(points) if self._form.integer else points
         with self._working():
-            logs = self._form.tails(points, gaps, strict=strict)
-        return np.where(logs < FAINTEST, -np.inf, logs + 0.0).reshape(2, *shape)
-
-    def _log_below(self, x: ArrayLike) -> Any:
-        """The logarithm of the probability of a value strictly below `x`."""
-        return self._log_tails(x, strict=True)[0][()]
+            logs = self._form.tails(points, gaps)[side]
+        self._check_tail(logs, points, gaps, side)
+        return np.where(logs < FAINTEST, -np.inf, logs + 0.0).reshape(shape)[()]
 
     @_Only
     def pdf(self, x: ArrayLike) -> Any:
@@ -166,7 +190,7 @@ class Distribution:
 
     def logcdf(self, x: ArrayLike) -> Any:
         """The logarithm of `cdf`."""
-        return self._log_tails(x)[0][()]
+        return self._log_tail(x, LOW)
 
     def sf(self, x: ArrayLike) -> Any:
         """The probability of a value above `x`."""
@@ -174,7 +198,7 @@ class Distribution:
 
     def logsf(self, x: ArrayLike) -> Any:
         """The logarithm of `sf`."""
-        return self._log_tails(x)[1][()]
+        return self._log_tail(x, HIGH)
 
     def _quantiles(self, q: ArrayLike, sign: int) -> Any:
         chances, gaps, shape = self._rows("q", checks.arguments("q", q))

@@ -61,7 +61,7 @@ class ExactLaws(Conditioning):
                 f"law knows only max, min, argmax, end, Position, FirstPassage and FirstExit, not "
                 f"{wanted.name}{_ADVICE}"
             )
-        return self._law(wanted, Source(self, "law", (observable,)))
+        return self._law(wanted, Source(self, "law", (observable,), wanted.counts_steps))
 
     def _law(self, wanted: Observable, source: Source) -> Distribution:
         if not self._has_law(wanted):
