@@ -234,7 +234,8 @@ def fronts(problem: Problem, spare: float = 0.0) -> Fronts:
     check_steps(problem, "the exact law of an extreme or a passage")
     if rough_law(problem) is not None and (dense := _Dense(problem)).depth() > _NEEDED + spare:
         return dense
-    if isinstance(problem.form.shape, GaussianShape) and problem.end is not None:
+    is_gaussian = isinstance(problem.form.shape, GaussianShape)
+    if is_gaussian and problem.end is not None:
         # This bridge does not depend on the drift, so give it one that makes the end typical.
         drift = float(problem.end - problem.start) / problem.duration
         problem = dataclasses.replace(problem, form=problem.form._replace(loc=drift))
@@ -244,7 +245,7 @@ def fronts(problem: Problem, spare: float = 0.0) -> Fronts:
         tables = problem if problem.is_walled else walled
         return _OnPanels(step_tables(tables, forward=True, spare=_NEEDED + spare - MARGIN))
     needed = _NEEDED + spare + CLEARANCE
-    if problem.end is not None:
+    if problem.end is not None and not is_gaussian:
         free = free_propagators(problem)
         needed += free[1].peak - float(free[problem.n](problem.ways))
     return _OnPanels(

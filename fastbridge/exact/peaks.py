@@ -18,7 +18,7 @@ from fastbridge.constraints.spans import of_positions
 from fastbridge.exact.forms import CENTRE, WIDTH, Form, outlined
 from fastbridge.exact.sparing import sparingly
 from fastbridge.tables.lookup import Array
-from fastbridge.tables.propagators import propagators
+from fastbridge.tables.propagators import UNDERFLOW_DEPTH, propagators
 
 
 def in_parallel(function: Callable[[Any], Any], items: list[Any]) -> list[Any]:
@@ -39,7 +39,9 @@ class Peak(Form):
             low = high = ends.max()
         self.is_free = problem.at_edge is None and (problem.end is None or problem.n > 1)
         shape, _, scale = (problem if problem.times is None else problem.evened()).form
-        self.jump_width = scale * propagators(shape)[1].width if self.is_free else 1.0
+        self.jump_width = (
+            scale * propagators(shape, UNDERFLOW_DEPTH)[1].width if self.is_free else 1.0
+        )
         width = max(min(self.jump_width * math.sqrt(problem.n), high - low) or 1.0, self.integer)
         centre = low + width / 2
         self.outline = outlined(low, high, np.rint(centre) if self.integer else centre, width)
