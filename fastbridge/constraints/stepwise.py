@@ -17,7 +17,7 @@ from fastbridge.constraints import spans
 from fastbridge.constraints.courses import Axis, factors, intersection, no_path
 from fastbridge.constraints.problem import Problem, free_propagators
 from fastbridge.numerics.tiles import Frame
-from fastbridge.tables.absorbing import Course, Recursion
+from fastbridge.tables.absorbing import Course, Recursion, extend_together
 from fastbridge.tables.fit import EPSILON, SLIVER, TabulationError
 from fastbridge.tables.lookup import Array, Tables
 from fastbridge.tables.propagators import DEPTHS, MARGIN, propagators
@@ -28,6 +28,7 @@ MAX_STEPS = 10**6
 _TOLERANCE = 1e-5
 _AIM = 5e-10
 _MAX_LOST = 1e-12  # The mass that rounding may take from a jump when it is shifted.
+_MARGIN_OF_A_NUMBER = 18.0  # What a probability leaves out is this far below it.
 CLEARANCE = 40.0  # The jump's table is this much deeper, so that its cut shows in no other.
 
 
@@ -199,15 +200,17 @@ class StepTables:
         problem, n = self.problem, self.problem.n
         course = self._course_ahead._replace(windows=self._needed(self._ahead))
         arrivals, last = self.recur(course, from_point=True), n - (problem.end is not None)
-        arrivals.extend(last)
+        jobs = [(arrivals, last)]
+        if problem.end is not None:
+            nowhere = np.tile([-np.inf, np.inf], (n + 1, 1))
+            course_back = self._course._replace(walls=nowhere, windows=self._needed(self._back))
+            jobs.append((free := self.recur(course_back, from_point=True), n - 1))
+        extend_together(jobs)
         m = np.arange(1, last + 1)
         scales, total, rarity = arrivals.scale(m), 0.0, 0.0
         if problem.end is None:
             rests, index, way = pack([everywhere(problem.integer)], pivots=False), 0, EVERYWHERE
         else:
-            nowhere = np.tile([-np.inf, np.inf], (n + 1, 1))
-            course_back = self._course._replace(walls=nowhere, windows=self._needed(self._back))
-            free = self.recur(course_back, from_point=True)
             total = float(self._log_chances(free, self.ways, n))
             rests, index, way = free.packed(n - 1), free.index(n - m), float(self.ways)
             scales, rarity = scales + free.scale(n - m), free.largest_scale(n - 1) - total
@@ -219,7 +222,7 @@ class StepTables:
         check_error(arrivals, last)
         if arrivals.complete and (problem.end is None or free.complete):
             return chance, 0.0
-        return chance, rarity - chance + MARGIN + CLEARANCE
+        return chance, rarity - chance + _MARGIN_OF_A_NUMBER + math.log(n) + CLEARANCE
 
     def depth_needed(self, ways: Array, jumps: int, *, forward: bool = False) -> float:
         """How deep tables must be to guide a walker from `ways`; ∞ if they show no path.

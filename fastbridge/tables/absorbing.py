@@ -19,6 +19,7 @@ from fastbridge.common import checks
 from fastbridge.common.progress import progress_bar
 from fastbridge.compiler.memory import NODES
 from fastbridge.compiler.records import Record
+from fastbridge.compiler.threads import for_each
 from fastbridge.tables.bumps import has_bumps
 from fastbridge.tables.convolution import convolve
 from fastbridge.tables.factors import Factors, fit_product
@@ -60,6 +61,7 @@ _QUADRATURE = 0.002  # Its tolerance, as a fraction of that of the fit.
 _MOST_JUMP_BREAKS = 8
 _NARROW_SPAN = 64  # Integer jumps over this few sites leave no feature that samples could miss.
 _LONGEST_LAUNCH = 128
+_STRETCH = 256
 
 
 class Course(NamedTuple):
@@ -299,6 +301,16 @@ class Recursion:
         weights = factors.tables[index - self._offset : -1] if factors else []
         same_weights = all(weight is self._weight(index) for weight in weights)
         return bool(same_walls and same_weights and np.all((now[0] <= later) & (later <= now[1])))
+
+
+def extend_together(jobs: list[tuple[Recursion, int]]) -> None:
+    """Extend each on a thread, a stretch at a time since Ctrl-C waits for that."""
+    longest = max(jumps for _, jumps in jobs)
+    with progress_bar(None, longest, unit="tables") as report:
+        for done in range(0, longest, _STRETCH):
+            turn = [(each, min(jumps, done + _STRETCH)) for each, jumps in jobs]
+            for_each(lambda job: job[0].extend(job[1]), turn)
+            report(min(_STRETCH, longest - done))
 
 
 def _is_tame(jump: Table) -> bool:
