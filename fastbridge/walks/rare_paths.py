@@ -4,12 +4,14 @@ A common event is waited for. A rare one is posed as a walk of its own: given it
 between walls that leave only such paths.
 """
 
+import contextlib
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fastbridge.constraints.problem import ImpossibleError
 from fastbridge.numerics.streams import resolve_seed
 from fastbridge.rare.curve import Spacing
 from fastbridge.rare.examples import OutOfReach
@@ -17,7 +19,6 @@ from fastbridge.statistics.observables import FirstExit, FirstPassage, Position
 from fastbridge.tables.lookup import Array
 
 _FEW_STEPS = 1e7  # Waiting through these is quicker than making tables.
-_MOST_STEPS = 2e9  # Where there is no other way.
 _CHUNK = 1 << 20
 _SIDES = {"upper": 1, "lower": -1}
 
@@ -36,10 +37,13 @@ class RarePaths(NamedTuple):
         if not size:
             return values, paths
         steps, seed = math.log(size * self.walk.n) - log, resolve_seed(rng)  # NaN beyond the table.
-        if steps <= math.log(_MOST_STEPS if self.observable == "argmax" else _FEW_STEPS):
+        if steps <= math.log(_FEW_STEPS):
             for slot, (index, value) in enumerate(self._awaited(level, math.exp(log), size, seed)):
                 values[slot], paths[slot] = value, self.walk.sample(rng=seed, first=index)
             return values, paths
+        if self.observable == "argmax":
+            paths = self._with_argmax(level, size, seed)
+            return self.sign * paths.argmax(axis=1), paths
         for walk, slots in self._posed(level, size, rng):
             which = {"size": len(slots), "rng": resolve_seed(rng)}
             values[slots] = self.sign * walk.measure(self.observable, **which)
@@ -57,14 +61,16 @@ class RarePaths(NamedTuple):
             first += count
         return found[:size]
 
+    def _with_argmax(self, level: float, size: int, seed: int) -> NDArray[Any]:
+        steps = np.flatnonzero(self.sign * np.arange(self.walk.n + 1) > level)
+        with contextlib.suppress(ImpossibleError):
+            if len(steps):
+                return np.asarray(self.walk._sample_given_argmax(steps[0], steps[-1], size, seed))
+        raise OutOfReach("no path is that far out, or none that is likely enough to be tabulated")
+
     def _posed(self, level: float, size: int, rng: np.random.Generator) -> list[tuple[Any, Any]]:
         """Walks, each with the indices of the paths that it is to draw."""
         walk, observable = self.walk, self.observable
-        if observable == "argmax":
-            raise OutOfReach(
-                "independent paths with so rare an argmax cannot be drawn; a tail with "
-                "method='splitting' keeps examples"
-            )
         if isinstance(observable, FirstPassage):
             observable = FirstExit(upper=_past(walk, observable.level, -1))
         if isinstance(observable, FirstExit):

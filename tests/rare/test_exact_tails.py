@@ -106,10 +106,12 @@ def test_a_late_first_passage():
     assert (first(tail.paths(25) >= 5) > 25).all()
 
 
-def test_a_rare_argmax_names_the_way_to_examples():
+def test_a_rare_argmax_has_paths():
     tail = fb.Bridge(fb.Gaussian(), 20, end=40).tail("argmax", side="lower")
-    with pytest.raises(ValueError, match="method='splitting'"):
-        tail.paths(tail.level(1e-15))
+    level = tail.level(1e-15)
+    paths = tail.paths(level)
+    assert len(np.unique(paths, axis=0)) == 20
+    assert (paths.argmax(axis=1) < level).all()
 
 
 def test_a_pickle_draws_and_a_file_keeps_examples(tmp_path):

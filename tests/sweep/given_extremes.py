@@ -61,7 +61,9 @@ def case(number, rng):
     while True:
         laws, tick, request, touches = _request(number, rng)
         _, weights = _by_rejection(laws, tick, request, touches, 20_000, rng)
-        if weights.sum() > 200 * weights.max():
+        # Between far pins, rejection would see the giant jump only at a step that is forced.
+        near = all(abs(x or 0) < 30 for knots in request.parent.knots() for _, x in knots)
+        if near and weights.sum() > 200 * weights.max():
             break
 
     def examine(rng, effort):
