@@ -43,6 +43,8 @@ WALKS = {
     "stable bridge at uneven times": lambda: fb.Bridge(
         fb.Stable(1.5), N, times=np.arange(N + 1) ** 2
     ),
+    "tail of the maximum": lambda: fb.Bridge(fb.Gaussian(), N).given(max=(9, None)),
+    "both extremes": lambda: fb.Walk(fb.StudentT(3), N).given(max=3, min=-2),
 }
 
 

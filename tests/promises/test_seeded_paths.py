@@ -5,7 +5,7 @@ import pytest
 from data import record_paths
 from data.record_paths import RECORD, WALKS, draw
 
-from fastbridge.planning.parts import NAMES
+from fastbridge.planning.parts import LEGS, NAMES
 
 ADVICE = "raise the version if it has been released, and run tests/data/record_paths.py"
 
@@ -24,7 +24,7 @@ def test_paths_are_those_recorded_for_this_version(name):
 
 
 def test_every_method_is_recorded():
-    assert {make().method for make in WALKS.values()} == set(NAMES) - {"auto"}
+    assert {make().method for make in WALKS.values()} == {*NAMES, LEGS} - {"auto"}
 
 
 def test_a_change_shows_and_rounding_does_not():
