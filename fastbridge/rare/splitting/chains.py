@@ -22,7 +22,7 @@ from fastbridge.rare.splitting.evolve import (
     FAILURE,
     NOT_FINITE,
     REACHED,
-    Bars,
+    SCORES,
     Bench,
     Task,
     evolve,
@@ -35,7 +35,8 @@ from fastbridge.samplers.ticks import on_grid
 from fastbridge.statistics.observables import Observable
 from fastbridge.tables.propagators import MARGIN
 
-EVERYTHING, NOTHING = Bars(-math.inf, math.inf), Bars(math.inf, math.inf)
+NOTHING = np.full(SCORES, np.inf)  # The bars of an empty set,
+EVERYTHING = np.append(-np.inf, NOTHING[1:])  # and of all paths.
 _SLACK = 1e-10  # An extreme that is given exactly is kept to this fraction of the paths' size.
 
 
@@ -55,8 +56,7 @@ class Target(NamedTuple):
 class Steps(NamedTuple):
     """What chains did: see `Task`. The survivors are as many as the chains, or none."""
 
-    values: Array
-    largest: Array
+    scores: Array
     travel: Array
     reached: int
     survivors: Array
@@ -82,6 +82,9 @@ class Model:
         stages += [self._extreme(name, *limits, slack) for name, limits in extremes.items()]
         self.has_exact_extreme = not problem.integer and any(a == b for a, b in extremes.values())
         self.has_free_end, self.is_weighed = problem.end is None, problem.potential is not None
+        self.must_return = not self.has_free_end or bool(
+            problem.pins or extremes or walls is not None
+        )
         tracer = Sampler(problem.n, problem.ends, problem.integer, tuple(stages), dim=problem.dim)
         self.tracer = on_grid(tracer, grid) if grid else tracer
 
@@ -113,7 +116,13 @@ class Chains:
         self._tile = vectors(1, sampler.rows)
         trial = vectors(max(each.scratch for each in stages))
         room = make_room(sampler.dim or 1, model.step_scratch + SPARE_ROWS)
-        spaces = self._tile, vectors(sampler.rows), trial, vectors(scratch + SPARE_ROWS), vectors()
+        spaces = (
+            self._tile,
+            vectors(sampler.rows),
+            trial,
+            vectors(scratch + SPARE_ROWS),
+            vectors(2, SCORES),
+        )
         streams = rng.integers(2**64, size=(2, 4, LANES), dtype=np.uint64)
         walk = model.jumps, Stages(stages), model.tracer.ends, measures, float(model.sign)
         self._bench = Record(Bench(*walk, room, *spaces, streams, halt))
@@ -128,14 +137,26 @@ class Chains:
         return np.ascontiguousarray(jumps).reshape(-1, sampler.rows, LANES)
 
     def run(
-        self, states: Array, bars: Bars, moves: Array, steps: int, next_bars: Bars, shown: int = 0
+        self,
+        states: Array,
+        bars: Array,
+        moves: Array,
+        steps: int,
+        next_bars: Array,
+        *,
+        shown: int = 0,
+        scored: int = 1,
     ) -> Steps:
-        """Move the chains on in place, and keep the paths that `shown` tiles start from."""
-        values, largest = np.empty((2, len(states), steps, LANES))
+        """Move the chains on in place, and keep the paths that `shown` tiles start from.
+
+        At least `scored` scores are found, and any that have a bar.
+        """
+        barred = np.flatnonzero(np.minimum(bars, next_bars) < np.inf).max() + 1
+        scores = np.empty((max(scored, barred), len(states), steps, LANES))
         travel, counters = np.empty((len(states), steps)), np.zeros(COUNTERS, np.int64)
         survivors, tiles = np.empty_like(states), np.empty_like(states[:shown])
         first_values = np.empty(len(tiles) * LANES)
-        outputs = values, largest, travel, next_bars, survivors, counters, tiles, first_values
+        outputs = scores, travel, next_bars, survivors, counters, tiles, first_values
         with alone() if self.alone else contextlib.nullcontext():
             evolve(self._bench, Record(Task(states, bars, moves, *outputs)))
             if counters[FAILURE] == NOT_FINITE:
@@ -147,7 +168,7 @@ class Chains:
             raise Halted
         reached = int(counters[REACHED])
         survivors = self._multiplied(survivors, reached)
-        return Steps(values, largest, travel, reached, survivors, self._paths(tiles), first_values)
+        return Steps(scores, travel, reached, survivors, self._paths(tiles), first_values)
 
     def _multiplied(self, survivors: Array, reached: int) -> Array:
         """If there are too few, each gets the same number of copies on average."""

@@ -1,6 +1,7 @@
 """The kernel that runs Markov chains within one set, and samples those states that reach the next.
 
-A set holds the paths whose value is above one bar, or whose largest jump is above another.
+A path's *scores* are its signed value and then the sizes of its largest jumps, in falling order. A
+set holds the paths with any score above its bar.
 """
 
 from typing import Any, NamedTuple
@@ -8,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastbridge.compiler.jit import ZERO, inline, kernel, routine
-from fastbridge.compiler.memory import load, store
+from fastbridge.compiler.memory import store
 from fastbridge.compiler.simd import absolute, lane_bits, lane_sum, lowest_bit, splat, where
 from fastbridge.compiler.vector import LANES, Floats, Mask
 from fastbridge.numerics.elementary import log
@@ -22,17 +23,13 @@ from fastbridge.numerics.streams import (
 )
 from fastbridge.numerics.tiles import Array, Indices, Work, get_step, run_all, set_step
 from fastbridge.rare.splitting.moves import shake
-from fastbridge.rare.splitting.state import Jumps, Room
-from fastbridge.rare.splitting.tracing import LARGEST, WEIGHT
+from fastbridge.rare.splitting.slots import rank_jumps, ranked_size
+from fastbridge.rare.splitting.state import MOST_GIANTS, Jumps, Room
 from fastbridge.run.measures import Measures, measure_tile
 
 FAILURE, REACHED, COUNTERS = range(3)
+SCORES = 1 + MOST_GIANTS
 NOT_FINITE = -1  # A failure of the observable. The path is left in the first lane of `Bench.tile`.
-
-
-class Bars(NamedTuple):
-    value: float
-    jump: float
 
 
 class Bench(NamedTuple):
@@ -48,19 +45,18 @@ class Bench(NamedTuple):
     state: Array  # The jumps of the tile that is being moved.
     trial: Array  # The proposed jumps, and the scratch of the stages.
     scratch: Array  # That of the observable.
-    reading: Array  # (LANES,)
+    scores: Array  # (2, SCORES, LANES): those of the state, and of the trial.
     streams: Streams
     halt: Indices  # Another thread sets this to end all work.
 
 
 class Task(NamedTuple):
     states: Array  # (tiles, rows, LANES): the jumps of each chain, which move on.
-    bars: Bars
+    bars: Array
     moves: Array  # Tile `t` makes move `(t × steps + s) % len(moves)` at step `s`.
-    values: Array  # (tiles, steps, LANES): after each step, the signed value
-    largest: Array  # and the largest jump.
+    scores: Array  # (as many as are wanted, tiles, steps, LANES): those after each step.
     travel: Array  # (tiles, steps)
-    next_bars: Bars
+    next_bars: Array
     survivors: Array  # Like `states`: a uniform sample of the states above those.
     counters: Indices
     paths: Array  # The first few tiles' paths before any step,
@@ -74,30 +70,33 @@ def _copy(source: Array, target: Array) -> None:
 
 
 @routine
-def _judge(bench: Bench, work: Work) -> None:
-    """Trace the trial's paths, and measure them."""
+def _judge(bench: Bench, count: int, work: Work) -> Floats:
+    """Trace the trial's paths, find their first `count` scores, and return their weights."""
     tile, rows = bench.tile[0], bench.tile.shape[1]
     set_step(tile, ZERO, splat(bench.ends[0, 0]))
     set_step(tile, rows - 1, splat(bench.ends[1, 0]))
     run_all(bench.stages, work)
-    measure_tile(bench.measures, ZERO, tile, bench.scratch, bench.reading)
-    allowed = get_step(bench.trial, rows + WEIGHT) > -np.inf
-    broken = lane_bits(allowed & ~(absolute(load(bench.reading, 0)) < np.inf))
+    weight, scores = get_step(bench.trial, rows), bench.scores[1]
+    measure_tile(bench.measures, ZERO, tile, bench.scratch, scores[0])
+    set_step(scores, ZERO, get_step(scores, ZERO) * bench.sign + 0.0)
+    if count > 1:
+        rank_jumps(bench.law, bench.trial[:rows], bench.room.giants)
+    for rank in range(count - 1):
+        set_step(scores, rank + 1, ranked_size(bench.room.giants, rank))
+    broken = lane_bits((weight > -np.inf) & ~(absolute(get_step(scores, ZERO)) < np.inf))
     if broken:
         work.failed[0] = NOT_FINITE
         for row in range(rows):
             tile[row, 0] = tile[row, lowest_bit(broken)]
+    return weight
 
 
 @inline
-def _verdict(bench: Bench, rows: int) -> tuple[Floats, Floats, Floats]:
-    value = load(bench.reading, 0) * bench.sign + 0.0
-    return value, get_step(bench.trial, rows + LARGEST), get_step(bench.trial, rows + WEIGHT)
-
-
-@inline
-def _above(bars: Bars, value: Floats, largest: Floats) -> Mask:
-    return (value > bars.value) | (largest > bars.jump)
+def _above(bars: Array, scores: Array) -> Mask:
+    found = get_step(scores, ZERO) > bars[0]
+    for which in range(1, len(scores)):
+        found = found | (get_step(scores, which) > bars[which])
+    return found
 
 
 @routine
@@ -117,38 +116,38 @@ def _offer(task: Task, state: Array, lanes: int, streams: Streams) -> None:
 
 @kernel
 def evolve(bench: Bench, task: Task) -> None:
-    rows, steps, trial = task.states.shape[1], task.values.shape[1], bench.trial
+    count, steps, rows = len(task.scores), task.scores.shape[2], task.states.shape[1]
+    state, trial, scores = bench.state, bench.trial, bench.scores[0][:count]
     work = Work(bench.tile, bench.streams, trial, task.counters, ZERO, ZERO + LANES)
     for index in range(len(task.states)):
-        state = bench.state
         _copy(task.states[index], state)
         _copy(state, trial)
-        _judge(bench, work)
-        value, largest, weight = _verdict(bench, rows)
+        weight = _judge(bench, count, work)
+        _copy(bench.scores[1], scores)
         if index < len(task.paths):
-            store(task.first_values, index * LANES, value)
+            store(task.first_values, index * LANES, get_step(scores, ZERO))
             _copy(bench.tile[0], task.paths[index])
         for step in range(steps):
             if work.failed[0] or bench.halt[0]:
                 return
             move = task.moves[(index * steps + step) % len(task.moves)]
             travel = shake(bench.law, move, trial[:rows], bench.room, work)
-            _judge(bench, work)
-            new_value, new_largest, new_weight = _verdict(bench, rows)
+            new_weight = _judge(bench, count, work)
             stream, word = next_word(load_stream(bench.streams[0]))
             store_stream(bench.streams[0], stream)
-            taken = (travel >= 0.0) & _above(task.bars, new_value, new_largest)
+            taken = (travel >= 0.0) & _above(task.bars, bench.scores[1][:count])
             taken = taken & (log(unit(word)) < new_weight - weight)
             for row in range(rows):
                 jump = where(taken, get_step(trial, row), get_step(state, row))
                 set_step(state, row, jump)
                 set_step(trial, row, jump)
-            value, largest = where(taken, new_value, value), where(taken, new_largest, largest)
             weight = where(taken, new_weight, weight)
-            set_step(task.values[index], step, value)
-            set_step(task.largest[index], step, largest)
+            for which in range(count):
+                score = where(taken, get_step(bench.scores[1], which), get_step(scores, which))
+                set_step(scores, which, score)
+                set_step(task.scores[which][index], step, score)
             task.travel[index, step] = lane_sum(where(taken, travel, 0.0))
-            lanes = lane_bits(_above(task.next_bars, value, largest))
+            lanes = lane_bits(_above(task.next_bars, scores))
             if lanes:
                 _offer(task, state, lanes, bench.streams[0])
         if work.failed[0]:

@@ -15,7 +15,7 @@ from fastbridge.common.checks import MAX_INTEGER, MAX_REAL
 from fastbridge.compiler.vector import LANES
 from fastbridge.numerics.tiles import Array
 from fastbridge.rare.splitting.chains import EVERYTHING, NOTHING, Chains, Steps
-from fastbridge.rare.splitting.evolve import Bars
+from fastbridge.rare.splitting.evolve import SCORES
 from fastbridge.rare.splitting.tuning import MOVES, Tuner
 
 KEPT = 0.2  # The share of each set that the next should have.
@@ -23,6 +23,7 @@ _CHAINS = 128
 _FIRST_STEPS = MOVES * LANES // _CHAINS
 _MOST_STEPS = 2048
 _WARM_UPS = 6
+_OFTEN = 0.02
 _MEMORIES = 5  # A chain must run for this many times as long as it takes to forget.
 _SPREAD = 0.05, 0.3  # The relative variance of a share that is aimed at, and that is borne.
 
@@ -37,8 +38,8 @@ class Stop(enum.Enum):
 
 
 class Rung(NamedTuple):
-    bars: Bars
-    next_bars: Bars
+    bars: Array
+    next_bars: Array
     moves: Array
     levels: Array  # Where the tail is to be estimated: above this bar, and up to the next.
     log_mass: float  # The pilot's guess at the log-probability of the set.
@@ -55,9 +56,14 @@ class Pilot:
         self._chains, self._ceiling, self._detail = chains, ceiling, detail
         self._tuner, self._states = Tuner(chains.model, chains.rng), chains.start(_CHAINS)
         self._bars, self._log_mass, self._log_tail, self._noise = EVERYTHING, 0.0, 0.0, 0.0
-        typical = self._try(_FIRST_STEPS, NOTHING)
-        self._rounding = 1e-11 * np.median(np.abs(typical.values))
-        self._giant = 3 * np.median(typical.largest)
+        model = chains.model
+        self._scored = SCORES if model.law.heavy else 1
+        typical = self._try(_FIRST_STEPS, NOTHING).scores
+        self._usual = np.median(np.abs(typical), axis=(1, 2, 3))
+        if model.law.heavy:  # More giants arise by themselves if one often outgrows the whole walk.
+            often = np.mean(typical[1] > math.sqrt(model.sampler.n)) > _OFTEN
+            more = (not model.must_return) + ((model.sampler.dim or 1) < 2)
+            self._scored = 2 if often else SCORES - more
 
     @property
     def depth(self) -> float:
@@ -72,81 +78,83 @@ class Pilot:
             self._add_rung()
             report(1)
 
-    def _try(self, steps: int, next_bars: Bars) -> Steps:
-        found = self._chains.run(self._states, self._bars, self._tuner.propose(), steps, next_bars)
+    def _try(self, steps: int, next_bars: Array) -> Steps:
+        task = self._states, self._bars, self._tuner.propose(), steps, next_bars
+        found = self._chains.run(*task, scored=self._scored)
         self._tuner.learn(found)
-        self.moves_made += found.values.size
+        self.moves_made += found.scores[0].size
         return found
 
     def _add_rung(self) -> None:
         """Double the run until the next set is well known. Its last half gives the survivors."""
-        last = self._try(_FIRST_STEPS, NOTHING)
-        values, largest = last.values, last.largest
+        scores = self._try(_FIRST_STEPS, NOTHING).scores
         while True:
-            bars = self._choose(values, largest)
-            last = self._try(values.shape[1], bars)
-            values, largest = np.hstack([values, last.values]), np.hstack([largest, last.largest])
+            bars = self._choose(scores)
+            last = self._try(scores.shape[2], bars)
+            scores = np.concatenate([scores, last.scores], axis=2)
+            values, inside = scores[0], (bars[: len(scores)] < scores.T).T.any(0)
             steps, top = values.shape[1], values.max()
-            memory, variance = _mixing((values > bars.value) | (largest > bars.jump))
+            memory, variance = _mixing(inside)
             spent = steps >= _MOST_STEPS
             known = steps >= _MEMORIES * memory and variance / values.size <= _SPREAD[spent]
-            if (known and last.reached) or spent or (bars == NOTHING and self.at_ceiling(top)):
+            if (known and last.reached) or spent or (bars is NOTHING and self.at_ceiling(top)):
                 break
-        tail = np.sort(values[values > self._bars.value])
-        if bars == NOTHING and len(tail) and tail[0] == top:
+        tail = np.sort(values[values > self._bars[0]])
+        if bars is NOTHING and len(tail) and tail[0] == top:
             self.stop = Stop.CEILING if self.at_ceiling(top) else Stop.PLATEAU
             self._append(NOTHING, tail, top, 1.0, 1.0)
-        elif not (known and last.reached and top > bars.value):
+        elif not (known and last.reached and top > bars[0]):
             self.stop = Stop.SLOW
             if not self.rungs:  # Chains that stand still are exact samples all the same.
                 self._append(NOTHING, tail, top, 1.0, 1.0)
         else:
-            self._append(bars, tail, bars.value, memory, variance)
-            self._log_tail = self._log_mass + math.log(np.mean(values > bars.value))
-            self._log_mass += math.log(np.mean((values > bars.value) | (largest > bars.jump)))
+            self._append(bars, tail, bars[0], memory, variance)
+            self._log_tail = self._log_mass + math.log(np.mean(values > bars[0]))
+            self._log_mass += math.log(inside.mean())
             self._noise += variance / values.size
             self._states, self._bars = last.survivors, bars
-            if self.at_ceiling(bars.value):
+            if self.at_ceiling(bars[0]):
                 self.stop = Stop.CEILING
-            elif self._overflows(float(np.median(tail)), float(np.quantile(largest, 0.9))):
+            elif self._overflows(scores):
                 self.stop = Stop.OVERFLOW
 
     def at_ceiling(self, value: float) -> bool:
-        return bool(value >= self._ceiling - self._rounding)
+        return bool(value >= self._ceiling - 1e-11 * self._usual[0])
 
-    def _overflows(self, value: float, largest: float) -> bool:
+    def _overflows(self, scores: Array) -> bool:
         """Whether the range of floats might soon cut off a share of the tail that matters."""
         model = self._chains.model
         limit = MAX_INTEGER * 1e-4 if model.law.site else MAX_REAL * 1e-10
-        return largest > limit * model.jumps.narrowness.min() or abs(value) > MAX_REAL * 1e-10
+        limits = MAX_REAL * 1e-10, limit * model.jumps.narrowness.min()
+        return any(np.mean(np.abs(x) > most) > 0.1 for x, most in zip(scores, limits, strict=False))
 
-    def _choose(self, values: Array, largest: Array) -> Bars:
-        """With heavy tails the sets keep paths with a giant jump, whatever their value.
+    def _choose(self, scores: Array) -> Array:
+        """With heavy tails the sets keep paths with giant jumps, whatever their value.
 
         Else a tail that is made first by all jumps and then by a few giants would be missed, since
-        no chain would get from the one kind of path to the other. Once giants make the tail, the
-        value alone will do.
+        no chain would get from the one kind of path to the other. A giant's bar is dropped once
+        the paths with high values have such a giant.
         """
-        tail = np.sort(values[values > self._bars.value])
+        values = scores[0]
+        tail = np.sort(values[values > self._bars[0]])
         if not len(tail) or tail[0] == tail[-1]:
             return NOTHING
-        wanted = KEPT * len(tail)
-        bar = tail[-1 - int(wanted)]
-        below, above = tail.searchsorted(bar), len(tail) - tail.searchsorted(bar, "right")
+        wanted, bars = KEPT * len(tail), NOTHING.copy()
+        bars[0] = tail[-1 - int(wanted)]
+        below, above = tail.searchsorted(bars[0]), len(tail) - tail.searchsorted(bars[0], "right")
         if below and above * (len(tail) - below) < wanted**2:  # Its ties are better kept.
-            bar, above = tail[below - 1], len(tail) - below
-        jump = math.inf
-        if self._chains.model.law.heavy:
-            least = self._bars.jump if self.rungs else 0.0
-            jump = max(least, np.partition(largest.ravel(), -above)[-above])
-            if np.quantile(largest[values > bar], 0.1) > max(0.5 * jump, self._giant):
-                jump = math.inf
-        return Bars(float(bar), float(jump))
+            bars[0], above = tail[below - 1], len(tail) - below
+        for rank, sizes in enumerate(scores[1:], 1):
+            bar = np.partition(sizes.ravel(), -above)[-above]
+            bar = max(bar, self._bars[rank]) if self.rungs else bar
+            if np.quantile(sizes[values > bars[0]], 0.1) < max(0.5 * bar, 3 * self._usual[rank]):
+                bars[rank] = bar
+        return bars
 
-    def _append(self, next_bars: Bars, tail: Array, top: float, *mixing: float) -> None:
+    def _append(self, next_bars: Array, tail: Array, top: float, *mixing: float) -> None:
         count = int(self._detail / math.sqrt(len(self.rungs) + 1)) + 32
         levels = _levels(tail, top, count)
-        levels = levels[levels > self._bars.value]
+        levels = levels[levels > self._bars[0]]
         moves = self._tuner.best()
         self.rungs.append(Rung(self._bars, next_bars, moves, levels, self._log_mass, *mixing))
 

@@ -13,7 +13,6 @@ from fastbridge.constraints.space import SpaceProblem
 from fastbridge.constraints.terrain import log_weights
 from fastbridge.numerics.elementary import to_ints
 from fastbridge.numerics.tiles import Array, Frame, Indices, Stage, Work, get_step, set_step
-from fastbridge.rare.splitting.tracing import WEIGHT
 from fastbridge.tables.lookup import Tables, log_densities
 from fastbridge.tables.propagators import DEPTHS, propagators
 from fastbridge.tables.table import pack
@@ -76,18 +75,18 @@ def _on_line(problem: Problem, paths: Array, depth: float) -> Stage:
 @stage
 def _weigh_line(setup: _OnLine, work: Work) -> None:
     tile = work.tiles[0]
-    weight = get_step(work.scratch, len(tile) + WEIGHT)
+    weight = get_step(work.scratch, len(tile))
     for m in range(len(tile)):
         if setup.which[m] >= 0:
             z = (get_step(tile, m) - (setup.origin + m * setup.frame.loc)) / setup.frame.scale
             weight += log_densities(setup.tables, setup.which[m], z)
-    set_step(work.scratch, len(tile) + WEIGHT, weight)
+    set_step(work.scratch, len(tile), weight)
 
 
 @stage
 def _weigh_map(setup: _OnMap, work: Work) -> None:
     tile, steps = work.tiles[0], len(setup.logs)
-    weight = get_step(work.scratch, len(tile) + WEIGHT)
+    weight = get_step(work.scratch, len(tile))
     for m in range(1, steps):
         cell = splat(0.0)
         for i in range(len(setup.corner)):
@@ -96,4 +95,4 @@ def _weigh_map(setup: _OnMap, work: Work) -> None:
             cell = cell * setup.sides[i] + where(inside, offset, 0.0)
             weight = where(inside, weight, -np.inf)
         weight += gather(setup.logs[m], to_ints(cell))
-    set_step(work.scratch, len(tile) + WEIGHT, weight)
+    set_step(work.scratch, len(tile), weight)

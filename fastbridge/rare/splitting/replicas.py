@@ -19,7 +19,9 @@ from fastbridge.rare.splitting.ladder import Rung
 _SCATTER = 0.15  # The relative variance that a replica should have at its last level.
 # Few long chains also average over slow changes that a rung's memory does not show.
 _CHAINS, _MEMORIES, _FEWEST_STEPS = 32, 8, 64
-_TWO_ROUTES = 3  # Only some giants will make the tail, and their share varies this much more.
+# For each rung that keeps giants apart. Chains seldom pass from one route to another, so it takes
+# many to keep all routes alive; and only some of the giants will make the tail.
+_MORE_CHAINS, _MORE_VARIANCE = LANES, 3
 _SHOWING, _SHOWN_TILES, _SHOWN_POSITIONS = 4, 2, 1 << 22  # Replicas, and each one's share a rung.
 
 Examples = tuple[Array, NDArray[Any], Array]  # Values, paths and the bars that they are above.
@@ -48,16 +50,16 @@ class Replica(NamedTuple):
                 ratios.append(np.zeros(len(rung.levels)))
                 continue
             moves, shown = rng.permutation(rung.moves), self._shown(index, number)
-            found = chains.run(states, rung.bars, moves, steps, rung.next_bars, shown)
-            values = np.sort(found.values, axis=None)
+            found = chains.run(states, rung.bars, moves, steps, rung.next_bars, shown=shown)
+            values = np.sort(found.scores[0], axis=None)
             above = len(values) - values.searchsorted(rung.levels, "right")
             ratios.append(math.exp(log_mass - rung.log_mass) * above / len(values))
-            examples += [_above(found.first_values, found.paths, rung.bars.value)] * bool(shown)
+            examples += [_above(found.first_values, found.paths, rung.bars[0])] * bool(shown)
             states = found.survivors
             log_mass += math.log(max(found.reached, 1) / len(values))
         if len(states) and (shown := self._shown(index, len(self.rungs))):
-            found = chains.run(states[:shown], rung.next_bars, moves, 0, NOTHING, shown)
-            examples.append(_above(found.first_values, found.paths, rung.next_bars.value))
+            found = chains.run(states[:shown], rung.next_bars, moves, 0, NOTHING, shown=shown)
+            examples.append(_above(found.first_values, found.paths, rung.next_bars[0]))
         return np.concatenate(ratios), examples
 
     def _shown(self, index: int, number: int) -> int:
@@ -74,10 +76,9 @@ def _above(values: Array, paths: NDArray[Any], bar: float) -> Examples:
 
 def design(model: Model, rungs: list[Rung], effort: int, seed: tuple[int, ...]) -> Replica:
     """Each rung gets steps in proportion to the root of its variance. `effort` is squared."""
-    chains = _CHAINS * (1 + model.law.heavy)
-    roots = np.sqrt(
-        [r.variance * (_TWO_ROUTES if r.next_bars.jump < math.inf else 1) for r in rungs]
-    )
+    routes = np.array([min(rung.next_bars[1:]) < math.inf for rung in rungs])
+    chains = _CHAINS + _MORE_CHAINS * int(routes.sum())
+    roots = np.sqrt([rung.variance for rung in rungs] * np.where(routes, _MORE_VARIANCE, 1))
     least = np.maximum([_MEMORIES * rung.memory for rung in rungs], _FEWEST_STEPS)
     steps = np.ceil(np.maximum(roots * roots.sum() / (chains * _SCATTER), least) * effort)
     return Replica(model, tuple(rungs), chains * effort, tuple(map(int, steps)), seed)

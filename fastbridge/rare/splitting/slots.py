@@ -38,7 +38,6 @@ _MARGIN = 1 + 1e-5  # More than those bits can change a size by.
 
 @inline
 def _rank(law: Jumps, dim: int, jumps: Array, giants: Indices) -> None:
-    """A slot's number rides in the last bits of its size."""
     steps = len(jumps) // dim
     one = two = three = four = splat(0.0)
     for m in range(1, steps):
@@ -51,13 +50,24 @@ def _rank(law: Jumps, dim: int, jumps: Array, giants: Indices) -> None:
 
 
 @routine
-def find_giants(law: Jumps, count: int, jumps: Array, giants: Indices) -> Floats:
-    """Write the slots of the `count` largest jumps, and return about the size of the next."""
+def rank_jumps(law: Jumps, jumps: Array, giants: Indices) -> None:
+    """Write the bits of the four largest sizes, with each one's slot in place of the last bits."""
     if len(law.centre) == 1:
         _rank(law, ZERO + 1, jumps, giants)
     else:
         _rank(law, len(law.centre), jumps, giants)
-    runner_up = from_bits(load(giants, count * LANES) & ~_SLOT_BITS)
+
+
+@inline
+def ranked_size(giants: Indices, rank: int) -> Floats:
+    return from_bits(load(giants, rank * LANES) & ~_SLOT_BITS)
+
+
+@inline
+def find_giants(law: Jumps, count: int, jumps: Array, giants: Indices) -> Floats:
+    """Write the slots of the `count` largest jumps, and return about the size of the next."""
+    rank_jumps(law, jumps, giants)
+    runner_up = ranked_size(giants, count)
     for rank in range(MOST_GIANTS):
         store(giants, rank * LANES, load(giants, rank * LANES) & _SLOT_BITS)
     return runner_up

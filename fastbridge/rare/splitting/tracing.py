@@ -1,7 +1,7 @@
 """From a tile of jumps to its paths and their weights, as the stages of a sampler.
 
 The jumps are the first rows of `work.scratch`. The next row gets the logarithm of each path's
-weight, which is −∞ if it breaks a constraint, and the one after that the size of its largest jump.
+weight, which is −∞ if it breaks a constraint.
 """
 
 from typing import NamedTuple
@@ -15,7 +15,6 @@ from fastbridge.constraints.route import Route
 from fastbridge.numerics.tiles import Array, Indices, Stage, Work, get_step, set_step
 from fastbridge.rare.splitting.state import Jumps
 
-WEIGHT, LARGEST, EXTRA_ROWS = range(3)  # Counted from the end of the jumps.
 _BLURRING = 1e4  # In widths. Summed past a larger jump, a position loses digits that may matter.
 
 
@@ -23,8 +22,7 @@ class _Course(NamedTuple):
     fixed: Indices  # The steps of the start, any pins and the end,
     positions: Array  # and for each coordinate their positions, with NaN for a free end.
     walls: Array  # (coordinates, steps, 2), with no steps if there are no walls.
-    centre: Array
-    narrowness: Array
+    blurring: Array  # For each coordinate.
 
 
 class _Extreme(NamedTuple):
@@ -44,8 +42,8 @@ def trace(problem: Route, walls: Array | None, law: Jumps) -> Stage:
     positions_by_axis = np.array(positions, float).reshape(-1, dim).T.copy()
     walls = np.empty((0, 2, dim)) if walls is None else walls.reshape(n + 1, 2, dim)
     by_axis = np.array(np.moveaxis(walls, -1, 0), order="C")
-    setup = _Course(np.array(fixed), positions_by_axis, by_axis, law.centre, law.narrowness)
-    return Stage(_trace, setup, dim * (n + 1) + EXTRA_ROWS)
+    setup = _Course(np.array(fixed), positions_by_axis, by_axis, _BLURRING / law.narrowness)
+    return Stage(_trace, setup, dim * (n + 1) + 1)
 
 
 def extreme(sign: float, low: float, high: float, slack: float) -> Stage:
@@ -77,27 +75,24 @@ def _confine(tile: Array, walls: Array, weight: Floats) -> Floats:
 @stage
 def _trace(setup: _Course, work: Work) -> None:
     rows, steps = work.tiles.shape[1], setup.fixed[len(setup.fixed) - 1] + 1
-    weight = largest = splat(0.0)
-    for i in range(len(setup.centre)):
-        tile, jumps, centre = work.tiles[0][i * steps :], work.scratch[i * steps :], setup.centre[i]
+    weight = splat(0.0)
+    for i in range(len(setup.blurring)):
+        tile, jumps = work.tiles[0][i * steps :], work.scratch[i * steps :]
         set_step(tile, 0, splat(setup.positions[i, 0]))
         for part in range(1, len(setup.fixed)):
             first, last = setup.fixed[part - 1], setup.fixed[part]
             x, top = get_step(tile, first), splat(0.0)
             for m in range(first + 1, last + 1):
                 x += get_step(jumps, m)
-                top = maximum(absolute(get_step(jumps, m) - centre), top)
+                top = maximum(absolute(get_step(jumps, m)), top)
                 set_step(tile, m, x)
-            largest = maximum(top * setup.narrowness[i], largest)
             weight = where(absolute(x) < np.inf, weight, -np.inf)
             if not np.isnan(setup.positions[i, part]):
                 set_step(tile, last, splat(setup.positions[i, part]))
-                blurring = _BLURRING / setup.narrowness[i]
-                if lane_max(top) > blurring - abs(centre):
-                    _sum_backwards(tile, jumps, first, last, blurring)
+                if lane_max(top) > setup.blurring[i]:
+                    _sum_backwards(tile, jumps, first, last, setup.blurring[i])
         weight = _confine(tile, setup.walls[i], weight)
-    set_step(work.scratch, rows + WEIGHT, weight)
-    set_step(work.scratch, rows + LARGEST, largest)
+    set_step(work.scratch, rows, weight)
 
 
 @stage
@@ -108,5 +103,4 @@ def _check_extreme(setup: _Extreme, work: Work) -> None:
         top = maximum(x, top)
         set_step(tile, m, where(x > setup.high - setup.slack, setup.high, x) * setup.sign)
     met = (top >= setup.low - setup.slack) & (top <= setup.high + setup.slack)
-    row = len(tile) + WEIGHT
-    set_step(work.scratch, row, where(met, get_step(work.scratch, row), -np.inf))
+    set_step(work.scratch, len(tile), where(met, get_step(work.scratch, len(tile)), -np.inf))

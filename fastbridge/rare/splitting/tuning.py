@@ -99,9 +99,8 @@ class Tuner:
 
     def learn(self, steps: Steps) -> None:
         """The steps of all tiles must be a multiple of `MOVES`."""
-        scores = [steps.values] + [steps.largest] * self._model.law.heavy
         costs = self._costs(_whole(self._genes))
-        found = [*map(_rank_changes, scores), steps.travel]
+        found = [*map(_rank_changes, steps.scores[:2]), steps.travel]
         *gains, travel = (x.reshape(-1, MOVES).sum(0) / costs for x in found)
         totals = np.bincount(self._kinds, travel * costs, len(self._shares))
         shared = travel * (self._shares / np.where(totals > 0, totals, 1))[self._kinds]
