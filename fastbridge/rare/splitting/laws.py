@@ -27,6 +27,7 @@ class Law(NamedTuple):
     site: float = 0.0
     heavy: bool = False  # Whether a tail may be made by giant jumps.
     tabulated: bool = False
+    gappy: bool = False  # Whether some paths may differ in no fewer than three jumps.
     rarest: float = -math.inf  # Of a finite law, the least log-probability of a jump.
     hidden: float = 0.0  # The chance of an outlying jump that no chain would find.
 
@@ -49,7 +50,8 @@ def describe(problem: Problem | SpaceProblem, paths: Array, depth: float) -> Law
     table = _deep_enough(shape, (jumps[:, 1:] - loc) / scale, depth)
     frame = np.array([loc + scale * table.centre]), np.array([[scale * table.width]])
     density = densities.on_line(table, loc, scale)
-    return Law(density, *frame, float(scale * shape.integer), _is_heavy(table), True)
+    gappy = bool(np.any(table.sketch()[1] == -np.inf)) or len(table.segments) > 1
+    return Law(density, *frame, float(scale * shape.integer), _is_heavy(table), True, gappy)
 
 
 def _in_space(problem: SpaceProblem, depth: float) -> Law:
@@ -57,7 +59,7 @@ def _in_space(problem: SpaceProblem, depth: float) -> Law:
     if form.integer:
         return _finite(form.vectors.astype(float), form.logs, 1.0)
     formula = densities.by_formula(form.shape, form.loc, form.inverse.copy())
-    density = formula or densities.by_radius(form.radial_table(), form.loc, form.inverse.copy())
+    density = formula or densities.by_radius(form.radial_table, form.loc, form.inverse.copy())
     heavy = not getattr(form.shape, "factorises", False)
     return Law(density, form.loc, 1.5 * form.matrix, heavy=heavy, tabulated=formula is None)
 
@@ -74,8 +76,10 @@ def _finite(steps: Array, logs: Array, site: float) -> Law:
     seen = logs >= falling[gaps[0] if len(gaps) else -1]
     outlying = ((steps < steps[seen].min(0)) | (steps > steps[seen].max(0))).any(1)
     heavy = bool((np.abs(steps - centre) > _FAR * width).any())
-    rest = float(site), heavy, False, float(logs.min()), float(np.exp(logs[outlying]).sum())
-    return Law(densities.listed(steps, logs), centre, np.diag(width), *rest)
+    gappy = len(steps) < np.prod(np.ptp(steps, axis=0) / site + 1)
+    chances = float(logs.min()), float(np.exp(logs[outlying]).sum())
+    frame = centre, np.diag(width), float(site)
+    return Law(densities.listed(steps, logs), *frame, heavy, False, bool(gappy), *chances)
 
 
 def _deep_enough(shape: Shape, jumps: Array, depth: float) -> Table:

@@ -101,11 +101,12 @@ def pick_any(law: Jumps, move: Array, n: int, last: int, room: Room, word: Ints)
     first, draws = int(room.logs[0, 0] * n) + 1, room.logs[0]
     part = first * (len(law.starts) > 1)
     start, length = int(law.starts[part]), int(law.lengths[part])
-    skip, sign = int(draws[1] * min(length - last, move[REACH])), 1 if draws[2] < 0.5 else -1
+    place, sign = first - start, 1 if draws[1] < 0.5 else -1
+    reach = min((length - 1) // last, move[REACH])
     for index in range(last + 1):
-        place = first - start + sign * (index + skip * (index == last))
-        place += length * ((place < 0) - (place >= length))
         store(room.slots, index * LANES, splat(start + place))
+        place += sign * (1 + int(draws[2 + index % (LANES - 2)] * reach))
+        place += length * ((place < 0) - (place >= length))
     if move[PARTNER] == FREE:
         store(room.slots, last * LANES, splat(ZERO))
         return start >= law.free_from and length >= last

@@ -46,18 +46,18 @@ def kinds_for(model: Model) -> list[Kind]:
     count = max(n // 2, 4)
     on_line = not (law.site and model.sampler.dim)  # A nudge would seldom hit a step in space.
 
-    def kind(share: float, operation: int, partner: int, among: int = 0) -> Kind:
-        block = 3 if operation == MIRROR else 2
-        longest = min(LONGEST_BLOCK, n + 1) if operation == REDRAW and law.site else block
-        most = among, longest, _GIANT_COUNT if among else count, 1e3
+    def kind(share: float, operation: int, partner: int, among: int = 0, block: int = 2) -> Kind:
+        longest = min(2 * block - 2, LONGEST_BLOCK) if operation == REDRAW else block
         reach = 1 if operation == MIRROR else n
-        least = operation, partner, among, block, 1, 1e-300, 1
-        return Kind(share, least, (operation, partner, *most, reach))
+        most = operation, partner, among, longest, _GIANT_COUNT if among else count, 1e3, reach
+        return Kind(share, (operation, partner, among, block, 1, 1e-300, 1), most)
 
     found = [kind(1, SWAP, NEAR)]
     for partner in (NEAR, FREE) if model.has_free_end else (NEAR,):
         found += [kind(2, REDRAW, partner)] + [kind(2, NUDGE, partner)] * on_line
-        found += [kind(1, MIRROR, partner)] * model.has_exact_extreme
+        found += [kind(1, MIRROR, partner, block=3)] * model.has_exact_extreme
+    blocks = [block for block in (3, 5, 9, 17) if block <= n and law.gappy]
+    found += [kind(4 / block, REDRAW, NEAR, block=block) for block in blocks]
     for among in range(1, min(MOST_GIANTS if law.heavy else 2, n) + 1):
         share = law.heavy * (2.0 if among < 3 else 0.7)
         partners = [NEAR] + [FREE] * model.has_free_end + [GIANT] * (among > 1)

@@ -1,0 +1,85 @@
+"""What splitting claims where its chains cannot follow, and at the end of a range."""
+
+import warnings
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import fastbridge as fb
+from fastbridge.rare.splitting import ceilings, tuning
+from fastbridge.rare.splitting.chains import Target
+from fastbridge.rare.splitting.state import GIANTS
+from fastbridge.statistics.observables.catalogue import NAMED, PLANE
+
+
+def test_student_jumps_with_no_moves_for_giants_are_flagged(monkeypatch):
+    walk, kinds_for = fb.Bridge(fb.StudentT(3), 100), tuning.kinds_for
+
+    def ordinary(model):
+        return [kind for kind in kinds_for(model) if not kind.most[GIANTS]]
+
+    monkeypatch.setattr(tuning, "kinds_for", ordinary)
+    with pytest.warns(UserWarning, match="chains do not mix"):
+        tail = walk.tail("area", error=0.5, rng=1)
+    assert np.isnan(tail.probability(5e6))
+
+
+def test_a_tail_that_passes_from_all_jumps_to_a_giant():
+    """The giant makes 99 % of this tail, and none of it ten decades higher."""
+    walk = fb.Walk(fb.StudentT(20), 30)
+    tail = walk.tail("end", down_to=1e-20, error=0.3, method="splitting", rng=1)
+    x = tail.level(np.array([1e-8, 1e-14, 1e-20]))
+    misses = tail.probability(x) / walk.marginal(30).sf(x) - 1
+    assert np.all(np.abs(misses) < 4 * tail.relative_error(x))
+
+
+def test_an_outlier_too_rare_to_meet_is_reported():
+    walk = fb.Walk(fb.Discrete([-1, 1, 1000], [1, 1, 1e-12]), 60)
+    with pytest.warns(UserWarning, match="outlying value"):
+        tail = walk.tail("area", down_to=1e-15, rng=1)
+    assert np.isnan(tail.level(1e-11))
+    assert np.isfinite(tail.level(1e-8))
+
+
+def test_the_limit_of_integer_positions_is_reported():
+    with pytest.warns(UserWarning, match="limit of floats"):
+        tail = fb.Walk(stats.zipf(3), 2).tail("largest_jump", down_to=1e-40, error=0.5, rng=1)
+    x = tail.level(1e-18)
+    assert tail.probability(x) == pytest.approx(2 * stats.zipf.pmf(1, 3) / (2 * x**2), rel=0.3)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(
+    "walk",
+    [
+        fb.Excursion(fb.Lattice(), 8),
+        fb.Bridge(fb.Lattice(), 7, start=2, end=-1, upper=3),
+        fb.Walk(fb.Discrete([-0.5, 0, 1]), 5, through={2: 0.5}, lower=-0.7),
+        fb.Bridge(fb.Lattice(), 8).given(max=(1, 2)),
+    ],
+    ids=["excursion", "bridge", "ticks", "given"],
+)
+def test_no_path_passes_a_ceiling(walk, sign):
+    """So many walkers take every path."""
+    names = [
+        *(name for name in NAMED if NAMED[name].space != PLANE),
+        fb.Position(3),
+        fb.FirstPassage(1),
+    ]
+    for given, observable in zip(names, walk._observables(names), strict=True):
+        target = Target(walk._posed, walk._sampler, walk._grid, walk._extremes, observable, sign)
+        top = (sign * walk.measure(given, 20_000, rng=1)).max()
+        assert ceilings.ceiling(target) >= top - 1e-12, given
+        if given in ("max", "area") and sign > 0 and not walk._extremes and not walk._grid:
+            assert ceilings.ceiling(target) == top
+
+
+@pytest.mark.parametrize("observable", ["range", "records", lambda x: x[5] * 1.0])
+def test_the_end_of_a_lattice_range_needs_no_warning(observable):
+    walk = fb.Bridge(fb.Lattice(), 10)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        tail = walk.tail(observable, rng=1)
+    top = walk.measure(observable, 10_000, rng=1).max()
+    assert tail.probability(top) == 0 < tail.probability(top - 0.5)
