@@ -9,11 +9,19 @@ demo: $(VENV)/installed
 	$(BIN)/fastbridge stats bridge --jumps student:3 -n 100 --size 1e6 --seed 1 \
 		--of max,range,argmax,largest_jump --progress
 	@echo "The exact mean of max is 8.771548, and that of argmax is 49.5."
+	@echo
+	@echo "A million walkers show nothing below 1e-6. Splitting goes on to 1e-30:"
+	$(BIN)/fastbridge tail bridge --jumps student:3 -n 100 --of max --down-to 1e-30 --seed 1 \
+		--method splitting --progress
+	@echo
+	@echo "And this is the exact law."
+	$(BIN)/fastbridge tail bridge --jumps student:3 -n 100 --of max --down-to 1e-30
 
 test: $(VENV)/installed-test
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
-# Random walks against independent oracles. SWEEP=integer-17 repeats one case.
+# Random walks against independent oracles. SWEEP=integer-17 repeats one case, and SWEEP=tails
+# tests only the error bars of tails.
 SWEEP ?= long
 sweep: $(VENV)/installed-test
 	SWEEP=$(SWEEP) $(BIN)/pytest tests/sweep
