@@ -56,8 +56,8 @@ FAMILIES = {
 def selected(name):
     """The numbers of a family's cases that `SWEEP` asks for."""
     wanted, _, numbers = os.environ.get("SWEEP", "short").partition("-")
-    if wanted not in ("short", "long", *FAMILIES):
-        raise ValueError(f"SWEEP must be long, or start with one of {', '.join(FAMILIES)}")
+    if wanted not in ("short", "long", "tails", *FAMILIES):
+        raise ValueError(f"SWEEP must be long or tails, or start with one of {', '.join(FAMILIES)}")
     if wanted == "short":
         return range(FAMILIES[name].short)
     if wanted not in (name, "long"):
