@@ -235,8 +235,8 @@ class Recursion:
         panels = self[index - 1 - self._offset].panels
         if len(panels) > 1.25 * state.notes[index - 1, LEAN] + 2 or index <= 4:
             return None
-        walls = np.nan_to_num(state.walls[index - 1 : index + 1], posinf=0, neginf=0)
-        shifts = walls[1] - walls[0]
+        walls = state.walls[index - 1 : index + 1]
+        shifts = np.diff(np.where(np.isfinite(walls).all(axis=0), walls, 0.0), axis=0)[0]
         return np.asarray(panels[1:, LOW] + shifts[np.argmax(np.abs(shifts))])
 
     def _convolved(

@@ -34,6 +34,9 @@ NEGLIGIBLE = 3.0  # Panels that stay below floor + this are dropped.
 _FEW_BREAKS = 40  # Up to this many all get a panel edge; of more, the smoother ones only as needed.
 _KINK = 2  # Breaks up to this order always do.
 RADII = np.array([0.7, 2.1, 6.5, 50, 3e3, 1e8, 1e16, 1e32, 1e64, 1e128, 1e256])
+# A guess needs an edge this many widths to each side of the centre, or it gets those of `RADII`. A
+# panel from the centre far into a tail has no anchor, and its samples may all miss the peak.
+FENCE = (0.5, 1e3)
 
 
 class TabulationError(ValueError):
@@ -113,12 +116,14 @@ class _Fit:
     def _first_panels(self) -> Array:
         """Rows of low, high, and how often the panel has failed next to a break."""
         layout = self.layout
-        cuts = layout.cuts
-        if cuts is None:
-            cuts = layout.centre + layout.width * np.concatenate([-RADII, RADII])
-        else:  # An edge that was a break may be one again, but for rounding.
-            apart = np.abs(cuts - self.breaks[_nearest(self.breaks, cuts)])
-            cuts = cuts[apart > SLIVER * self._grain(cuts)]
+        cuts = np.empty(0) if layout.cuts is None else layout.cuts
+        # An edge that was a break may be one again, but for rounding.
+        apart = np.abs(cuts - self.breaks[_nearest(self.breaks, cuts)])
+        cuts = cuts[apart > SLIVER * self._grain(cuts)]
+        for unit in (-layout.width, layout.width):
+            radii = (np.append(cuts, self.breaks) - layout.centre) / unit
+            if layout.cuts is None or not np.any((FENCE[0] < radii) & (radii < FENCE[1])):
+                cuts = np.append(cuts, layout.centre + unit * RADII)
         # Fence in each run of witnesses above the floor, so that no panel can overlook it.
         x, values = layout.witnesses
         changes = np.flatnonzero(np.diff(layout.height(x, values) > NEGLIGIBLE))

@@ -5,6 +5,7 @@ import numpy as np
 from fastbridge.compiler.jit import ZERO, inline, routine
 from fastbridge.compiler.simd import floor, maximum, minimum, rint
 from fastbridge.tables.fit import (
+    FENCE,
     LEEWAY,
     RADII,
     SLIVER,
@@ -181,12 +182,15 @@ def first_panels(march: March, step: Step, fresh: bool) -> int:
             end = _front(march, step, side, abs(inner - outer))
             count = _add_cut(march, step, count, end, guess)
             start, stop = (start, end) if side else (end, stop)
-    if fresh:
-        for index in range(2 * len(RADII)):
-            x = step.centre + step.width * RADII[index >> 1] * (1 - 2 * (index & 1))
-            count = _add_cut(march, step, count, x, guess) if low < x < high else count
-    else:
+    if not fresh:
         count = _inherit_cuts(march, step, count, low, high)
+    for side in range(2):
+        unit, fenced = step.width * (2 * side - 1), False
+        for index in range(0 if fresh else count):
+            fenced |= FENCE[0] < (march.cuts[index] - step.centre) / unit < FENCE[1]
+        for index in range(0 if fenced else len(RADII)):
+            x = step.centre + unit * RADII[index]
+            count = _add_cut(march, step, count, x, guess) if low < x < high else count
     stacked, inset = ZERO, 0.5 * march.integrator.tables.integer
     for index in range(count - 1, 0, -1):
         low, high = march.cuts[index - 1], march.cuts[index]
