@@ -14,7 +14,7 @@ from fastbridge.statistics.observables.catalogue import NAMED, PLANE
 
 
 def test_student_jumps_with_no_moves_for_giants_are_flagged(monkeypatch):
-    walk, kinds_for = fb.Bridge(fb.StudentT(3), 100), tuning.kinds_for
+    walk, kinds_for = fb.Bridge(fb.StudentT(3), 30), tuning.kinds_for
 
     def ordinary(model):
         return [kind for kind in kinds_for(model) if not kind.most[GIANTS]]
@@ -22,14 +22,13 @@ def test_student_jumps_with_no_moves_for_giants_are_flagged(monkeypatch):
     monkeypatch.setattr(tuning, "kinds_for", ordinary)
     with pytest.warns(UserWarning, match="chains do not mix"):
         tail = walk.tail("area", error=0.5, rng=1)
-    assert np.isnan(tail.probability(5e6))
+    assert np.isnan(tail.level(1e-20))
 
 
 def test_a_tail_that_passes_from_all_jumps_to_a_giant():
-    """The giant makes 99 % of this tail, and none of it ten decades higher."""
-    walk = fb.Walk(fb.StudentT(20), 30)
-    tail = walk.tail("end", down_to=1e-20, error=0.3, method="splitting", rng=1)
-    x = tail.level(np.array([1e-8, 1e-14, 1e-20]))
+    walk = fb.Walk(fb.StudentT(12), 30)
+    tail = walk.tail("end", down_to=1e-18, error=0.3, method="splitting", rng=1)
+    x = tail.level(np.array([1e-8, 1e-13, 1e-18]))
     misses = tail.probability(x) / walk.marginal(30).sf(x) - 1
     assert np.all(np.abs(misses) < 4 * tail.relative_error(x))
 

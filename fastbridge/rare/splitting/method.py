@@ -71,7 +71,7 @@ class _Splitting:
                 return self._report(tally, None)
             if _believed(tally) < self._wanted(tally):
                 gained = before is None or reached < 1.2 * _reached(before)
-                if effort >= _MOST_EFFORT or not gained:
+                if effort >= _MOST_EFFORT or not gained or self._pilot.stop is Stop.SLOW:
                     return self._report(tally, Stop.SLOW)
                 effort, before = 2 * effort, tally
             elif self._pilot.stop:
