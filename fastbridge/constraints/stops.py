@@ -160,7 +160,7 @@ class _Part:
         """
         key = self._walls_while[pending], sign, anywhere, *changes.items()
         if key not in self.built:
-            walls = np.frombuffer(key[0]).reshape(-1, 2)
+            walls = np.frombuffer(self._walls_while[pending]).reshape(-1, 2)
             n, times = changes.pop("n", self.problem.n), self.problem.times
             ends: Any = {name: np.array(x) for name, x in changes.items()}
             ends |= {"corridor": walls[: n + 1], "times": None if times is None else times[: n + 1]}

@@ -91,7 +91,7 @@ def _uses(found: Routes) -> dict[Legs, _Use]:
                 ways = legs.axis.coordinate(near, jumps)
                 sums[legs][:3] += shares.sum(), shares @ jumps, shares @ ways
                 sums[legs][3] = max(sums[legs][3], np.abs(ways).max())
-    return {legs: _Use(*each[1:3] / each[0], each[3]) for legs, each in sums.items()}
+    return {legs: _Use(jumps / p, way / p, most) for legs, (p, jumps, way, most) in sums.items()}
 
 
 def _exit_stage(exits: Exits) -> Stage:

@@ -69,7 +69,8 @@ def with_argmax(problem: Problem, first: int, last: int, size: int, seed: int) -
     # The maximum is above the fixed positions before those steps, and no lower than the others.
     fixed = conditions.fixed_positions(problem).items()
     floor = max(x if step < first else _just_under(problem, x) for step, x in fixed)
-    slabs, found, divisions = [_Slab(problem, steps, floor, math.inf)], [], 0
+    slabs, divisions = [_Slab(problem, steps, floor, math.inf)], 0
+    found: list[Pick] = []
     while len(found) < size:
         weights = np.array([slab.weight for slab in slabs])
         if weights.max() == -np.inf or divisions > _MOST_DIVISIONS:
