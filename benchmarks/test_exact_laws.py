@@ -12,6 +12,7 @@ from fastbridge.constraints import fronts, problem, stepwise
 from fastbridge.tables import propagators
 
 POINTS = 1000
+RULE = np.polynomial.legendre.leggauss(100)
 CASES = {"Gaussian": (fb.Gaussian(), 6.0), "Student": (fb.StudentT(3), 100.0)}
 
 
@@ -39,9 +40,9 @@ def test_maximum_of_a_bridge(record, name, n):
     record('`law("max")` of a bridge and its `sf` at 1,000 points, set-up included', row)
 
 
-def by_matrix(level, n, nodes=300):
+def by_matrix(level, n):
     """The chance that a Gaussian excursion passes a level, by Gauss–Legendre matrices."""
-    x, weights = np.polynomial.legendre.leggauss(nodes)
+    x, weights = RULE
     x, weights = level * (x + 1) / 2, level * weights / 2
     step, density = stats.norm.pdf(x[:, None] - x) * weights, stats.norm.pdf(x)
     for _ in range(n - 2):

@@ -19,6 +19,8 @@ from fastbridge.laws.discrete import DiscreteShape
 from fastbridge.tables.lookup import Array
 
 _FAR = 1e10  # In widths of a jump. So far out, the step of a maximum is the same for all levels.
+_ASYMPTOTIC = 100.0  # In extents of the bulk.
+_SETTLED = -16.0  # The logarithm of the relative error that the shares of the rest may make.
 _NEGLIGIBLE = 20.0
 _GROWTH = 3.0  # The ratio of the distances of the edges of a block of levels.
 _KINKED_JUMPS = 3  # Sums of more jumps than this are smooth enough to be found by halving.
@@ -88,6 +90,12 @@ class _Steps:
             return self.at(t) - log_chance
 
         edges, bulk = self._edges(law)
+        # In a heavy tail past all features, the shares of the steps soon stop changing.
+        walls, shares = self.problem.walls_by_step, np.full(len(total), np.nan)
+        settling = walls[np.isfinite(walls)].max(initial=edges[bulk]) + _ASYMPTOTIC * (
+            edges[bulk] - edges[0]
+        )
+        settling = np.inf if self.problem.potential else settling
         termwise = isinstance(self.problem.form.shape, DiscreteShape)
         for start, stop in itertools.pairwise([0, *range(bulk, len(edges))]):
             block, last = edges[start : stop + 1], edges[[stop]] - integer
@@ -96,8 +104,14 @@ class _Steps:
             rarest = total[self._possible(last[0])].min(initial=0.0)
             if rest < max(rarest - _NEGLIGIBLE, FAINTEST):
                 return total
-        shares = self.at(last)[:, 0]
-        return np.asarray(np.logaddexp(total, rest + shares - np.logaddexp.reduce(shares)))
+            if stop == len(edges) - 1 or last[0] > settling:
+                before, shares = shares, self.at(last)[:, 0]
+                with np.errstate(invalid="ignore", divide="ignore"):
+                    shares -= np.logaddexp.reduce(shares)
+                    doubt = rest + shares + np.log(np.abs(shares - before)) - total
+                if np.all(doubt[self._possible(last[0])] < _SETTLED):
+                    break
+        return np.asarray(np.logaddexp(total, rest + np.fmax(shares, -np.inf)))
 
     def _edges(self, law: Form) -> tuple[Array, int]:
         """Those of blocks that widen away from the median, and which is the first past the bulk."""

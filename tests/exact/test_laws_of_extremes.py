@@ -141,6 +141,11 @@ def test_far_levels_of_heavy_tails_between_walls():
     assert_allclose(law.pdf(x), size / x**2, rtol=1e-6)
 
 
+def test_the_step_of_a_heavy_maximum_by_levels():
+    law = fb.Walk(CAUCHY, 4, through={1: 0.0}).law("argmax")
+    assert_allclose(law.pmf(range(5)), np.array([5, 0, 3, 3, 5]) / 16, rtol=1e-6)
+
+
 def test_many_points_are_as_right_as_few():
     law, x = fb.Bridge(stats.uniform(-1, 2), 5, end=0.3).law("max"), np.linspace(0, 2.7, 2001)
     assert_allclose(law.sf(x)[::70], [law.sf(each) for each in x[::70]], rtol=1e-6)

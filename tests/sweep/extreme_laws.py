@@ -24,8 +24,8 @@ def _first(beyond):
 
 def case(number, rng):
     _, request = combined.easy_request(number, rng)
-    # The step of the maximum is an integral over levels, which for real laws is slow.
-    with_step = number % 4 == 3
+    # The step of the maximum is an integral over levels, which for heavy tails is slow.
+    with_step = number % 2 and not isinstance(request.jumps, fb.Cauchy | fb.Stable)
     low, high = (request.start + side * pick(rng, [0.3, 0.8, 2.1]) for side in (-1, 1))
 
     def examine(rng, effort):
