@@ -7,7 +7,7 @@ import pytest
 
 import fastbridge as fb
 
-N, WALKERS = 100, 40_000
+N, WALKERS = 100, 20_000
 GAUSSIAN, STUDENT, LATTICE = fb.Gaussian(), fb.StudentT(3), fb.Lattice()
 CASES = [
     (GAUSSIAN, {"max": (10, None)}),
@@ -33,7 +33,7 @@ def test_sampling(race, record, law, extremes):
         (lambda walk=walk: walk.sample(WALKERS, rng=next(seeds), out=out), N * WALKERS, 2)
         for walk in (walled, given)
     ]
-    walls, conditioned = race(*entrants, rounds=5)
+    walls, conditioned = race(*entrants, rounds=4)
     row = {
         "Jumps": f"`{law}`",
         "Given": "`" + ", ".join(f"{name}={x}" for name, x in extremes.items()) + "`",

@@ -25,6 +25,7 @@ from fastbridge.tables.lookup import Array
 _EXIT_LOOSENESS = 0.005
 _OVERSHOOT = 2.0**12  # Giant jumps seldom end further beyond a wall than this times its distance.
 _LIGHT = 1e3  # In widths. Jumps with no longer a table need few envelopes for each step.
+_PULLED = 2.0  # In widths of a leg's sum. One that must go further keeps to a narrow track.
 _NO_WALLS = -math.inf, math.inf
 
 
@@ -44,11 +45,17 @@ def sampler(found: Routes) -> Sampler:
 
 
 def _quickest(found: Routes) -> Sampler:
-    """Envelopes are the quicker once they are built, so trials serve only where they are many."""
+    """Envelopes are the quicker where few are needed: for light tails, along a narrow track."""
     uses, jump = _uses(found), found.jump
     shelves = sum(legs.steps.distinct for legs in uses)
     rough = rough_law(found.problem) is not None  # No envelope follows a jagged law closely.
-    if shelves > MOST_SHELVES / 2 or jump.high - jump.low > _LIGHT * jump.width or rough:
+    pulls = [
+        abs(use.way - use.jumps * jump.centre) / math.sqrt(max(use.jumps, 1))
+        for use in uses.values()
+    ]
+    narrow = max(pulls, default=0) > _PULLED * jump.width
+    light = jump.high - jump.low < _LIGHT * jump.width
+    if rough or not (narrow and light and shelves <= MOST_SHELVES / 2):
         stages = {legs: _by_trials(legs, use) for legs, use in uses.items()}
 
         def with_each(change: Callable[[Stage], Stage]) -> Sampler:
