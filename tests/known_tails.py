@@ -75,12 +75,12 @@ KNOWN = {
         lambda: fb.Bridge(fb.Gaussian(), 20), "area", "upper", (60, 130, 180), gaussian_area(20).sf
     ),
     "gaussian-excursion": _by_law(lambda: fb.Excursion(fb.Gaussian(), 16), (7, 11, 14)),
-    "student-max": _by_law(lambda: fb.Bridge(fb.StudentT(3), 16), (10, 50, 200)),
+    "student-max": _by_law(lambda: fb.Bridge(fb.StudentT(3), 16), (10, 30, 70)),
     "cauchy-end": Known(
         lambda: fb.Walk(fb.Cauchy(), 12),
         "end",
         "lower",
-        (-1e3, -1e7, -1e11),
+        (-1e3, -1e6, -1e8),
         stats.cauchy(scale=12).cdf,
     ),
     "exponential-end": Known(

@@ -49,10 +49,12 @@ def test_one_seed_of_the_sweep(known):
 
 
 def test_a_heavy_tail_without_moves_for_giant_jumps_is_flagged_or_wrong(monkeypatch):
-    """The negative control: the test of a known value must not pass in silence."""
+    """The negative control: it must not agree with the exact law in silence."""
     every = tuning.kinds_for
     monkeypatch.setattr(
         tuning, "kinds_for", lambda model: [k for k in every(model) if not k.least[GIANTS]]
     )
     with pytest.raises((UserWarning, AssertionError), match=r"do not mix|plateau|errors from"):
-        test_known_values(*CASES["student"])
+        walk, x = fb.Bridge(fb.StudentT(3), 30), [1e3, 1e4]
+        tail = walk.tail("max", down_to=1e-26, error=0.3, method="splitting", rng=1)
+        assert_agrees(tail, x, walk.law("max").sf(x))
