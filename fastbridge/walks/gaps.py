@@ -9,12 +9,6 @@ from numpy.typing import NDArray
 from fastbridge.numerics.tiles import Array
 
 
-class GapError(ValueError):
-    """A gap cannot be filled."""
-
-    positions: range  # Of its missing values.
-
-
 class Gaps(NamedTuple):
     """Gaps of one length, each drawn as a walk from a known value."""
 
@@ -65,10 +59,9 @@ def alike(rows: Array) -> Iterable[list[int]]:
     return groups.values()
 
 
-def naming(gaps: Gaps, error: ValueError) -> GapError:
+def naming(gaps: Gaps, error: ValueError) -> ValueError:
+    """The command line turns these positions into lines of its file."""
     first, last = sorted((gaps.nearest, gaps.nearest + gaps.direction * (gaps.missing - 1)))
     where = f"position {first}" if first == last else f"positions {first} to {last}"
     how = "" if gaps.direction == 1 else ", as a walk backwards with all signs reversed"
-    named = GapError(f"the gap at {where} cannot be filled{how}: {error}")
-    named.positions = range(first, last + 1)
-    return named
+    return ValueError(f"the gap at {where} cannot be filled{how}: {error}")
