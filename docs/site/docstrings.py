@@ -1,6 +1,7 @@
 """Griffe extensions, which adjust what mkdocstrings reads from the source."""
 
 import itertools
+import re
 
 import griffe
 
@@ -15,20 +16,22 @@ class DropDeclarations(griffe.Extension):
                 cls.del_member(name)
 
 
-class GroupParameters(griffe.Extension):
-    """Parameters that a docstring describes together are shown together."""
+class TidyParameters(griffe.Extension):
+    """Show parameters as the docstring has them: in its groups, and with its choices in full."""
 
     def on_object(self, *, obj, **_):
         for section in obj.docstring.parsed if obj.docstring else ():
             if section.kind is griffe.DocstringSectionKind.parameters:
                 groups = itertools.groupby(section.value, lambda each: each.description)
-                section.value = [joined(list(group)) for _, group in groups]
+                section.value = [joined(list(group), obj.docstring.value) for _, group in groups]
 
 
-def joined(parameters):
+def joined(parameters, docstring):
     first = parameters[0]
     if len({str(each.annotation) for each in parameters}) > 1:
         first.annotation = None
     first.name = ", ".join(each.name for each in parameters)
+    if choices := re.search(rf"^{first.name} : ({{.*?)(, default.*)?$", docstring, re.M):
+        first.annotation = choices[1]
     first.value = None  # The signature shows each default.
     return first

@@ -8,6 +8,7 @@ from latex2mathml.converter import convert
 
 log = logging.getLogger("mkdocs.hooks.mathematics")
 FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.S)
+FUNCTION = re.compile(r"<mi>[a-z]{2,}</mi>(?=<mi>|<msu)")  # As in log P, which needs a space.
 
 
 def on_page_content(content, page, **_):
@@ -16,6 +17,7 @@ def on_page_content(content, page, **_):
         mathml = convert(tex, display="block" if tag == "div" else "inline")
         if "\\" in mathml:  # The converter prints a command that it does not know.
             log.warning("%s has a formula that cannot be drawn: %s", page.file.src_uri, tex)
+        mathml = FUNCTION.sub(r'\g<0><mspace width="0.17em"/>', mathml)
         return f'<{tag} class="formula">{mathml}</{tag}>'
 
     return FORMULA.sub(render, content)
