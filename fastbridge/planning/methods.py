@@ -97,9 +97,7 @@ def _direct_bridge(problem: Problem) -> Sampler | None:
         raise ValueError(f"end must be within {cauchy.MAX_GAP:g} times the scale of start")
     if isinstance(shape, GaussianShape | CauchyShape):
         law = gaussian if isinstance(shape, GaussianShape) else cauchy
-        if problem.times is None:
-            return sampler_of(problem, law.bridge(_frame(problem), problem.n))
-        return sampler_of(problem, law.at_times(_frame(problem), problem.times))
+        return sampler_of(problem, law.bridge(_frame(problem), problem.n, problem.times))
     return sampler_of(problem, lattice.bridge(problem.n)) if _is_lattice(problem) else None
 
 

@@ -45,6 +45,7 @@ class Parts(NamedTuple):
     draw: Stage
     numbers: Indices
     steps: Indices  # Of all knots.
+    firsts: Array
     knots: Array
     store: PathStore
     key: Streams
@@ -79,7 +80,8 @@ def store_segments(run: Run, paths: Array, first: int, report: Callable[[int], A
 
     knots = np.empty((rows, (each + 1) * dim))
     store_rows(running(each, segments.knots), knots, first, lambda count: None)
-    shared = segments.steps, knots, PathStore(paths, int(sampler.integer)), key_of(run.seed), first
+    store = PathStore(paths, int(sampler.integer))
+    shared = segments.steps, segments.firsts, knots, store, key_of(run.seed), first
     for index, draw in enumerate(segments.stages):
         numbers = np.flatnonzero(segments.which == index)
         consumer = Stage(_draw_parts, Parts(draw, numbers, *shared, dim), draw.scratch)
@@ -104,6 +106,7 @@ def _draw_parts(setup: Parts, work: Work) -> None:
     knots = walkers * setup.knots.shape[1] + numbers * dim
     for axis in range(dim):
         set_step(tile, axis * steps, gather(setup.knots, knots + axis))
+        set_step(tile, axis * steps + 1, gather(setup.firsts, numbers))
         set_step(tile, (axis + 1) * steps - 1, gather(setup.knots, knots + (dim + axis)))
     # Spare lanes store what the last wanted one does, so they must be drawn too.
     run_stage(setup.draw, part_of(work, work.tiles, work.streams, work.scratch, LANES))

@@ -9,58 +9,49 @@ That holds for any real `b`, so at uneven times a step of `d` takes `d` times th
 
 from typing import NamedTuple
 
-import numpy as np
-
-from fastbridge.compiler.jit import stage
-from fastbridge.compiler.simd import fma, splat, where
+from fastbridge.compiler.jit import ZERO, stage
+from fastbridge.compiler.simd import fma, where
 from fastbridge.numerics.streams import load_stream, next_word, store_stream, unit
 from fastbridge.numerics.tiles import Array, Frame, Stage, Work, get_step, set_step
 from fastbridge.numerics.variates import cauchy
-from fastbridge.samplers import segments
+from fastbridge.samplers import schedule
+from fastbridge.samplers.schedule import Schedule, places_of, row_at
 
 MAX_GAP = 1e100  # In units of the scale; the kernel squares it.
 
 
 class CauchyBridge(NamedTuple):
-    """Each array has an element for each inner point."""
-
-    lengths: Array  # d, the time of the step to it,
-    left: Array  # and d b, the time after it.
-    shares: Array  # 1 / (1 + b)
-    ratios: Array  # b
+    schedule: Schedule  # A step's factor is 1 / (d + d b), where d b is the time left after it.
     frame: Frame
-    duration: float
 
 
-def bridge(frame: Frame, n: int) -> Stage:
-    return segments.timed_bridge(n, lambda times: at_times(frame, times))
+def bridge(frame: Frame, n: int, times: Array | None = None) -> Stage:
+    """`frame` is the jump over a time of 1."""
 
+    def draw(rows: Schedule) -> Stage:
+        return Stage(_draw_bridges, CauchyBridge(rows, frame))
 
-def at_times(frame: Frame, times: Array) -> Stage:
-    """Bridges with a position at each of `times`, if `frame` is the jump over a time of 1."""
-    lengths, left = np.diff(times[:-1]), times[-1] - times[1:-1]
-    ratios, duration = left / lengths, float(times[-1] - times[0])
-    setup = CauchyBridge(lengths, left, 1 / (1 + ratios), ratios, frame, duration)
-    return Stage(_draw_bridges, setup)
+    return schedule.bridge(n, times, lambda lengths, left: 1 / (lengths + left), draw)
 
 
 @stage
 def _draw_bridges(setup: CauchyBridge, work: Work) -> None:
-    frame, inner = setup.frame, len(setup.left)
+    frame, n = setup.frame, work.tiles.shape[1] - 1
     for index in range(len(work.tiles)):
         tile = work.tiles[index]
-        position, end = get_step(tile, 0), get_step(tile, inner + 1)
-        way = (end - position - setup.duration * frame.loc) / frame.scale
+        position, end, places = get_step(tile, 0), get_step(tile, n), places_of(tile)
+        before, last = row_at(setup.schedule, places, ZERO)[0], row_at(setup.schedule, places, n)[0]
+        way = (end - position - (last - before) * frame.loc) / frame.scale
         stream, word = next_word(load_stream(work.streams[index]))
         coming = cauchy(word)
-        for m in range(inner):
+        for m in range(1, n):
             # Drawing a step ahead lets the processor overlap the two divisions.
             stream, coin = next_word(stream)
             stream, word = next_word(stream)
-            length, left = setup.lengths[m], setup.left[m]
+            time, factor = row_at(setup.schedule, places, m)
+            length, left, before = time - before, last - time, time
             jump, coming = coming * length, cauchy(word)
-            mean = way * setup.shares[m]
-            rest = mean * setup.ratios[m]
+            mean, rest = way * (length * factor), way * (left * factor)
             spread, offset = fma(rest, mean, length * left), jump - mean
             keep = unit(coin) * fma(offset, offset, spread) < spread
             # After the swap the way left is b (1 + μ η) / t. Measuring from the end keeps it
@@ -68,9 +59,9 @@ def _draw_bridges(setup: CauchyBridge, work: Work) -> None:
             swapped = fma(rest, jump, length * left) / offset
             way = where(keep, way - jump, swapped)
             from_start = position + fma(jump, frame.scale, length * frame.loc)
-            from_end = fma(swapped, -frame.scale, fma(splat(left), -frame.loc, end))
+            from_end = fma(swapped, -frame.scale, fma(left, -frame.loc, end))
             position = where(keep, from_start, from_end)
-            set_step(tile, m + 1, position)
+            set_step(tile, m, position)
 
 
 @stage

@@ -6,55 +6,43 @@ With `r` jumps left, the paper's effective jump has mean `(end − X) / r` and v
 At uneven times, read times for counts of jumps: a step of `d` gains `σ ξ √(d / (r (r − d)))`.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from fastbridge.compiler.jit import stage
+from fastbridge.compiler.jit import ZERO, stage
 from fastbridge.compiler.simd import fma, splat
 from fastbridge.numerics.tiles import Array, Frame, Stage, Work, get_step, set_step
 from fastbridge.numerics.variates import fill_gaussian
-from fastbridge.samplers import segments
+from fastbridge.samplers import schedule
+from fastbridge.samplers.schedule import Schedule, places_of, row_at
 
 _BLOCK = 128  # Steps whose numbers are drawn at once, and stay in the nearest cache.
 
 
-class GaussianBridge(NamedTuple):
-    """Each array has an element for each inner point."""
+def bridge(frame: Frame, n: int, times: Array | None = None) -> Stage:
+    """`frame` is the jump over a time of 1."""
 
-    elapsed: Array
-    left: Array
-    gains: Array  # What multiplies its Gaussian number.
-    duration: float
+    def gains(lengths: Array, left: Array) -> Array:
+        return frame.scale / np.sqrt(left * (left + lengths) / lengths)
 
-
-def bridge(frame: Frame, n: int) -> Stage:
-    return segments.timed_bridge(n, lambda times: at_times(frame, times))
-
-
-def at_times(frame: Frame, times: Array) -> Stage:
-    """Bridges with a position at each of `times`, if `frame` is the jump over a time of 1."""
-    lengths, left = np.diff(times[:-1]), times[-1] - times[1:-1]
-    gains = frame.scale / np.sqrt(left * (left + lengths) / lengths)
-    setup = GaussianBridge(times[1:-1] - times[0], left, gains, float(times[-1] - times[0]))
-    return Stage(_draw_bridges, setup, _BLOCK)
+    return schedule.bridge(n, times, gains, lambda rows: Stage(_draw_bridges, rows, _BLOCK))
 
 
 @stage
-def _draw_bridges(setup: GaussianBridge, work: Work) -> None:
-    inner = len(setup.gains)
+def _draw_bridges(setup: Schedule, work: Work) -> None:
+    n = work.tiles.shape[1] - 1
     for index in range(len(work.tiles)):
         tile = work.tiles[index]
-        start = get_step(tile, 0)
-        slope = (get_step(tile, inner + 1) - start) / setup.duration
+        start, places = get_step(tile, 0), places_of(tile)
+        first, last = row_at(setup, places, ZERO)[0], row_at(setup, places, n)[0]
+        slope = (get_step(tile, n) - start) / (last - first)
         total = splat(0.0)
-        for block in range(0, inner, _BLOCK):
-            count = min(_BLOCK, inner - block)
+        for block in range(1, n, _BLOCK):
+            count = min(_BLOCK, n - block)
             fill_gaussian(work.scratch, count, work.streams[index])
             for m in range(block, block + count):
-                total = fma(get_step(work.scratch, m - block), setup.gains[m], total)
-                line = fma(slope, setup.elapsed[m], start)
-                set_step(tile, m + 1, fma(total, setup.left[m], line))
+                time, gain = row_at(setup, places, m)
+                total = fma(get_step(work.scratch, m - block), gain, total)
+                set_step(tile, m, fma(total, last - time, fma(slope, time - first, start)))
 
 
 def jumps(frame: Frame) -> Stage:

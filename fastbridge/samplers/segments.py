@@ -5,6 +5,7 @@ free jumps are independent anyway, and ignore theirs. Each segment has its own s
 its walker's, so a lane gives the same bits whatever the other lanes hold: the same segment of other
 walkers, as here, or other segments of the same walker, as in `run/long_paths.py`.
 
+A stage finds in step 1 of its tile how far into its bridge each lane's segment starts.
 In several dimensions a segment is the same steps of every coordinate.
 """
 
@@ -41,6 +42,7 @@ class Segments(NamedTuple):
     steps: Indices  # Of the knots, the ends included.
     stages: Stages
     which: Indices  # The stage of each segment.
+    firsts: Array  # The step of its own bridge that each starts from.
     branch: int  # That of the first segment's stream.
     dim: int = 1
 
@@ -53,12 +55,19 @@ def _join(
     tiles: int = 1,
     branch: int = 0,
     dim: int = 1,
+    firsts: Any = None,
 ) -> Stage:
     """`tiles` is the most that it is given at once. One with one coordinate is drawn in place."""
     steps, lines = np.append(0, np.cumsum(lengths)), tiles * dim
     own = 4 * tiles + lines * (len(steps) + (lines > 1) * (int(np.max(lengths)) + 1))
-    setup = Segments(knots, steps, Stages(stages), np.array(which, np.int64), branch, dim)
+    firsts = np.array(steps[:-1] if firsts is None else firsts, float)
+    setup = Segments(knots, steps, Stages(stages), np.array(which, np.int64), firsts, branch, dim)
     return Stage(_draw_segments, setup, own + max(each.scratch for each in (knots, *stages)))
+
+
+def is_long(n: int, length: int = LENGTH) -> bool:
+    """Whether the segments of `n` steps fill a tile."""
+    return n > LANES * length
 
 
 def bridge(
@@ -68,26 +77,17 @@ def bridge(
     length: int = LENGTH,
     dim: int = 1,
 ) -> Stage:
-    """Bridges of `n` steps, if `draw(k)` gives those of `k`: in segments, if they fill a tile.
+    """Bridges of `n` steps, if `draw(k)` gives those of `k`: in segments, if they are long.
 
     `knots(count, length, last)` gives bridges of `count` steps, each a sum of `length` jumps but
     for the last, which is a sum of `last`.
     """
-    whole = (n - 1) // length
-    if whole < LANES:
+    if not is_long(n, length):
         return draw(n)
+    whole = (n - 1) // length
     last = n - whole * length
     lengths, stages = [length] * whole + [last], (draw(length), draw(last))
     return _join(knots(whole + 1, length, last), lengths, stages, [0] * whole + [1], dim=dim)
-
-
-def timed_bridge(n: int, at_times: Callable[[Array], Stage]) -> Stage:
-    """`bridge` for a law with one kernel for any times, which draws knots and segments alike."""
-
-    def draw(steps: int) -> Stage:
-        return at_times(np.arange(steps + 1.0))
-
-    return bridge(n, draw, lambda *sizes: at_times(knot_times(*sizes)))
 
 
 def knot_times(count: int, length: int, last: int) -> Array:
@@ -117,15 +117,15 @@ def pinned(
         inner = each.setup
         if not isinstance(inner, Segments):
             steps = np.array([0, lengths[which == index][0]])
-            inner = Segments(NOTHING, steps, Stages([each]), np.zeros(1, np.int64), 0)
+            inner = Segments(NOTHING, steps, Stages([each]), np.zeros(1, np.int64), np.zeros(1), 0)
         coarse.append(inner.knots)
-        layouts.append(np.array([np.diff(inner.steps), inner.which + len(fine)]))
+        layouts.append(np.array([np.diff(inner.steps), inner.which + len(fine), inner.firsts], int))
         fine += inner.stages
     layout = np.hstack([layouts[index] for index in which])
     counts = [layouts[index].shape[1] for index in which]
     # The knots take the branches that follow those of the segments.
     knots = _join(knots, counts, coarse, which, branch=layout.shape[1])
-    return _join(knots, layout[0], fine, layout[1])
+    return _join(knots, layout[0], fine, layout[1], firsts=layout[2])
 
 
 class Pins(NamedTuple):
@@ -158,6 +158,7 @@ def _draw_segment(
     part = reshaped(room if aside else lines[0][first:], (len(lines), length + 1, LANES))
     for index in range(len(lines)):
         set_step(part[index], 0, get_step(lines[index], first))
+        set_step(part[index], 1, splat(setup.firsts[number]))
         set_step(part[index], length, get_step(knots[index], number + 1))
     rest = room[aside * len(lines) * (length + 1) :]
     tiles = reshaped(part, (len(work.tiles), setup.dim * (length + 1), LANES))

@@ -21,6 +21,10 @@ WALKS = {
     "gaussian": lambda: fb.Bridge(fb.Gaussian(scale=0.3), 44_001, start=0.1, end=-70.7),
     "gaps": lambda: fb.Bridge(fb.Gaussian(), 36_000, start=[0.0, 5.0, -3.0], end=1),
     "cauchy": lambda: fb.Bridge(fb.Cauchy(loc=0.1), 40_003, start=0.1, end=1e9 / 3),
+    "uneven": lambda: fb.Bridge(fb.Gaussian(), 44_001, end=3.0, times=np.arange(44_002) ** 1.5),
+    "uneven-cauchy": lambda: fb.Bridge(
+        fb.Cauchy(loc=0.1), 80_002, times=np.arange(80_003) ** 0.7, through={5: 1, 40_000: -2}
+    ),
     "lattice": lambda: fb.Bridge(fb.Lattice(), 73_001, start=3, end=500),
     "halving": lambda: fb.Bridge(fb.StudentT(3, loc=0.1, scale=0.3), 2**16 + 1, end=0.7),
     "integer-halving": lambda: fb.Bridge(stats.poisson(2, loc=-1), 2**16 + 8200, end=74_000),

@@ -4,7 +4,14 @@ import dataclasses
 
 import numpy as np
 import pytest
-from harness import assert_follows, assert_mean, assert_same_paths, cdf_from_density
+from harness import (
+    SIGNIFICANCE,
+    assert_follows,
+    assert_mean,
+    assert_same_paths,
+    cdf_from_density,
+    same_law_p,
+)
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
@@ -108,3 +115,29 @@ def test_the_edge_of_reach_is_a_line_in_time():
 def test_a_long_free_walk_has_the_same_bits_alone():
     walk = fb.Walk(fb.Gaussian(loc=0.1), 40_000, times=np.arange(40_001) ** 1.5)
     assert_array_equal(walk.sample(rng=1), walk.sample(9, rng=1)[0])
+
+
+@pytest.mark.parametrize("name", ["gaussian", "cauchy"])
+@pytest.mark.parametrize("through", [{}, {7: 0.5}])
+def test_a_long_bridge_has_the_law_of_a_short_one_at_some_of_its_times(name, through):
+    """The steps lie at and beside knots, within segments, and in the last, shorter one."""
+    steps = np.array(
+        [0, 7, 8, 3999, 4000, 4001, 4007, 4008, 18_000, 18_001, 36_001, 36_049, 36_050]
+    )
+    times = np.cumsum(np.random.default_rng(1).exponential(size=steps[-1] + 1) ** 2)
+    law, ends = LAWS[name][0], {"start": 1, "end": 300}
+    long = fb.Bridge(law, steps[-1], times=times, through=through, **ends)
+    pins = {1: x for x in through.values()}
+    short = fb.Bridge(law, len(steps) - 1, times=times[steps], through=pins, **ends)
+    found = long.measure([fb.Position(m) for m in steps], 2000, rng=1)
+    ours, theirs = np.stack(list(found.values()), axis=1), short.sample(20_000, rng=2)
+    assert_same_paths(ours, theirs)
+    for m in range(1, len(steps) - 1):
+        assert same_law_p(np.diff(ours)[:, m], np.diff(theirs)[:, m]) > SIGNIFICANCE
+
+
+def test_each_coordinate_of_a_long_bridge_keeps_the_times():
+    times = np.cumsum(np.random.default_rng(1).exponential(size=40_001) ** 2)
+    path = fb.Bridge(fb.Gaussian(dim=2), 40_000, times=times).sample(rng=1)
+    jumps = np.diff(path, axis=0) / np.sqrt(np.diff(times))[:, None]
+    assert_follows(jumps.ravel(), stats.norm.cdf)
