@@ -35,6 +35,7 @@ ROWS = [
     ("Gaussian", "uneven times", 1000, 4000),
     ("Cauchy", "uneven times", 1000, 4000),
     ("Gaussian", "uneven times", 10**6, 1),
+    ("Cauchy", "uneven times", 10**6, 1),
     ("Stable(1.5)", "uneven times", 1000, 400),
 ]
 

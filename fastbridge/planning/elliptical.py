@@ -73,7 +73,7 @@ def by_halving(problem: SpaceProblem) -> Sampler | None:
                 halving.bridge(tables, _SAME, jumps, _SLACK), int(lengths[0])
             )
             return tabled_clock.bridge(total, splits, clock.loc * lengths, clock.scale)
-        splits = uneven.bridge(tables[1], free.jumps(tables[1], _SAME), problem.times, frame_over)
+        splits = uneven.bridge(tables[1], problem.times, frame_over)
         return tabled_clock.bridge(total, splits, np.zeros(problem.n), 1.0)
 
     return _bridges(problem, motion, clock_over, splitting.TILES, long_halving.LENGTH)

@@ -124,9 +124,8 @@ def _halving(problem: Problem) -> Sampler | None:
     if problem.n == 1:
         return sampler_of(problem)
     if problem.times is not None:
-        standard = free.jumps(tables[1], Frame(0.0, 1.0))
-        stage = uneven.bridge(tables[1], standard, problem.times, problem.frame_over)
-        return sampler_of(problem, stage)
+        stage = uneven.bridge(tables[1], problem.times, problem.frame_over)
+        return sampler_of(problem, stage, tiles=uneven.TILES)
     guards.check_resolved(problem)
     stage = long_halving.bridge(tables, _frame(problem), problem.n)
     return guards.within_frontier(

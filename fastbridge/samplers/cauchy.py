@@ -51,7 +51,8 @@ def _draw_bridges(setup: CauchyBridge, work: Work) -> None:
             time, factor = row_at(setup.schedule, places, m)
             length, left, before = time - before, last - time, time
             jump, coming = coming * length, cauchy(word)
-            mean, rest = way * (length * factor), way * (left * factor)
+            speed = way * factor
+            mean, rest = speed * length, speed * left
             spread, offset = fma(rest, mean, length * left), jump - mean
             keep = unit(coin) * fma(offset, offset, spread) < spread
             # After the swap the way left is b (1 + μ η) / t. Measuring from the end keeps it

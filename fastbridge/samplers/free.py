@@ -1,17 +1,14 @@
 """Free jumps of any tabulated law, and the running sum that makes jumps a path."""
 
-import functools
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastbridge.common.checks import MAX_INTEGER
-from fastbridge.compiler.jit import ZERO, inline, stage
-from fastbridge.compiler.memory import gather, scatter
+from fastbridge.compiler.jit import ZERO, stage
 from fastbridge.compiler.simd import (
     absolute,
-    bits,
     fma,
     from_bits,
     lane_bits,
@@ -21,9 +18,9 @@ from fastbridge.compiler.simd import (
     splat,
     where,
 )
-from fastbridge.compiler.vector import LANES, Ints
+from fastbridge.compiler.vector import LANES
 from fastbridge.compiler.views import flat_ints
-from fastbridge.numerics.streams import load_stream, next_word, split_word, store_stream
+from fastbridge.numerics.streams import load_stream, next_word, store_stream
 from fastbridge.numerics.tiles import (
     FAILURES,
     OVERFLOW,
@@ -35,23 +32,15 @@ from fastbridge.numerics.tiles import (
     get_step,
     set_step,
 )
-from fastbridge.rejection.proposals import PROPOSAL, proposal, proposal_row
+from fastbridge.rejection.proposals import finish_misses, proposal_row, untilted
 from fastbridge.rejection.shelves import Envelopes
 from fastbridge.rejection.trials import (
-    FULL,
-    cell_of,
-    keep_misses,
-    load_misses,
     note_misses,
     pick,
-    retry,
 )
 from fastbridge.tables.table import Table
 
 _BLOCK = 256
-_MAX_TRIALS = 100_000
-
-_proposal = functools.lru_cache(maxsize=32)(proposal)
 
 
 class FreeJumps(NamedTuple):
@@ -61,7 +50,7 @@ class FreeJumps(NamedTuple):
 
 def jumps(jump: Table, frame: Frame) -> Stage:
     """Write a free jump to each step but the first."""
-    return Stage(_draw_jumps, FreeJumps(_proposal(jump), frame), _BLOCK + 2)
+    return Stage(_draw_jumps, FreeJumps(untilted(jump), frame), _BLOCK + 2)
 
 
 @stage
@@ -80,32 +69,10 @@ def _draw_jumps(setup: FreeJumps, work: Work) -> None:
                 jump = fma(rint(jump) if envelopes.tables.integer else jump, frame.scale, frame.loc)
                 set_step(tile, m, where(width == 0.0, from_bits(word), jump))
                 count = note_misses(misses, count, m * LANES, width == 0.0)
-            if not _finish_misses(setup, row, size, tile, misses, count):
+            if not finish_misses(envelopes, frame, row, size, tile, misses, count):
                 work.failed[0] = STUCK
                 return
         store_stream(work.streams[index], stream)
-
-
-@inline
-def _finish_misses(
-    setup: FreeJumps, row: Ints, size: int, tile: Array, misses: NDArray[np.int64], count: int
-) -> bool:
-    """Replace the seeds that stand for the listed jumps, and say whether that worked."""
-    tables = setup.envelopes.tables
-    for _ in range(_MAX_TRIALS):
-        if count == 0:
-            return True
-        kept = ZERO
-        for start in range(0, count, LANES):
-            offsets = load_misses(misses, start, count)
-            seed = bits(gather(tile, offsets))
-            trial = row, cell_of(size, row, split_word(seed, 1)), splat(0.0), seed
-            jump, _, done, seed = retry(tables, PROPOSAL, size, trial, FULL)
-            jump = fma(jump, setup.frame.scale, setup.frame.loc)
-            scatter(tile, offsets, where(done, jump, from_bits(seed)))
-            kept = keep_misses(misses, kept, start, count, ~done)
-        count = kept
-    return False
 
 
 class Stretch(NamedTuple):

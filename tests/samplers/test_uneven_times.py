@@ -74,7 +74,9 @@ def test_gaussian_variances():
 def test_levy_bridges_with_either_envelope(patience, end):
     """Over a time `t`, the Lévy law has the scale `t²`."""
     sampler = fb.Bridge(fb.Stable(0.5, 1), 2, end=end, times=[0, 0.25, 1.5])._sampler
-    stage = sampler.stages[0]._replace(setup=sampler.stages[0].setup._replace(patience=patience))
+    stage = sampler.stages[0]
+    splits = stage.setup.splits._replace(patience=patience)
+    stage = stage._replace(setup=stage.setup._replace(splits=splits))
     paths = np.empty((20_000, 3))
     store_paths(Run(dataclasses.replace(sampler, stages=(stage,)), 1), paths, 0, (0, 0), int)
     grid = end / (1 + np.exp(-np.linspace(-14, 14, 40_001)))
@@ -127,7 +129,7 @@ def test_a_long_bridge_has_the_law_of_a_short_one_at_some_of_its_times(name, thr
     times = np.cumsum(np.random.default_rng(1).exponential(size=steps[-1] + 1) ** 2)
     law, ends = LAWS[name][0], {"start": 1, "end": 300}
     long = fb.Bridge(law, steps[-1], times=times, through=through, **ends)
-    pins = {1: x for x in through.values()}
+    pins = through and {1: through[7]}
     short = fb.Bridge(law, len(steps) - 1, times=times[steps], through=pins, **ends)
     found = long.measure([fb.Position(m) for m in steps], 2000, rng=1)
     ours, theirs = np.stack(list(found.values()), axis=1), short.sample(20_000, rng=2)
@@ -141,3 +143,14 @@ def test_each_coordinate_of_a_long_bridge_keeps_the_times():
     path = fb.Bridge(fb.Gaussian(dim=2), 40_000, times=times).sample(rng=1)
     jumps = np.diff(path, axis=0) / np.sqrt(np.diff(times))[:, None]
     assert_follows(jumps.ravel(), stats.norm.cdf)
+
+
+@pytest.mark.parametrize("name", ["symmetric", "light side", "one-sided", "spike"])
+def test_a_stable_walker_is_the_same_in_any_company(name):
+    """On the light side, many splits need an adaptive envelope."""
+    law, end = LAWS[name]
+    times = np.cumsum(np.random.default_rng(1).exponential(size=38))
+    walk = fb.Bridge(law, 37, end=end, times=times)
+    paths = walk.sample(700, rng=1)
+    for first, size in (0, 1), (699, 1), (250, 13), (3, 600):
+        assert_array_equal(walk.sample(size, rng=1, first=first), paths[first : first + size])
