@@ -36,9 +36,11 @@ lint: $(VENV)/installed-dev
 docs: $(VENV)/installed-docs
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/mkdocs build
 
-# Runs the notebooks. With NOTEBOOK_FLAGS=--inplace, their stored pictures are renewed.
+# Runs the notebooks. With NOTEBOOK_FLAGS=--inplace, their stored pictures are renewed: do that
+# after a plain run, or the notice about compiling is stored too.
 notebooks: $(VENV)/installed-dev
-	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter execute $(NOTEBOOK_FLAGS) notebooks/*.ipynb
+	TQDM_DISABLE=1 PATH="$(abspath $(BIN)):$$PATH" \
+		$(BIN)/jupyter execute $(NOTEBOOK_FLAGS) notebooks/*.ipynb
 
 bench: $(VENV)/installed-bench
 	$(BIN)/pytest -q benchmarks --ignore benchmarks/test_large.py
