@@ -3,6 +3,7 @@
 With no walls they follow from the propagator. Between walls, `maps` has those of integer steps.
 """
 
+import dataclasses
 import functools
 from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias
@@ -15,6 +16,8 @@ from fastbridge.constraints.space import SpaceProblem
 from fastbridge.exact import maps, positions, probabilities
 from fastbridge.exact.distribution import Distribution
 from fastbridge.laws.base import log_propagator, tabulating
+from fastbridge.laws.elliptical import Elliptical
+from fastbridge.laws.gaussian import GaussianShape
 from fastbridge.tables.lookup import Array
 
 LogDensity: TypeAlias = Callable[[Array], Array]  # Of points with their coordinates on a last axis.
@@ -123,6 +126,14 @@ def _free(problem: SpaceProblem, m: int) -> LogDensity:
     before, after = problem.elapsed(m), problem.elapsed(problem.n, m)
     if end is None:
         return lambda x: log_propagator(form, x - start, before)
+    if isinstance(form, Elliptical) and isinstance(form.shape, GaussianShape):
+        # Far from the typical end, the three terms below would be huge and cancel.
+        about_line = dataclasses.replace(form, centre=(0.0,) * form.dim)
+        share, rest = before / problem.duration, after / problem.duration
+        origin, line = (start, share) if share < rest else (end, -rest)
+        return lambda x: log_propagator(
+            about_line, x - origin - line * (end - start), share * after
+        )
     whole = log_propagator(form, end - start, problem.duration)
     return lambda x: (
         log_propagator(form, x - start, before) + log_propagator(form, end - x, after) - whole

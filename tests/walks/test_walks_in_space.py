@@ -222,3 +222,15 @@ def test_refusals_name_what_is_wrong(message):
 def test_a_marginal_names_what_it_lacks():
     with pytest.raises(AttributeError, match="only pdf and logpdf, and no cdf"):
         fb.Bridge(GAUSSIAN, 4).marginal(1).cdf(0)
+
+
+@pytest.mark.parametrize("m", [1, 3])
+@pytest.mark.parametrize("far", [0, 2**40])
+@pytest.mark.parametrize("times", [None, [0, 1, 2, 6, 8]], ids=["even", "uneven"])
+def test_a_gaussian_marginal_keeps_its_digits_however_far_the_end(times, far, m):
+    t = np.arange(5) if times is None else np.array(times)
+    walk, offset = fb.Bridge(CORRELATED, 4, start=(8, 0), end=(far, 16), times=times), [0.25, -1]
+    line = walk.start + (walk.end - walk.start) * t[m] / t[4]
+    spread = CORRELATED.cov * t[m] * (t[4] - t[m]) / t[4]
+    expected = stats.multivariate_normal(cov=spread).logpdf(offset)
+    assert walk.marginal(m).logpdf(line + offset) == pytest.approx(expected, rel=1e-12)
