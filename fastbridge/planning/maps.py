@@ -1,5 +1,6 @@
 """Integer steps between walls or on a map, in up to three dimensions: a table for each step."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -13,16 +14,13 @@ from fastbridge.numerics.tiles import Indices, Sampler, Stage
 from fastbridge.planning.steps import by_gaps
 from fastbridge.samplers import on_layers
 
+_PROMPT_BYTES = 2.5e8  # Larger tables are not built until a path is wanted.
+
 
 def dense(problem: SpaceProblem) -> Sampler | None:
     if not isinstance(problem.form, Steps):
         return None
-    distinct = problem.only(problem.distinct()[0])
-    if problem.end is not None:
-        reach.check_ends(distinct)
-        for gap, site in enumerate(problem.form.locate(reach.sums_of(distinct), problem.n)[0]):
-            if problem.form.tilt(site, problem.n).separates:
-                reach.refuse(distinct, gap, "it is too far")
+    distinct = _reachable_gaps(problem)
     stages: list[Stage] = []
     which, held = np.zeros(len(distinct.start), np.int64), 0
     for gaps, backwards in _sharing(distinct):
@@ -30,6 +28,40 @@ def dense(problem: SpaceProblem) -> Sampler | None:
         stages.append(_stage(distinct.only(gaps), held, backwards=backwards))
         held += table_bytes(stages[-1])
     return by_gaps(problem, distinct, stages, which, on_layers.TILES)
+
+
+def can_wait(problem: SpaceProblem) -> bool:
+    """Whether the tables between its walls are large. What is plainly wrong is refused here.
+
+    A probability or a marginal needs only two layers of them at a time.
+    """
+    if not isinstance(problem.form, Steps) or problem.axes or problem.potential:
+        return False
+    if not problem.has_wall:
+        return False
+    stored = terrain.boxes(problem).with_margins(problem.form.vectors)
+    if 8 * stored.cells.sum() * math.prod(problem.batch) <= _PROMPT_BYTES:
+        return False
+    cells = 0.0
+    for _, part in problem.parts():
+        distinct = _reachable_gaps(part)
+        for gaps, _ in _sharing(distinct) if terrain.binds(part) else ():
+            live = next(terrain.tubes(some := distinct.only(gaps)))[0]
+            if not terrain.survey(some, live).live.cells.all():
+                return False
+            cells += live.with_margins(problem.form.vectors).cells.sum()
+    return 8 * cells > _PROMPT_BYTES
+
+
+def _reachable_gaps(problem: SpaceProblem) -> SpaceProblem:
+    """The distinct gaps. An end that is out of reach whatever the walls is refused."""
+    steps, distinct = reach.steps_of(problem), problem.only(problem.distinct()[0])
+    if problem.end is not None:
+        reach.check_ends(distinct)
+        for gap, site in enumerate(steps.locate(reach.sums_of(distinct), problem.n)[0]):
+            if steps.tilt(site, problem.n).separates:
+                reach.refuse(distinct, gap, "it is too far")
+    return distinct
 
 
 def table_bytes(setup: Any) -> int:

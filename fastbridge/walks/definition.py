@@ -28,7 +28,7 @@ from fastbridge.laws.base import (
 from fastbridge.laws.scipy_laws import as_law
 from fastbridge.laws.ticks import rounding
 from fastbridge.numerics.tiles import Sampler
-from fastbridge.planning.methods import can_wait
+from fastbridge.planning import maps, methods
 from fastbridge.planning.parts import NAMES, plan
 from fastbridge.run.paths import native_dtype
 from fastbridge.samplers.ticks import on_grid
@@ -43,6 +43,7 @@ class Definition:
     # that. All else, `_problem` included, describes only the parent's constraints.
     _extremes: Extremes = {}  # noqa: RUF012
     _parent: Any = None
+    _waits = False  # Whether the sampler is left until a path is wanted.
 
     def __init__(
         self,
@@ -74,8 +75,9 @@ class Definition:
             raise ValueError(f"method must be one of {', '.join(NAMES)}, not {method!r}")
         # One who wants only a probability or an exact law does not pay for a sampler.
         with tabulating(self._jumps), self._explaining():
-            waits = method == "auto" and not law.dim and can_wait(self._problem)
-        self._planned = None if waits else self._plan(method)
+            can_wait: Any = maps.can_wait if law.dim else methods.can_wait
+            self._waits = method == "auto" and can_wait(self._posed)
+        self._planned = None if self._waits else self._plan(method)
 
     def _plan(self, method: str) -> tuple[str, Sampler]:
         with tabulating(self._jumps), self._explaining():
@@ -186,7 +188,9 @@ class Definition:
         return tuple(each.with_leeway(lambda x: rounding(x, tick, origin)) for each in wanted)
 
     def _keywords(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in (*self._arguments, "method")}
+        # The tables of a large grid may not fit, and printing must not need them.
+        method = "auto" if self._waits and self._given.dim else self.method
+        return {name: getattr(self, name) for name in self._arguments} | {"method": method}
 
     def _check_unconditioned(self, what: str) -> None:
         if self._extremes:

@@ -13,6 +13,7 @@ from step_oracle import KING, LAWS, every_path, factors, flat
 import fastbridge as fb
 from fastbridge.constraints import terrain
 from fastbridge.constraints.problem import ImpossibleError
+from fastbridge.planning import maps
 
 SQUARE, INF = fb.Lattice(dim=2), np.inf
 
@@ -255,3 +256,29 @@ def test_parts_and_gaps_share_the_limit(monkeypatch):
         fb.Bridge(SQUARE, 40, start=[(0, 0), (1, 1), (2, 2)], end=[(0, 0), (1, 1), (2, 2)], lower=0)
     with pytest.raises(ValueError, match="limit"):
         fb.Bridge(SQUARE, 120, through={40: 0, 80: 0}, lower=0)
+
+
+def test_probabilities_need_no_room_for_a_sampler(monkeypatch):
+    monkeypatch.setattr(terrain, "MOST_BYTES", 1e5)
+    monkeypatch.setattr(maps, "_PROMPT_BYTES", 1e4)
+    n, chance = 100, catalan(50) * catalan(51) / math.comb(100, 50) ** 2
+    loops = pickle.loads(pickle.dumps(fb.Bridge(SQUARE, n, lower=0)))
+    assert "method='auto'" in repr(loops)
+    assert_allclose(loops.stay_probability(), chance, 1e-12)
+    assert_allclose(loops.marginal(1).pmf((0, 1)), 0.5, 1e-12)
+    twice = fb.Bridge(SQUARE, 2 * n, lower=0, through={n: 0})
+    assert_allclose(twice.exit_probability(), 1 - chance**2, 1e-12)
+    for walk in (loops, twice):
+        with pytest.raises(ValueError, match="limit"):
+            walk.sample()
+    with pytest.raises(ImpossibleError, match="parity"):
+        fb.Bridge(SQUARE, 2 * n, lower=0, through={n + 1: 0})
+
+
+def test_tables_that_waited_draw_the_same_paths(monkeypatch):
+    paths = fb.Bridge(SQUARE, 60, lower=0).sample(9, rng=10)
+    monkeypatch.setattr(maps, "_PROMPT_BYTES", 1e3)
+    walk = fb.Bridge(SQUARE, 60, lower=0)
+    assert walk._planned is None
+    assert_array_equal(walk.sample(9, rng=10), paths)
+    assert walk.method == "dense"
