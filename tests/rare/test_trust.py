@@ -82,3 +82,28 @@ def test_the_end_of_a_lattice_range_needs_no_warning(observable):
         tail = walk.tail(observable, rng=1)
     top = walk.measure(observable, 10_000, rng=1).max()
     assert tail.probability(top) == 0 < tail.probability(top - 0.5)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_moves_shrink_with_the_set():
+    """Moves that go far out and come back must not crowd out the small ones that are needed."""
+    tail = fb.Walk(stats.expon(), 3).tail("area", side="lower", down_to=1e-18, error=0.3, rng=1)
+    x = tail.level(1e-18)
+    assert tail.probability(x) == pytest.approx(x**3 / 36, 4 * tail.relative_error(x), 0)
+
+
+@pytest.mark.parametrize(("start", "depth"), [(0, 1e-11), (1e6, 1e-7)])
+def test_stopping_within_rounding_of_the_end_is_reported(start, depth):
+    with pytest.warns(UserWarning, match="within rounding"):
+        tail = fb.Walk(fb.Gaussian(), 2, start=start).tail("gyration", side="lower", rng=1)
+    x = tail.level(depth)
+    exact = stats.chi2(1).cdf(4 * x)
+    assert tail.probability(x) == pytest.approx(exact, 4 * tail.relative_error(x), 0)
+
+
+def test_a_range_far_from_zero_is_followed_to_its_end():
+    start = 10**12
+    walk = fb.Bridge(fb.Lattice(), 20, start=start, end=start)
+    tail = walk.tail("max", method="splitting", rng=1)
+    assert tail.probability(start + 9) == pytest.approx(1 / 184_756, rel=0.3)
+    assert tail.probability(start + 10) == 0

@@ -6,7 +6,7 @@ import numpy as np
 
 from fastbridge.constraints.problem import Problem
 from fastbridge.numerics.tiles import Array
-from fastbridge.rare.splitting.chains import Target
+from fastbridge.rare.splitting.chains import ROUNDING, Model, Target
 
 # Those that no rise of a position can lower.
 _RISING = {
@@ -43,6 +43,15 @@ def ceiling(target: Target) -> float:
         elif name == "FirstPassage":
             high = np.flatnonzero(roof >= observable.parameters[0]).max(initial=-1)
     return float(high if sign > 0 else -low)
+
+
+def brink(model: Model, bound: float, values: Array) -> float:
+    """The value from which on only rounding is left below a `bound`, given some typical ones."""
+    if model.observable.integer or math.isinf(bound):
+        return bound
+    spread = min(np.median(np.abs(values)), np.ptp(values))
+    blur = model.blur ** (2 if model.observable.reduction == "gyration" else 1)
+    return float(bound - blur * spread - ROUNDING * abs(bound))
 
 
 def _jump_range(target: Target) -> tuple[float, float]:

@@ -37,6 +37,8 @@ from fastbridge.tables.propagators import MARGIN
 
 NOTHING = np.full(SCORES, np.inf)  # The bars of an empty set,
 EVERYTHING = np.append(-np.inf, NOTHING[1:])  # and of all paths.
+ROUNDING = 1e-14  # The most that sums are taken to be off by, as a fraction of their size.
+_BLUR = 1e-11  # Paths that differ by less than this fraction of their spread are not told apart.
 _SLACK = 1e-10  # An extreme that is given exactly is kept to this fraction of the paths' size.
 
 
@@ -73,12 +75,15 @@ class Model:
         paths, depth = self.exact_paths(0, 4 * LANES), MARGIN - math.log(down_to)
         self.law, step = laws.describe(problem, paths, depth), laws.one_step(problem)
         self.jumps = laws.for_moves(problem, self.law, step)
+        self.blur = _BLUR
+        if not problem.integer:  # Far from 0, positions have fewer digits to spare.
+            self.blur += ROUNDING * np.abs(np.median(paths, 0)).max() * self.jumps.narrowness.max()
         self.step_scratch = max(each.scratch for each in step.stages)
         walls = problem.walls_by_step if problem.has_wall else None
         stages = [tracing.trace(problem, walls, self.jumps)]
         if problem.potential is not None:
             stages.append(potentials.weigh(problem, paths, depth))
-        slack = 0.0 if problem.integer else _SLACK * np.ptp(paths) + 1e-14 * np.abs(paths).max()
+        slack = 0.0 if problem.integer else _SLACK * np.ptp(paths) + ROUNDING * np.abs(paths).max()
         stages += [self._extreme(name, *limits, slack) for name, limits in extremes.items()]
         self.has_exact_extreme = not problem.integer and any(a == b for a, b in extremes.values())
         self.has_free_end, self.is_weighed = problem.end is None, problem.potential is not None
@@ -146,14 +151,15 @@ class Chains:
         *,
         shown: int = 0,
         scored: int = 1,
+        tuning: bool = False,
     ) -> Steps:
         """Move the chains on in place, and keep the paths that `shown` tiles start from.
 
-        At least `scored` scores are found, and any that have a bar.
+        At least `scored` scores are found, and any that have a bar. Only `tuning` finds the travel.
         """
         barred = np.flatnonzero(np.minimum(bars, next_bars) < np.inf).max() + 1
         scores = np.empty((max(scored, barred), len(states), steps, LANES))
-        travel, counters = np.empty((len(states), steps)), np.zeros(COUNTERS, np.int64)
+        travel, counters = np.empty((len(states) * tuning, steps)), np.zeros(COUNTERS, np.int64)
         survivors, tiles = np.empty_like(states), np.empty_like(states[:shown])
         first_values = np.empty(len(tiles) * LANES)
         outputs = scores, travel, next_bars, survivors, counters, tiles, first_values

@@ -4,13 +4,22 @@ A path's *scores* are its signed value and then the sizes of its largest jumps, 
 set holds the paths with any score above its bar.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastbridge.compiler.jit import ZERO, inline, kernel, routine
 from fastbridge.compiler.memory import store
-from fastbridge.compiler.simd import absolute, lane_bits, lane_sum, lowest_bit, splat, where
+from fastbridge.compiler.simd import (
+    absolute,
+    lane_bits,
+    lane_sum,
+    lowest_bit,
+    minimum,
+    splat,
+    where,
+)
 from fastbridge.compiler.vector import LANES, Floats, Mask
 from fastbridge.numerics.elementary import log
 from fastbridge.numerics.streams import (
@@ -55,7 +64,7 @@ class Task(NamedTuple):
     bars: Array
     moves: Array  # Tile `t` makes move `(t × steps + s) % len(moves)` at step `s`.
     scores: Array  # (as many as are wanted, tiles, steps, LANES): those after each step.
-    travel: Array  # (tiles, steps)
+    travel: Array  # (tiles, steps), or with no tiles if it is not wanted.
     next_bars: Array
     survivors: Array  # Like `states`: a uniform sample of the states above those.
     counters: Indices
@@ -100,6 +109,17 @@ def _above(bars: Array, scores: Array) -> Mask:
 
 
 @routine
+def _most_travel(law: Jumps, state: Array, trial: Array) -> Floats:
+    """What the net change could earn. Else a move would be prized for going far out and back."""
+    steps, total = len(state) // len(law.centre), splat(0.0)
+    for i in range(len(law.centre)):
+        for row in range(i * steps, (i + 1) * steps):
+            change = (get_step(trial, row) - get_step(state, row)) * law.narrowness[i]
+            total += change * change
+    return total * math.sqrt(steps)
+
+
+@routine
 def _offer(task: Task, state: Array, lanes: int, streams: Streams) -> None:
     """Keep a uniform sample of all states offered so far, by Algorithm R."""
     while lanes:
@@ -137,6 +157,9 @@ def evolve(bench: Bench, task: Task) -> None:
             store_stream(bench.streams[0], stream)
             taken = (travel >= 0.0) & _above(task.bars, bench.scores[1][:count])
             taken = taken & (log(unit(word)) < new_weight - weight)
+            if len(task.travel):
+                travel = minimum(travel, _most_travel(bench.law, state, trial))
+                task.travel[index, step] = lane_sum(where(taken, travel, 0.0))
             for row in range(rows):
                 jump = where(taken, get_step(trial, row), get_step(state, row))
                 set_step(state, row, jump)
@@ -146,7 +169,6 @@ def evolve(bench: Bench, task: Task) -> None:
                 score = where(taken, get_step(bench.scores[1], which), get_step(scores, which))
                 set_step(scores, which, score)
                 set_step(task.scores[which][index], step, score)
-            task.travel[index, step] = lane_sum(where(taken, travel, 0.0))
             lanes = lane_bits(_above(task.next_bars, scores))
             if lanes:
                 _offer(task, state, lanes, bench.streams[0])

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from fastbridge.common.checks import MAX_INTEGER, MAX_REAL
 from fastbridge.compiler.vector import LANES
 from fastbridge.numerics.tiles import Array
+from fastbridge.rare.splitting.ceilings import brink
 from fastbridge.rare.splitting.chains import EVERYTHING, NOTHING, Chains, Steps
 from fastbridge.rare.splitting.evolve import SCORES
 from fastbridge.rare.splitting.tuning import MOVES, Tuner
@@ -53,13 +54,14 @@ class Pilot:
         self.rungs: list[Rung] = []
         self.stop: Stop | None = None
         self.moves_made = 0
-        self._chains, self._ceiling, self._detail = chains, ceiling, detail
+        self._chains, self._detail = chains, detail
         self._tuner, self._states = Tuner(chains.model, chains.rng), chains.start(_CHAINS)
         self._bars, self._log_mass, self._log_tail, self._noise = EVERYTHING, 0.0, 0.0, 0.0
         model = chains.model
         self._scored = SCORES if model.law.heavy else 1
         typical = self._try(_FIRST_STEPS, NOTHING).scores
         self._usual = np.median(np.abs(typical), axis=(1, 2, 3))
+        self._brink = brink(model, ceiling, typical[0])
         if model.law.heavy:  # More giants arise by themselves if one often outgrows the whole walk.
             often = np.mean(typical[1] > math.sqrt(model.sampler.n)) > _OFTEN
             more = (not model.must_return) + ((model.sampler.dim or 1) < 2)
@@ -80,7 +82,7 @@ class Pilot:
 
     def _try(self, steps: int, next_bars: Array) -> Steps:
         task = self._states, self._bars, self._tuner.propose(), steps, next_bars
-        found = self._chains.run(*task, scored=self._scored)
+        found = self._chains.run(*task, scored=self._scored, tuning=True)
         self._tuner.learn(found)
         self.moves_made += found.scores[0].size
         return found
@@ -97,11 +99,11 @@ class Pilot:
             memory, variance = _mixing(inside)
             spent = steps >= _MOST_STEPS
             known = steps >= _MEMORIES * memory and variance / values.size <= _SPREAD[spent]
-            if (known and last.reached) or spent or (bars is NOTHING and self.at_ceiling(top)):
+            if (known and last.reached) or spent or (bars is NOTHING and top >= self._brink):
                 break
         tail = np.sort(values[values > self._bars[0]])
         if bars is NOTHING and len(tail) and tail[0] == top:
-            self.stop = Stop.CEILING if self.at_ceiling(top) else Stop.PLATEAU
+            self.stop = Stop.CEILING if top >= self._brink else Stop.PLATEAU
             self._append(NOTHING, tail, top, 1.0, 1.0)
         elif not (known and last.reached and top > bars[0]):
             self.stop = Stop.SLOW
@@ -113,19 +115,16 @@ class Pilot:
             self._log_mass += math.log(inside.mean())
             self._noise += variance / values.size
             self._states, self._bars = last.survivors, bars
-            if self.at_ceiling(bars[0]):
+            if bars[0] >= self._brink:
                 self.stop = Stop.CEILING
             elif self._overflows(scores):
                 self.stop = Stop.OVERFLOW
-
-    def at_ceiling(self, value: float) -> bool:
-        return bool(value >= self._ceiling - 1e-11 * self._usual[0])
 
     def _overflows(self, scores: Array) -> bool:
         """Whether the range of floats might soon cut off a share of the tail that matters."""
         model = self._chains.model
         limit = MAX_INTEGER * 1e-4 if model.law.site else MAX_REAL * 1e-10
-        limits = MAX_REAL * 1e-10, limit * model.jumps.narrowness.min()
+        limits = MAX_REAL * 1e-10, limit * float(model.jumps.narrowness.min())
         return any(np.mean(np.abs(x) > most) > 0.1 for x, most in zip(scores, limits, strict=False))
 
     def _choose(self, scores: Array) -> Array:

@@ -30,6 +30,7 @@ _RESOLUTION = 2e-4  # The pilot's sample is too small to place levels any closer
 
 _TIME = "the time ran out; allow more seconds to go further or to lessen the error"
 _RARE_JUMP = "the jumps have an outlying value that is too rare for chains to come upon"
+_ROUNDED = "beyond it values are within rounding of the end of the range"
 _REASONS = {
     Stop.PLATEAU: "no path was found beyond it: either the range ends there, or the observable has "
     "a plateau that chains cannot cross, and one that rises gradually would do better",
@@ -47,8 +48,9 @@ class _Splitting:
         self._goal, self._client, self._progress = goal, client, progress
         self._model = model = Model(target, goal.down_to)
         self._ceiling, self._halt = ceiling(target), np.zeros(1, np.int64)
-        hidden = _HIDDEN * model.law.hidden * model.sampler.n
-        self._depth = math.log(min(max(goal.down_to, hidden), max(goal.down_to, 1e-3)))
+        hidden = min(_HIDDEN * model.law.hidden * model.sampler.n, 1e-3)
+        self._floor = math.log(hidden) if hidden else -math.inf  # Nothing deeper can be trusted.
+        self._depth = max(math.log(goal.down_to), self._floor)
         # An estimate of 10 % is still skewed, and its error bar would cover too seldom.
         self._error = min(goal.error, max(_MANY**-0.5, 0.625 * goal.error))
         chains = Chains(model, np.random.default_rng([goal.seed, 0]), self._halt)
@@ -156,11 +158,24 @@ class _Splitting:
         return 0 if count <= tally.count else math.ceil(min(1.03 * count + 2, 8 * tally.count))
 
     def _report(self, tally: Tally, stop: Stop | None) -> Estimate:
-        count = max(_believed(tally), 1)
+        visible = int(np.searchsorted(-tally.log_probabilities, -self._floor)) + 1
+        count = min(max(_believed(tally), 1), visible)
         levels, logs = tally.levels[:count], tally.log_probabilities[:count]
         errors = np.hypot(tally.errors[:count], _RESOLUTION)
         empty = tally.log_probabilities[-1] == -np.inf and count == len(tally.levels) - 1
         ended = stop is Stop.CEILING or (stop is Stop.PLATEAU and empty and self._is_whole(tally))
+        short = logs[-1] > math.log(self._goal.down_to)
+        if self._late:
+            reason = _TIME
+        elif ended:  # Between sites there is nothing left to miss.
+            reason = _ROUNDED * bool(short and not (empty or self._model.law.site))
+        else:
+            reason = _RARE_JUMP * bool(short) if stop is None else _REASONS[stop]
+        if reason:
+            reason = (
+                f"the tail was followed as far as {self._model.sign * levels[-1] + 0.0:.6g}, where "
+                f"the probability is {math.exp(logs[-1]):.2g} ± {errors[-1]:.0%}: {reason}"
+            )
         if ended:
             end = (
                 tally.levels[-1] if empty else max(self._ceiling, np.nextafter(levels[-1], np.inf))
@@ -169,16 +184,6 @@ class _Splitting:
                 np.append(levels, end),
                 np.append(logs, -np.inf),
                 np.append(errors, 0),
-            )
-        reason = _TIME if self._late else "" if ended or stop is None else _REASONS[stop]
-        if not (reason or ended) and logs[-1] > math.log(self._goal.down_to):
-            reason = _RARE_JUMP
-            count = int(np.searchsorted(-logs, -self._depth)) + 1
-            levels, logs, errors = levels[:count], logs[:count], errors[:count]
-        if reason:
-            reason = (
-                f"the tail was followed as far as {self._model.sign * levels[-1] + 0.0:.6g}, where "
-                f"the probability is {math.exp(logs[-1]):.2g} ± {errors[-1]:.0%}: {reason}"
             )
         values, paths, bars = map(np.concatenate, zip(*tally.examples, strict=True))
         order = np.argsort(values, kind="stable")
