@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import fastbridge as fb
-from fastbridge.rare.splitting import ceilings, tuning
+from fastbridge.rare.splitting import ceilings, outliers, tuning
 from fastbridge.rare.splitting.chains import Target
 from fastbridge.rare.splitting.state import GIANTS
 from fastbridge.statistics.observables.catalogue import NAMED, PLANE
@@ -107,3 +107,36 @@ def test_a_range_far_from_zero_is_followed_to_its_end():
     tail = walk.tail("max", method="splitting", rng=1)
     assert tail.probability(start + 9) == pytest.approx(1 / 184_756, rel=0.3)
     assert tail.probability(start + 10) == 0
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        fb.Discrete([-1, 1, 5, 20], [1, 1, 1e-4, 1e-8]),
+        fb.Discrete([-1, 1, 2, 3, 23], [1, 1, 1e-3, 1e-6, 1e-9]),
+    ],
+    ids=["far", "near"],
+)
+def test_values_on_the_way_do_not_hide_an_outlier(law):
+    walk = fb.Walk(law, 30)
+    with pytest.warns(UserWarning, match="outlying value|do not mix"):
+        tail = walk.tail("end", down_to=1e-15, method="splitting", rng=1)
+    x = np.arange(0, 60, 2)
+    x = x[np.isfinite(tail.probability(x))]
+    misses = tail.probability(x) / walk.marginal(30).sf(x) - 1
+    assert len(x) > 5
+    assert np.all(np.abs(misses) < 4 * tail.relative_error(x))
+
+
+def test_laws_that_fall_smoothly_have_no_outliers():
+    k = np.arange(1.0, 200)
+    for logs, giants in ((-k, False), (-(k**2) / 50, False), (-3 * np.log(k), True)):
+        assert outliers.survey(k[:, None], logs, 1.0) == (0, giants)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_long_light_tail_is_not_taken_for_a_heavy_one():
+    tail = fb.Walk(stats.binom(20, 0.01), 10).tail("end", down_to=1e-15, method="splitting", rng=1)
+    x = tail.level(1e-14)
+    exact = stats.binom(200, 0.01).sf(x)
+    assert tail.probability(x) == pytest.approx(exact, 4 * tail.relative_error(x), 0)

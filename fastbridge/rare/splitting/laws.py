@@ -10,14 +10,13 @@ from fastbridge.constraints.space import SpaceProblem
 from fastbridge.laws.discrete import DiscreteShape
 from fastbridge.numerics.tiles import Array, Sampler, Stage, Stages
 from fastbridge.planning.parts import plan
-from fastbridge.rare.splitting import densities
+from fastbridge.rare.splitting import densities, outliers
 from fastbridge.rare.splitting.state import Jumps
 from fastbridge.tables.propagators import Shape, deepening
 from fastbridge.tables.table import Table
 
 _FAR = 12.0  # In widths.
 _FEW_VALUES = 64
-_UNSEEN = 1e-5  # Chains do not come upon a value this much rarer than those they have met.
 
 
 class Law(NamedTuple):
@@ -71,13 +70,11 @@ def _finite(steps: Array, logs: Array, site: float) -> Law:
     ranked, columns = np.take_along_axis(steps, order, 0), np.arange(steps.shape[1])
     lower, centre, upper = (ranked[(shares >= q).argmax(0), columns] for q in (0.25, 0.5, 0.75))
     width = np.maximum(upper - lower, site)
-    falling = np.sort(logs)[::-1]
-    gaps = np.flatnonzero(np.diff(falling) < math.log(_UNSEEN))
-    seen = logs >= falling[gaps[0] if len(gaps) else -1]
-    outlying = ((steps < steps[seen].min(0)) | (steps > steps[seen].max(0))).any(1)
-    heavy = bool((np.abs(steps - centre) > _FAR * width).any())
+    hidden, needs_giants = outliers.survey(steps, logs, site)
     gappy = len(steps) < np.prod(np.ptp(steps, axis=0) / site + 1)
-    chances = float(logs.min()), float(np.exp(logs[outlying]).sum())
+    concave = not gappy and len(columns) == 1 and (np.diff(logs[order[:, 0]], 2) < 1e-9).all()
+    heavy = needs_giants or (not concave and bool((np.abs(steps - centre) > _FAR * width).any()))
+    chances = float(logs.min()), hidden
     frame = centre, np.diag(width), float(site)
     return Law(densities.listed(steps, logs), *frame, heavy, False, bool(gappy), *chances)
 

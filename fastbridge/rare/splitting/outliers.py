@@ -1,0 +1,50 @@
+"""How far out among the values of a finite law chains can find their way.
+
+A jump takes a rare value about as often as the ratio of its probability to that of the value it
+had. A tail that needs a value which chains never take would be too low, and nothing would show it.
+"""
+
+import math
+
+import numpy as np
+
+from fastbridge.numerics.tiles import Array
+
+_UNSEEN = math.log(1e-4)  # The least ratio to a value that many jumps have,
+_HOP = math.log(1e-2)  # and to that of one giant, for each site between them.
+
+
+def survey(steps: Array, logs: Array, site: float) -> tuple[float, bool]:
+    """The chance of a jump too far out to be found, and whether it takes giants to find others."""
+    outlying, giants = np.zeros(len(steps), bool), False
+    for sites in (*steps.T / site, *-steps.T / site):
+        values, which = np.unique(sites, return_inverse=True)
+        merged = np.full(len(values), -np.inf)
+        np.logaddexp.at(merged, which, logs)
+        mode = int(merged.argmax())
+        last = together = mode + _found_together(values[mode:], merged[mode:])
+        hops = np.diff(merged) - np.log(np.diff(values))
+        while last < len(hops) and hops[last] >= _HOP:
+            last += 1
+        outlying |= which > last
+        giants |= last > together
+    return float(np.exp(logs[outlying]).sum()), giants
+
+
+def _found_together(values: Array, logs: Array) -> int:
+    """The index of the last value that is found as all jumps lean outwards from the first.
+
+    Those that many jumps have in turn are the corners of the concave hull of `logs`.
+    """
+    corners = [0]
+    for new in range(1, len(values)):
+        while len(corners) > 1:
+            one, two = corners[-2:]
+            share = (values[two] - values[one]) / (values[new] - values[one])
+            if logs[two] > logs[one] + share * (logs[new] - logs[one]) - 1e-9:
+                break
+            corners.pop()
+        corners.append(new)
+    cliffs = np.flatnonzero(np.diff(logs[corners]) < _UNSEEN)
+    brink = corners[cliffs[0] if len(cliffs) else -1]
+    return int(np.flatnonzero(logs >= logs[brink] + _UNSEEN)[-1])
