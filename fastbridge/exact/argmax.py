@@ -42,7 +42,10 @@ def argmax(problem: Problem, least: float | None = None, *, exactly: bool = Fals
     else:
         logs[steps.of_top] = steps.log_at_top()
         logs = steps.totals(law, logs)
-    return Listed(np.arange(problem.n + 1.0), logs)
+    found = Listed(np.arange(problem.n + 1.0), logs)
+    if least is not None:
+        found.log_chance = law.tails(np.array([least]), strict=True)[1, 0]
+    return found
 
 
 class _Steps:

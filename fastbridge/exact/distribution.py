@@ -13,13 +13,12 @@ from fastbridge.common import checks
 from fastbridge.exact.forms import CENTRE, FAINTEST, HIGH, LOW, WIDTH, Form, Gaps
 from fastbridge.exact.moments import moment
 from fastbridge.exact.quantiles import quantiles
-from fastbridge.exact.reach import trusted_down_to
+from fastbridge.exact.reach import Reach, reach
 from fastbridge.laws.base import reduce_by_value, tabulating
 from fastbridge.laws.ticks import count_ticks, place_ticks
 from fastbridge.tables.fit import EPSILON
 from fastbridge.tables.lookup import Array
 
-_RARE = -10.0
 _LOG_ROUNDING = 0.1  # The most by which the rounding of a probability near 1 may move its log-odds.
 
 
@@ -37,6 +36,13 @@ class Ticks(NamedTuple):
 
     tick: float
     origin: Any
+
+
+def _warn(doubt: str) -> None:
+    warnings.warn(
+        f"{doubt}, for want of jumps beyond the reach of their density's formula, or of a position",
+        stacklevel=5,
+    )
 
 
 class _Only:
@@ -119,24 +125,33 @@ class Distribution:
         return (place_ticks(sites, *self._ticks) if self._ticks else sites)[()]
 
     @functools.cached_property
-    def _trusted(self) -> Array:
-        if self._source is None or self._source.counts_steps:
-            return np.full(2, -np.inf)
+    def _reach(self) -> Reach:
+        if self._source is None:
+            return Reach()
         with self._working():
-            return trusted_down_to(self._source.walk._problem)
+            return reach(self._source.walk._problem, self._form.log_chance)
+
+    def _floors(self, gaps: Any) -> Array:
+        """The least log-chances that are right in the two tails of some gaps."""
+        (floors, lengths), outline = self._reach, self._form.of(gaps)
+        if self._source and self._source.counts_steps:
+            return np.full(outline[:2].shape, floors.max())
+        return np.where(np.abs(outline[:2] - outline[CENTRE]).T >= lengths, floors, -np.inf).T
+
+    def _check(self, logs: Array, gaps: Gaps, side: int) -> None:
+        """Warn of chances in a tail that the table of a jump does not reach."""
+        if (rare := logs < (floors := self._floors(gaps)[side])).any():
+            least = np.exp(min(floors[rare].max(), 0.0))
+            _warn(f"probabilities under about {least:.0e} in this tail may be too small")
 
     def _check_tail(self, logs: Array, points: Array, gaps: Gaps, side: int) -> None:
-        """Warn of chances in an unbounded tail that the table of a jump does not reach."""
-        outline = self._form.of(gaps)
-        rare = (logs < _RARE) & np.isinf(outline[side]) & np.isfinite(points)
-        rare &= (points > outline[CENTRE]) == side
-        if rare.any() and (logs[rare] < self._trusted[side]).any():
-            warnings.warn(
-                f"probabilities under about {np.exp(self._trusted[side]):.0e} in this tail may be "
-                "too small: they need jumps beyond the reach of their density's formula, or of "
-                "a position",
-                stacklevel=4,
-            )
+        low, high, centre, _ = self._form.of(gaps)
+        if self._source and self._source.counts_steps:
+            steps = (points >= 0) & (points <= self._source.walk.n)
+            asked = (logs > -np.inf) | (steps & self._form.has_holes)
+        else:
+            asked = (low < points) & (points < high) & ((points > centre) == side)
+        self._check(logs[asked], gaps[asked], side)
 
     def _log_density(self, x: ArrayLike) -> Array:
         points, gaps, shape = self._sites(x)
@@ -149,6 +164,8 @@ class Distribution:
             logs = form.density(points, gaps)
         with np.errstate(all="ignore"):  # Roughly the chance of a value as far out.
             chances = logs + np.log(np.abs(points - form.of(gaps)[CENTRE]) + form.of(gaps)[WIDTH])
+        if self._source and self._source.counts_steps:
+            chances = logs
         for side in (LOW, HIGH):
             self._check_tail(chances, points, gaps, side)
         return np.where(logs + np.maximum(unit, 0) < FAINTEST, -np.inf, logs).reshape(shape)
@@ -207,6 +224,9 @@ class Distribution:
         with np.errstate(divide="ignore"):
             odds = sign * (np.log(chances) - np.log1p(-chances))
             slack = np.minimum(EPSILON / (1 - chances), _LOG_ROUNDING)
+        for side, asked in ((LOW, odds < 0), (HIGH, odds >= 0)):
+            asked &= np.isfinite(odds)
+            self._check(-np.logaddexp(0.0, np.abs(odds[asked])), gaps[asked], side)
         with self._working():
             return self._placed(quantiles(self._form, odds, gaps, slack).reshape(shape))
 
@@ -222,8 +242,12 @@ class Distribution:
         if order not in self._moments:
             with self._working():
                 gaps = range(self._form.outline[0].size)
-                self._moments[order] = np.array([moment(self._form, gap, order) for gap in gaps])
-        return np.asarray(self._moments[order][self._gaps])
+                found = [moment(self._form, gap, order, self._floors(gap)) for gap in gaps]
+                self._moments[order] = np.array(found).T
+        values, doubtful = self._moments[order]
+        if doubtful.any():
+            _warn(f"this {'mean' if order == 1 else 'deviation'} may be off")
+        return np.asarray(values[self._gaps])
 
     def mean(self) -> Any:
         """The mean: infinite if one tail is too heavy to have one, and NaN if both are."""

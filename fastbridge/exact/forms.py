@@ -28,6 +28,8 @@ class Form(ABC):
     # Of shape (4, *batch): bounds on the values, and a guess at their centre and width. A real law
     # has atoms only at its bounds.
     outline: Array
+    log_chance = 0.0  # Of a condition that the law is given beyond those of its problem.
+    has_holes = False  # Whether a step that no wall rules out has no weight.
 
     @abstractmethod
     def log_density(self, x: Array, gap: Gaps) -> Array:
@@ -197,6 +199,8 @@ class ByGap(Form):
         self._forms, self.integer = forms, forms[0].integer
         self._which, self._inner = which.ravel(), np.broadcast_to(inner, which.shape).ravel()
         outlines = [form.outline.reshape(4, -1) for form in forms]
+        self.log_chance = min(form.log_chance for form in forms)
+        self.has_holes = any(form.has_holes for form in forms)
         starts = np.cumsum([0, *(each.shape[1] for each in outlines)])
         self.outline = np.hstack(outlines)[:, starts[which] + inner]
 
@@ -218,7 +222,7 @@ class Negated(Form):
     """The law of minus a value."""
 
     def __init__(self, form: Form) -> None:
-        self._form, self.integer = form, form.integer
+        self._form, self.integer, self.log_chance = form, form.integer, form.log_chance
         low, high, centre, width = form.outline
         self.outline = outlined(0.0 - high, 0.0 - low, 0.0 - centre, width)
 

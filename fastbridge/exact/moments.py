@@ -2,13 +2,15 @@
 
 On each side of the median, the mean of the `k`th power of the distance `d` is the integral of
 `k d^(k−1)` times the tail. What is still there at a great distance is a power law, which either
-has a known remainder or diverges.
+has a known remainder or diverges. Where a tail stops being right sooner, and is no power law yet,
+the result is doubtful if what it misses could matter.
 """
 
 import numpy as np
 
 from fastbridge.exact.forms import HIGH, LOW, WIDTH, Form
 from fastbridge.exact.quantiles import quantiles
+from fastbridge.exact.reach import PROMISED
 from fastbridge.exact.totals import log_totals
 from fastbridge.tables.lookup import Array
 
@@ -17,28 +19,39 @@ _NEGLIGIBLE = 25.0
 _FAR_REAL, _FAR_INTEGER = 1e280, 2.0**36  # Well short of where tables end.
 _LEVEL_REAL, _LEVEL_INTEGER = 1e-6, 1e-3  # A power that falls more slowly does not fall.
 _LEVER = 16.0  # The ratio of the distances from which a power is measured.
+_STEADY = 1e-4  # Powers that differ by less are one.
 
 
-def moment(form: Form, gap: int, order: int) -> float:
-    """The mean for order 1, and the standard deviation for order 2."""
+def moment(form: Form, gap: int, order: int, floors: Array) -> tuple[float, bool]:
+    """The mean for order 1 or the standard deviation for 2, and whether it is doubtful.
+
+    The tails are right down to the log-chances `floors`.
+    """
     median = float(quantiles(form, np.zeros(1), np.array([gap]))[0])
-    left, right = (_one_side(form, gap, median, side, order) for side in (LOW, HIGH))
-    width = form.of(gap)[WIDTH]
+    sides = (_one_side(form, gap, median, side, order, floors[side]) for side in (LOW, HIGH))
+    (left, right), lost = zip(*sides, strict=True)
+    width, doubtful = form.of(gap)[WIDTH], max(lost) > max(left[-1], right[-1]) + PROMISED
     with np.errstate(invalid="ignore", over="ignore"):
         shift = np.exp(right[0]) - np.exp(left[0])
         if order == 1:
-            return float(median + width * shift)
+            return float(median + width * shift), doubtful
         if np.isinf(shift):
-            return np.inf
-        return float(width * np.sqrt(np.maximum(np.exp(left[1]) + np.exp(right[1]) - shift**2, 0)))
+            return np.inf, doubtful
+        variance = np.maximum(np.exp(left[1]) + np.exp(right[1]) - shift**2, 0)
+        return float(width * np.sqrt(variance)), doubtful
 
 
-def _one_side(form: Form, gap: int, median: float, side: int, order: int) -> Array:
-    """The logarithms of the means of the first powers of the distance on one side, in widths."""
+def _one_side(
+    form: Form, gap: int, median: float, side: int, order: int, floor: float
+) -> tuple[Array, float]:
+    """The log-means of the first powers of the distance on one side, and what the last may miss.
+
+    Distances are in widths.
+    """
     integer, width, powers = form.integer, form.of(gap)[WIDTH], np.arange(1.0, order + 1)
     span = abs(form.of(gap)[side] - median)
     if span == 0:
-        return np.full(order, -np.inf)
+        return np.full(order, -np.inf), -np.inf
 
     def tail(d: Array) -> Array:
         return form.tails(median + d if side == HIGH else median - d - integer, gap)[side]
@@ -48,8 +61,26 @@ def _one_side(form: Form, gap: int, median: float, side: int, order: int) -> Arr
             slopes = np.array([np.zeros(len(d)), np.log((2 * d + integer) / width)])
         return np.asarray(slopes[:order] + tail(d) - np.log(width))
 
+    def distance(log_chance: float) -> float:
+        odds = np.array([min(log_chance, 0.0) * (1 if side == LOW else -1)])
+        return max(abs(quantiles(form, odds, np.array([gap]))[0] - median), width)
+
+    def power(d: float) -> tuple[float, float]:
+        """That with which the tail falls up to a distance, and by how much it is still changing."""
+        marks = d / _LEVER ** np.arange(3.0)
+        marks = np.ceil(marks) if integer else marks
+        with np.errstate(invalid="ignore"):
+            outer, inner = -np.diff(tail(marks)) / np.diff(np.log(marks))
+            return outer, abs(outer - inner)
+
     far = max(_FAR_INTEGER, 4096 * width) if integer else min(width * _RADII[-1], _FAR_REAL)
     limit = span if np.isfinite(span) else np.ceil(far) if integer else far
+    lost = -np.inf
+    if floor + order * np.log(limit / width) > -_NEGLIGIBLE and tail(np.array([limit]))[0] < floor:
+        if np.isinf(span) and power(last := distance(floor))[1] < _STEADY:
+            limit = np.ceil(last) if integer else last
+        else:
+            lost = floor + PROMISED + order * np.log(distance(floor + PROMISED) / width)
     with np.errstate(over="ignore"):
         radii = np.unique(np.minimum(np.append(width * _RADII, limit), limit))
     radii = np.unique(np.ceil(radii)) if integer else radii
@@ -62,12 +93,14 @@ def _one_side(form: Form, gap: int, median: float, side: int, order: int) -> Arr
     matters = sizes > sizes.max(axis=1, keepdims=True) - _NEGLIGIBLE
     rest = np.full(order, -np.inf)
     if np.isinf(span) and matters[:, -1].any():
-        nearer = np.ceil(limit / _LEVER) if integer else limit / _LEVER
-        falls = (tail(np.array([nearer]))[0] - tails[-1]) / np.log(limit / nearer) - powers
+        index_of_tail, change = power(limit)
+        falls = index_of_tail - powers
         level = falls < (_LEVEL_INTEGER if integer else _LEVEL_REAL)
         rest = np.where(level, np.inf, sizes[:, -1] + np.log(powers / np.where(level, 1, falls)))
         matters[level] = False
+        if not level[-1] and change > 0:
+            lost = max(lost, rest[-1] + np.log(change / falls[-1]))
     end = radii[min(np.flatnonzero(matters.any(axis=0)).max(initial=-1) + 1, len(radii) - 1)]
     edges = np.append(0.0, np.geomspace(radii[0], end, int(np.log2(end / radii[0]) / 2) + 2))
     edges = np.unique(np.rint(edges) if integer else edges)
-    return log_totals(integrand, edges, integer=integer, known=rest)
+    return log_totals(integrand, edges, integer=integer, known=rest), lost

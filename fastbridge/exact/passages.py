@@ -28,15 +28,16 @@ def first_exit(problem: Problem, walls: Array, side: int, *, touching: bool = Fa
         exits[int(x >= low), m] = stay
         return -np.inf
 
-    stay = visit(0, problem.start)
+    stay, holes = visit(0, problem.start), False
     for first, part in problem.parts():
         inner = walls[first : first + part.n + 1]
         free = np.arange(1, part.n + (part.end is None))
         if part.at_edge is not None:
             for m in free.tolist():
                 stay = visit(first + m, part.line(m))
-        elif stay > -np.inf and _can_leave(part, inner, free):
+        elif stay > -np.inf and (possible := _can_leave(part, inner, free)).any():
             _, stays, leaves = fronts(part).exits(inner)
+            holes |= stays > -np.inf and bool(np.any(leaves[possible] == -np.inf))
             total = np.logaddexp.reduce(np.append(leaves, stays))
             exits[:, first + free], stay = stay + leaves - total, stay + stays - total
         if part.end is not None:
@@ -44,9 +45,12 @@ def first_exit(problem: Problem, walls: Array, side: int, *, touching: bool = Fa
     counted = np.array([side <= 0, side >= 0])
     never = np.logaddexp.reduce(np.append(exits[~counted], stay))
     logs = np.append(never, np.logaddexp.reduce(exits[counted]))
-    return Listed(np.arange(-1.0, problem.n + 1), logs)
+    found = Listed(np.arange(-1.0, problem.n + 1), logs)
+    found.has_holes = holes
+    return found
 
 
-def _can_leave(problem: Problem, inner: Array, free: NDArray[np.intp]) -> bool:
+def _can_leave(problem: Problem, inner: Array, free: NDArray[np.intp]) -> NDArray[np.bool_]:
+    """Rows for below and above, at each free step."""
     low, high = of_positions(problem)[free].T
-    return bool(np.any((low < inner[free, 0]) | (high > inner[free, 1])))
+    return np.array([low < inner[free, 0], high > inner[free, 1]])

@@ -39,6 +39,11 @@ def log_stay(problem: Problem, *, relative: bool) -> Array:
     return np.asarray(sum(_over_gaps(part, of_gap) for _, part in problem.parts()))
 
 
+def least_log_stay(problem: Problem) -> float:
+    """That of the gap with the least, without the digits of a logarithm near 0."""
+    return float(np.min(sum(_over_gaps(part, _log_stay) for _, part in problem.parts())))
+
+
 def log_exit(problem: Problem) -> Array:
     def of_gap(gap: Problem) -> float:
         stay = _log_stay(gap)
