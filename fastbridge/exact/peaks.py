@@ -15,7 +15,7 @@ from fastbridge.compiler.threads import for_each
 from fastbridge.constraints.fronts import Fronts, fronts
 from fastbridge.constraints.problem import Problem
 from fastbridge.constraints.spans import of_positions
-from fastbridge.exact.forms import CENTRE, WIDTH, Form, outlined
+from fastbridge.exact.forms import LOW, WIDTH, Form, outlined
 from fastbridge.exact.sparing import sparingly
 from fastbridge.tables.lookup import Array
 from fastbridge.tables.propagators import UNDERFLOW_DEPTH, propagators
@@ -77,4 +77,4 @@ class Peak(Form):
         return [position, np.inf] if direction == self.sign else [-np.inf, position]
 
     def _sparingly(self, function: Callable[[Array], Array], t: Array) -> Array:
-        return sparingly(function, t, self.outline[CENTRE], self.outline[WIDTH])
+        return sparingly(function, t, self.outline[LOW], self.outline[WIDTH])

@@ -1,7 +1,8 @@
 """A costly function at many points, from its values at a few of them.
 
 A run of points is served by a polynomial if that fits half as many values again as it has terms.
-Otherwise it is halved. Only points that were asked for are evaluated, and none twice.
+Otherwise it gets twice the nodes if its terms fall fast enough, or else is halved. Only points that
+were asked for are evaluated, and none twice.
 """
 
 from collections.abc import Callable
@@ -12,52 +13,59 @@ from numpy.typing import NDArray
 
 from fastbridge.tables.lookup import Array
 
-_NODES = chebyshev.chebpts2(24)
-_DEGREE = 15
+_COARSE, _FINE = 24, 47  # Numbers of nodes. The second include the first.
 _FEW = 32  # Runs of up to this many points are all evaluated.
 _TOLERANCE = 2e-8
+_NEAR = 0.03  # In widths.
+_PROMISING = 1e-2  # A coarse fit that is off by less is worth the fine one.
 
 
-def sparingly(function: Callable[[Array], Array], x: Array, centre: float, width: float) -> Array:
-    """The rows of logarithms that `function` gives for rising points, for any points."""
+def sparingly(function: Callable[[Array], Array], x: Array, low: float, width: float) -> Array:
+    """The rows of logarithms that `function` gives for rising points, for any from `low` on."""
     x, order = np.unique(x, return_inverse=True)
-    with np.errstate(over="ignore"):  # In this variable, power laws are nearly straight.
-        u = np.arcsinh(np.clip((x - centre) / width, -1e300, 1e300))
-    runs, known, out = [(0, len(x))], np.zeros(len(x), bool), np.empty((0, len(x)))
+    # In this variable, powers of the distance from the bound are straight, near it and far away.
+    with np.errstate(over="ignore"):
+        u = np.log(np.clip((x - low) / width, 0.0, 1e300) + _NEAR)
+    runs, known, out = [(0, len(x), _COARSE)], np.zeros(len(x), bool), np.empty((0, len(x)))
     while runs:
-        nodes = [first + _nodes(u[first:stop]) for first, stop in runs]
+        nodes = [first + _nodes(u[first:stop], count) for first, stop, count in runs]
         new = np.concatenate(nodes)
         if len(new := np.sort(new[~known[new]])):
             values = function(x[new])
             out = out if len(out) else np.empty((len(values), len(x)))
             out[:, new], known[new] = values, True
-        halves = []
-        for first, stop in runs:
+        later = []
+        for first, stop, count in runs:
             rows = slice(first, stop)
-            if not known[rows].all() and not _fill(u[rows], out[:, rows], known[rows]):
+            error = 0.0 if known[rows].all() else _fill(u[rows], out[:, rows], known[rows], count)
+            if error <= _TOLERANCE:
+                continue
+            if count == _COARSE and error < _PROMISING:
+                later.append((first, stop, _FINE))
+            else:
                 middle = np.searchsorted(u[rows], u[first] / 2 + u[stop - 1] / 2)
                 middle = first + int(middle or (stop - first) // 2)
-                halves += [(first, middle), (middle, stop)]
-        runs = halves
+                later += [(first, middle, _COARSE), (middle, stop, _COARSE)]
+        runs = later
     return np.asarray(out[:, order])
 
 
-def _nodes(u: Array) -> NDArray[np.intp]:
+def _nodes(u: Array, count: int) -> NDArray[np.intp]:
     if len(u) <= _FEW:
         return np.arange(len(u))
-    ideal = u[0] + (u[-1] - u[0]) * (1 + _NODES) / 2
+    ideal = u[0] + (u[-1] - u[0]) * (1 + chebyshev.chebpts2(_FINE)[:: 1 + (count < _FINE)]) / 2
     return np.unique([0, *np.searchsorted(u[:-1] / 2 + u[1:] / 2, ideal), len(u) - 1])
 
 
-def _fill(u: Array, values: Array, known: NDArray[np.bool_]) -> bool:
-    """Fill in a run from the values that are known, if a polynomial fits them."""
-    given = values[:, known]
-    if u[0] == u[-1] or len(_nodes(u)) < len(_NODES) - 3 or not np.isfinite(given).all():
-        return False
+def _fill(u: Array, values: Array, known: NDArray[np.bool_], count: int) -> float:
+    """The error of a polynomial through the known values of a run. If small, it fills the rest."""
+    given, distinct = values[:, known], len(_nodes(u, count))
+    if u[0] == u[-1] or distinct < 0.75 * count or not np.isfinite(given).all():
+        return np.inf
     t = 2 * (u - u[0]) / (u[-1] - u[0]) - 1
-    basis = chebyshev.chebvander(t[known], _DEGREE)
+    basis = chebyshev.chebvander(t[known], 2 * distinct // 3 - 1)
     terms = np.linalg.lstsq(basis, given.T, rcond=None)[0]
-    if max(np.abs(basis @ terms - given.T).max(), np.abs(terms[-2:]).max() / 4) > _TOLERANCE:
-        return False
-    values[:, ~known] = chebyshev.chebval(t[~known], terms)
-    return True
+    error = max(np.abs(basis @ terms - given.T).max(), np.abs(terms[-2:]).max() / 4)
+    if error <= _TOLERANCE:
+        values[:, ~known] = chebyshev.chebval(t[~known], terms)
+    return float(error)
