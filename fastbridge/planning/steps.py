@@ -24,7 +24,7 @@ from fastbridge.tables import hashed, layers
 
 # Costs are in random numbers for one walker, which take about a nanosecond.
 _QUICK, _SLOWEST = 1e6, 2e9
-_LOOK_UP = 2.0  # For each kind of step, of a step that is drawn from the tables.
+_LOOK_UP = 2.0  # In the tables of sums.
 _FEW_TERMS = 3e8  # Tables of this many are better than a counter that is not quick.
 _NEAR = 4.0  # The squared deviations within which ends may share a tilt.
 _PATIENCE = 20  # Such an end may take this many times the trials of the one at the centre.
@@ -126,7 +126,7 @@ def _counters(
     by_solving = solved_counts.log_ceiling(steps, tilt, n) + math.log(solved_counts.cost(steps))
     costs = [
         tabled_counts.cost(k, n - last) * (2 + (n / last) ** (rank / 2) / shuffle.TRIALS)
-        + _LOOK_UP * k * last
+        + _LOOK_UP * tabled_counts.look_ups(k) * last
         for last in range(1, hashed.longest(k, rank, n) + 1)
     ]
     is_quicker = by_solving - log_chance < math.log(shuffle.TRIALS * min(costs)) + 0.3

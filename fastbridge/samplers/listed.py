@@ -53,10 +53,16 @@ def _share_out(law: Finite, bits: int) -> tuple[list[int], list[int]]:
 
 
 @inline
-def pick(table: Aliases, law: int, word: Ints) -> Floats:
+def entry(table: Aliases, law: int, word: Ints) -> Ints:
+    """The place of a random jump among those of one law, laid flat."""
     slot = word >> table.bits
     own = word & ((1 << table.bits) - 1) < gather(table.thresholds[law], slot)
-    return gather(table.jumps[law], slot + slot + where(own, 0, 1))
+    return slot + slot + where(own, 0, 1)
+
+
+@inline
+def pick(table: Aliases, law: int, word: Ints) -> Floats:
+    return gather(table.jumps[law], entry(table, law, word))
 
 
 def jumps(law: Finite, frame: Frame) -> Stage:

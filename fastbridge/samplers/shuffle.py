@@ -87,9 +87,9 @@ def enter(vectors: Array, counts: Array, trial: int, ledger: Array, lane: int) -
     for step in range(k):
         ledger[step, lane] = counts[step, trial]
     for axis in range(dim):
-        total = 0.0
+        total = 0  # Integers add up faster.
         for step in range(k):
-            total += counts[step, trial] * vectors[step, axis]
+            total += int(counts[step, trial] * vectors[step, axis])
         if total != ledger[k + axis, lane]:
             return False
     return True

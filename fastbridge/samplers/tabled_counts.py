@@ -15,11 +15,11 @@ from fastbridge.compiler.jit import ZERO, inline, routine, stage
 from fastbridge.compiler.memory import gather, store
 from fastbridge.compiler.simd import lane_max, splat, where
 from fastbridge.compiler.vector import LANES
-from fastbridge.compiler.views import flat_ints
+from fastbridge.compiler.views import flat, flat_ints
 from fastbridge.laws.step_set import StepSet, Tilt
 from fastbridge.numerics.elementary import to_ints
 from fastbridge.numerics.streams import Stream, next_word, unit
-from fastbridge.numerics.tiles import Array, Stage, Work, set_step
+from fastbridge.numerics.tiles import Array, Indices, Stage, Work, set_step
 from fastbridge.samplers import listed
 from fastbridge.samplers.shuffle import (
     TRIALS,
@@ -34,8 +34,9 @@ from fastbridge.samplers.steps import numbers
 from fastbridge.tables.hashed import Sums, slot_of
 
 # Rows of scratch after the counts: the key of each trial's sum, how many single steps it has or −1
-# if it is refused, its uniform number, and from there on the single steps.
+# if it is refused, its uniform number, and from there on the alias entries of the single steps.
 _KEYS, _MISSING, _LEVELS, _SINGLES = range(4)
+_FEW_KINDS = 16  # Going through so many is quicker than guessing a step.
 
 
 class Tabled(NamedTuple):
@@ -43,8 +44,11 @@ class Tabled(NamedTuple):
     free: float  # n − r
     bulk: Poissons  # Empty if single steps are quicker.
     singles: listed.Aliases
+    single_keys: Indices  # Of each entry of `singles`.
     most_singles: float
     sums: Sums
+    guesses: listed.Aliases  # Of the steps, with no tilt.
+    tops: Array  # The greatest probability in each table. Empty if there are few kinds.
     theta: Array
     peak: float  # The greatest `log P_r(site) + θ·site`, or −∞ if there is one rest only.
 
@@ -70,14 +74,22 @@ def cost(kinds: int, free: int) -> float:
     return TRIALS * (_draws(kinds, free) + 8)
 
 
+def look_ups(kinds: int) -> float:
+    """About how many one of the last steps takes."""
+    return min(kinds, _FEW_KINDS + kinds / 8)
+
+
 def counter(steps: StepSet, tilt: Tilt, n: int, sums: Sums) -> Shuffle:
     vectors, free = steps.vectors.astype(np.float64), n - sums.last
     means = (free - math.sqrt(free)) * np.exp(tilt.logs)
     bulk = poissons(means if _draws(len(means), free) < free else means[:0])
     peak = _peak(sums, tilt) if free else -np.inf
     most = 1 + math.isqrt(8 * free) if len(bulk.starts) else free
-    singles = numbers(tilt.logs), float(most)
-    setup = Tabled(vectors, float(free), bulk, *singles, sums, tilt.theta, peak)
+    table = numbers(tilt.logs)
+    singles = table, sums.steps[table.jumps.ravel().astype(np.int64)], float(most)
+    tops = np.maximum.reduceat(sums.chances, sums.starts[:-1])
+    guesses = numbers(steps.logs), tops if len(means) > _FEW_KINDS else tops[:0]
+    setup = Tabled(vectors, float(free), bulk, *singles, sums, *guesses, tilt.theta, peak)
     return Shuffle(vectors, Stage(_draw_counts, setup, len(vectors) + _SINGLES + most))
 
 
@@ -94,9 +106,9 @@ def _draw_free(setup: Tabled, stream: Stream, rows: Array) -> Stream:
     missing = where(missing > setup.most_singles, -1.0, missing)
     for single in range(int(lane_max(missing))):
         stream, word = next_word(stream)
-        kind = listed.pick(setup.singles, ZERO, word)
-        set_step(rows, k + _SINGLES + single, kind)
-        key += where(missing > single, gather(setup.sums.steps, to_ints(kind)), 0)
+        entry = listed.entry(setup.singles, ZERO, word)
+        store(rows, (k + _SINGLES + single) * LANES, entry)
+        key += where(missing > single, gather(setup.single_keys, entry), 0)
     stream, word = next_word(stream)
     store(rows, (k + _KEYS) * LANES, key)
     set_step(rows, k + _MISSING, missing)
@@ -137,19 +149,45 @@ def _next_step(sums: Sums, left: int, rest: int, level: float) -> int:
     return chosen
 
 
+@inline
+def _guess_step(
+    setup: Tabled, stream: Stream, left: int, rest: int, rows: Array
+) -> tuple[Stream, int]:
+    """A few rounds of rejection for the same law as `_next_step`, or −1 if all are refused."""
+    sums = setup.sums
+    if left == 1:
+        for step in range(len(sums.steps)):
+            if sums.steps[step] == rest:
+                return stream, step
+    stream, word = next_word(stream)
+    set_step(rows, 0, listed.pick(setup.guesses, ZERO, word))
+    stream, word = next_word(stream)
+    set_step(rows, 1, unit(word) * setup.tops[left - 1])
+    for guess in range(LANES):
+        step = int(rows[0, guess])
+        if rows[1, guess] < _find(sums, left - 1, rest - sums.steps[step])[1]:
+            return stream, step
+    return stream, -1
+
+
 @routine
 def _complete(setup: Tabled, stream: Stream, rest: int, rows: Array, trial: int) -> Stream:
     """Add the single steps of a trial to its counts, and then draw the last ones."""
     k, sums = len(setup.vectors), setup.sums
     for step in range(len(setup.bulk.starts), k):
         rows[step, trial] = 0.0
+    entries, kinds = flat_ints(rows[k + _SINGLES :]), flat(setup.singles.jumps)
     for single in range(int(rows[k + _MISSING, trial])):
-        rows[int(rows[k + _SINGLES + single, trial]), trial] += 1.0
+        rows[int(kinds[entries[single * LANES + trial]]), trial] += 1.0
     for done in range(len(sums.starts) - 2):
         if done % LANES == 0:
             stream, word = next_word(stream)
             set_step(rows, k + _LEVELS, unit(word))
-        step = _next_step(sums, len(sums.starts) - 2 - done, rest, rows[k + _LEVELS, done % LANES])
+        left, step = len(sums.starts) - 2 - done, ZERO - 1
+        if len(setup.tops):
+            stream, step = _guess_step(setup, stream, left, rest, rows[k + _KEYS :])
+        if step < 0:
+            step = _next_step(sums, left, rest, rows[k + _LEVELS, done % LANES])
         rows[step, trial] += 1.0
         rest -= sums.steps[step]
     return stream

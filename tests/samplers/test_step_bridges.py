@@ -43,6 +43,7 @@ def counter(request, monkeypatch):
     monkeypatch.setattr(planning, "_counters", only)
     if request.param == "hashed":
         monkeypatch.setattr(hashed, "_SMALL_BOX", 0)
+        monkeypatch.setattr(tabled_counts, "_FEW_KINDS", 0)
     yield
     first_able.cache_clear()
 
