@@ -155,6 +155,11 @@ def read_wall(name: str, value: Any, absent: float, n: int, dim: int | None = No
 
 
 def read_times(value: Any, n: int) -> Array:
+    if getattr(getattr(value, "dtype", None), "kind", None) in ("M", "m"):
+        raise TypeError(
+            "times must be numbers, not dates or durations; count them in the unit of time that "
+            "jumps is for, as in (times - times.min()) / np.timedelta64(1, 'D')"
+        )
     times = _by_step("times", value, n)
     if (bad := np.diff(times) < 1 / checks.MAX_GIVEN).any():
         m = bad.argmax() + 1

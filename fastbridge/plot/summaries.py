@@ -160,6 +160,9 @@ def _draw_tail(
     """`unseen` is the law's chance of a value below all that are drawn."""
     shares = np.geomspace(0.5, min(2 / histogram.size, 0.5), BINS)
     x = np.unique(histogram.quantile(1 - shares if side == "above" else shares))
+    if few := histogram.integer and np.ptp(x) <= BINS:  # Quantiles would skip some.
+        x = np.arange(np.rint(x[0]), np.rint(x[-1]) + 1)
+        x = x[histogram.sf(x - 1) > histogram.sf(x)]
     if ticks := getattr(law, "_ticks", None):
         x = np.unique(_snapped(x, law)) + ticks.tick / 2 * (1 if side == "above" else -1)
     beyond = (histogram.sf(x) if side == "above" else _below(histogram, x)) * (
@@ -171,7 +174,8 @@ def _draw_tail(
         # Between the dots too, for the steps of a law with atoms.
         fine = np.interp(np.arange(_FINER * (len(x) - 1) + 1) / _FINER, np.arange(len(x)), x)
         exact = law.sf(fine) if side == "above" else law.cdf(_just_below(fine)) - unseen
-        ax.plot(fine, exact, **_EXACT)
+        steps = "steps-post" if side == "above" else "steps-pre"
+        ax.plot(fine, exact, drawstyle=steps if few else "default", **_EXACT)
         ax.legend()
     ax.set(ylabel=f"fraction of walkers {side}", yscale="log", ylim=(0.3 / size, 1))
     if len(x) and (stretch := _binning(histogram).stretch):

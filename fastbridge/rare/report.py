@@ -39,6 +39,10 @@ def table(subject: Subject, curve: Curve) -> str:
     for (x, p, error), gap in zip(rows, np.minimum(gaps[1:], gaps[:-1]), strict=True):
         # A row spans decades, so it takes a thousandth of it to fix a probability to 1 %.
         value = f"{x:.14g}" if curve.spacing.step else to_spread(x, min(gap, abs(x)) / 10)
+        # Rounding onto an atom would count it as beyond itself.
+        atom = math.nextafter(x, SIGNS[subject.side] * math.inf) + 0.0
+        if x and float(f"{atom:.12g}") == atom and not curve.spacing.step:
+            value = f"just {'under' if atom > x else 'over'} {atom:.12g}"
         chance = f"{p:.6g}" if exact else f"{float(to_error(p, p * error)):.6g}"
         cells.append([value, chance, f"{100 * error:.3g} %" if error > 1 else f"{error:.1%}"])
     lines = [printable(subject.walk.description), f"The {subject.side} tail of {name}, {how}", ""]

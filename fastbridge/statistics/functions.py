@@ -1,6 +1,7 @@
 """Compiling users' functions of a path."""
 
 import inspect
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -11,6 +12,7 @@ from fastbridge.compiler.jit import Kernel
 from fastbridge.compiler.pointers import address
 from fastbridge.statistics.fingerprints import fingerprint
 
+_COLOURS = re.compile(r"\x1b\[[0-9;]*m")  # Numba marks up its messages for a terminal.
 _compiled: dict[Any, tuple[Kernel, int, tuple[Any, ...]]] = {}
 
 
@@ -33,7 +35,7 @@ def compile_function(
             entry = address(compiled, (_path_type(integer, dim),), types.float64)
             _compiled[key] = compiled, entry, unread  # Kept alive, so that no id is used again.
         except Exception as error:  # Numba raises many kinds, not all of them its own.
-            reason = "\n".join(str(error).strip().splitlines()[:6])
+            reason = "\n".join(_COLOURS.sub("", str(error)).strip().splitlines()[:6])
             path = "a path" if dim is None else f"a path of shape (n + 1, {dim})"
             advice = "" if dim is None else ", and Axis(i, function) for one coordinate"
             raise TypeError(

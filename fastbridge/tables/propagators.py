@@ -161,7 +161,9 @@ class Propagators:
         if not table.error <= self.shape.tolerance:
             raise TabulationError(
                 f"the table of {jumps:,} jump{'s' * (jumps > 1)} has a relative error of "
-                f"{table.error:.2g}, above the {self.shape.tolerance:g} allowed"
+                f"{table.error:.2g}, above the {self.shape.tolerance:g} allowed; "
+                + ("errors add up, so use fewer steps or" if jumps > 1 else "use")
+                + " a law with a less extreme shape"
             )
         if len(self._tables) < _MAX_KEPT or jumps.bit_count() == 1:
             return self._tables.setdefault(jumps, table)
