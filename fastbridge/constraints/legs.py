@@ -15,11 +15,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastbridge.constraints.courses import Axis, intersection
+from fastbridge.constraints.guides import Guides
 from fastbridge.constraints.problem import Problem
-from fastbridge.constraints.stepwise import Guides, StepTables, check_error
+from fastbridge.constraints.stepwise import StepTables, check_error
 from fastbridge.numerics.tiles import Frame
-from fastbridge.tables.absorbing import Course
 from fastbridge.tables.lookup import Array, Tables
+from fastbridge.tables.march.preparation import Course
 from fastbridge.tables.quadrature import log_integrals
 from fastbridge.tables.table import EVERYWHERE, cut, everywhere, joined, pack
 

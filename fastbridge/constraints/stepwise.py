@@ -9,17 +9,18 @@ first `m` jumps but does not, so that their product is the law of a position.
 import dataclasses
 import functools
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from fastbridge.constraints import spans
 from fastbridge.constraints.courses import Axis, factors, intersection, no_path
+from fastbridge.constraints.guides import Guides
 from fastbridge.constraints.problem import Problem, free_propagators
 from fastbridge.numerics.tiles import Frame
-from fastbridge.tables.absorbing import Course, Recursion, extend_together
+from fastbridge.tables.absorbing import Recursion, extend_together
 from fastbridge.tables.fit import EPSILON, SLIVER, TabulationError
-from fastbridge.tables.lookup import Array, Tables
+from fastbridge.tables.lookup import Array
+from fastbridge.tables.march.preparation import Course
 from fastbridge.tables.propagators import DEPTHS, MARGIN, propagators
 from fastbridge.tables.quadrature import log_convolution, log_integrals, log_mass
 from fastbridge.tables.table import EVERYWHERE, Table, everywhere, joined, pack
@@ -30,36 +31,6 @@ _AIM = 5e-10
 _MAX_LOST = 1e-12  # The mass that rounding may take from a jump when it is shifted.
 _MARGIN_OF_A_NUMBER = 18.0  # What a probability leaves out is this far below it.
 CLEARANCE = 40.0  # The jump's table is this much deeper, so that its cut shows in no other.
-
-
-class Guides(NamedTuple):
-    """What a sampler needs to walk step by step.
-
-    Table 0 is the jump's. The jump from step `m` is guided by table `draws − m`, or else the last.
-    If times are uneven, it has `frames[m]` and a table of its own, the `m`th after those guides.
-    """
-
-    jump: Table
-    tables: Tables
-    frame: Frame
-    draws: int  # n for a free end, and otherwise n − 1.
-    way: float  # The size of the longest whole way.
-    frames: Array = np.empty((0, 2))
-
-    @property
-    def distinct(self) -> int:
-        return len(self.tables.starts) - 2 - len(self.frames)
-
-    def for_step(self, m: int) -> Table:
-        start, stop = self.tables.starts[min(self.draws - m, self.distinct) :][:2]
-        return Table(self.tables.panels[start:stop], self.jump.integer)
-
-
-def free_guides(problem: Problem) -> Guides:
-    """Those of a bridge with no wall, from the propagators that all its law's walks share."""
-    tables = free_propagators(problem).many(range(1, problem.n))
-    frame, way = Frame(*problem.form[1:]), float(np.abs(problem.ways).max())
-    return Guides(tables[0], pack([tables[0], *tables]), frame, problem.n - 1, way)
 
 
 class StepTables:

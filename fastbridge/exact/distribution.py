@@ -136,7 +136,7 @@ class Distribution:
         (floors, lengths), outline = self._reach, self._form.of(gaps)
         if self._source and self._source.counts_steps:
             return np.full(outline[:2].shape, floors.max())
-        return np.where(np.abs(outline[:2] - outline[CENTRE]).T >= lengths, floors, -np.inf).T
+        return np.where(lengths <= np.abs(outline[:2] - outline[CENTRE]).T, floors, -np.inf).T
 
     def _check(self, logs: Array, gaps: Gaps, side: int) -> None:
         """Warn of chances in a tail that the table of a jump does not reach."""

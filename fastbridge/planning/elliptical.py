@@ -15,7 +15,7 @@ from fastbridge.laws.gaussian import GaussianShape
 from fastbridge.numerics.tiles import Frame, Sampler, Stage, in_turn, tiles_held
 from fastbridge.planning import guards
 from fastbridge.planning.methods import sampler_of
-from fastbridge.rejection import splitting
+from fastbridge.rejection import split_paths
 from fastbridge.samplers import (
     cauchy,
     cauchy_clock,
@@ -76,7 +76,7 @@ def by_halving(problem: SpaceProblem) -> Sampler | None:
         splits = uneven.bridge(tables[1], problem.times, frame_over)
         return tabled_clock.bridge(total, splits, np.zeros(problem.n), 1.0)
 
-    return _bridges(problem, motion, clock_over, splitting.TILES, long_halving.LENGTH)
+    return _bridges(problem, motion, clock_over, split_paths.TILES, long_halving.LENGTH)
 
 
 def _free_clock(problem: SpaceProblem, shape: Any, lengths: Array) -> Stage:

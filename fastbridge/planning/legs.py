@@ -16,7 +16,7 @@ from fastbridge.numerics.tiles import Sampler, Stage, Stages
 from fastbridge.planning import guards
 from fastbridge.planning.methods import MOST_SHELVES, sampler_of
 from fastbridge.rejection.shelves import Shelf, cells_for, shelve
-from fastbridge.rejection.splitting import splitting
+from fastbridge.rejection.split_paths import make_splits
 from fastbridge.rejection.tilting import best_tilt
 from fastbridge.samplers import ars, corridor, guided
 from fastbridge.samplers.legs import ALL_RUNS, TILES, Family, Routed, walk
@@ -108,7 +108,7 @@ def _exit_stage(exits: Exits) -> Stage:
     shelves = [Shelf(2 * cells, float(after.ways)) for _ in rows]
     envelopes = shelve(exits.tables, shelves, np.column_stack([*exits.pairs, rows]), 0.0 * rows)
     runs = np.column_stack(np.broadcast_arrays(rows, exits.steps, n, 0, n))
-    return splitting(envelopes, runs, after.frame, target=_target(after), singly=True)
+    return make_splits(envelopes, runs, after.frame, target=_target(after), singly=True)
 
 
 def _families(found: Routes, stages: dict[Legs, Stage], run: int) -> tuple[Any, Any, list[Stage]]:

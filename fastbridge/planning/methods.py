@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastbridge.constraints.dense_guides import or_else_panels, rough_law
+from fastbridge.constraints.guides import Guides, free_guides
 from fastbridge.constraints.overshoot import last_heights, overshoot
 from fastbridge.constraints.problem import Problem, free_propagators
 from fastbridge.constraints.route import Route
-from fastbridge.constraints.stepwise import Guides, check_steps, free_guides, step_tables
+from fastbridge.constraints.stepwise import check_steps, step_tables
 from fastbridge.laws.base import StandardForm
 from fastbridge.laws.cauchy import CauchyShape
 from fastbridge.laws.discrete import DiscreteShape
@@ -20,7 +21,7 @@ from fastbridge.laws.gaussian import GaussianShape
 from fastbridge.laws.lattice import LatticeShape
 from fastbridge.numerics.tiles import Frame, Sampler, Stage
 from fastbridge.planning import dense_plans, guards
-from fastbridge.rejection import splitting
+from fastbridge.rejection import split_paths
 from fastbridge.rejection.tilting import best_tilt
 from fastbridge.samplers import (
     ars,
@@ -129,7 +130,7 @@ def _halving(problem: Problem) -> Sampler | None:
     guards.check_resolved(problem)
     stage = long_halving.bridge(tables, _frame(problem), problem.n)
     return guards.within_frontier(
-        problem, tables[1], sampler_of(problem, stage, tiles=splitting.TILES)
+        problem, tables[1], sampler_of(problem, stage, tiles=split_paths.TILES)
     )
 
 
@@ -201,7 +202,7 @@ def _guided(problem: Problem) -> Sampler | None:
         return None
     guides, jump = _guides(problem)
     stage = guided.walk(guides, problem.n, (problem.lower, problem.upper), _target(problem))
-    return _step_by_step(problem, jump, stage, splitting.TILES)
+    return _step_by_step(problem, jump, stage, split_paths.TILES)
 
 
 @functools.lru_cache(maxsize=1)

@@ -9,7 +9,7 @@ where `M` is the jump's moment generating function and `s` the whole way. Its lo
 
 import numpy as np
 
-from fastbridge.constraints.stepwise import Guides
+from fastbridge.constraints.guides import Guides
 from fastbridge.tables.quadrature import log_moment
 
 _STEPS_SAMPLED = 8

@@ -34,7 +34,7 @@ from fastbridge.compiler.simd import (
 )
 from fastbridge.compiler.vector import LANES, Floats, Ints
 from fastbridge.compiler.views import reshaped_words
-from fastbridge.constraints.stepwise import Guides
+from fastbridge.constraints.guides import Guides
 from fastbridge.numerics.elementary import log, to_ints
 from fastbridge.numerics.streams import (
     Streams,

@@ -9,10 +9,10 @@ distinct `B_k` needs a shelf of its own, so this suits walks that have few.
 import numpy as np
 
 from fastbridge.common import checks
-from fastbridge.constraints.stepwise import Guides
+from fastbridge.constraints.guides import Guides
 from fastbridge.numerics.tiles import Stage
 from fastbridge.rejection.shelves import Shelf, cells_for, shelve
-from fastbridge.rejection.splitting import splitting
+from fastbridge.rejection.split_paths import make_splits
 from fastbridge.tables.lookup import HIGH, LOW, Tables
 from fastbridge.tables.table import joined
 
@@ -59,4 +59,4 @@ def walk(
     shelf = np.minimum(guides.draws - m, len(shelves)) - 1
     runs = np.column_stack([shelf, 0 * m + 1, n - m, m, 0 * m + n])
     envelopes = shelve(tables, shelves, indices, shares)
-    return splitting(envelopes, runs, guides.frame, walls=walls, target=target, singly=bool(late))
+    return make_splits(envelopes, runs, guides.frame, walls=walls, target=target, singly=bool(late))

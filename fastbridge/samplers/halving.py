@@ -13,7 +13,7 @@ import numpy as np
 
 from fastbridge.numerics.tiles import Frame, Stage
 from fastbridge.rejection.shelves import Shelf, cells_for, shelve
-from fastbridge.rejection.splitting import splitting
+from fastbridge.rejection.split_paths import make_splits
 from fastbridge.tables.propagators import Propagators, halves
 from fastbridge.tables.table import pack
 
@@ -49,7 +49,7 @@ def _standard_bridge(propagators: Propagators, n: int, slack: float) -> Stage:
     )
     columns = {size: (shelf, halves(size)[0], size) for shelf, size in enumerate(sizes)}
     plan = np.array([(*columns[size], start, stop) for size, start, stop in runs], np.int64)
-    return splitting(envelopes, plan, Frame(0.0, 1.0), even=_is_even(propagators))
+    return make_splits(envelopes, plan, Frame(0.0, 1.0), even=_is_even(propagators))
 
 
 @functools.lru_cache(maxsize=512)

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from fastbridge.compiler.jit import stage
 from fastbridge.numerics.tiles import Frame, Stage, Work, get_step, run_stage, set_step
-from fastbridge.rejection.splitting import FIRST, SIZE, splitting
+from fastbridge.rejection.split_paths import FIRST, SIZE, make_splits
 from fastbridge.samplers import halving, segments
 from fastbridge.tables.propagators import Propagators
 
@@ -35,7 +35,7 @@ def large_splits(bridge: Stage, length: int) -> Stage:
     runs = whole.runs[whole.runs[:, SIZE] > length]
     runs[:, FIRST:] = -(-runs[:, FIRST:] // length)
     coarse = Frame(whole.frame.loc * length, whole.frame.scale)
-    return splitting(whole.envelopes, runs, coarse, even=bool(whole.mirror))
+    return make_splits(whole.envelopes, runs, coarse, even=bool(whole.mirror))
 
 
 @stage

@@ -27,7 +27,7 @@ from fastbridge.numerics.tiles import (
     set_step,
 )
 from fastbridge.rejection.shelves import Shelf, shelve
-from fastbridge.rejection.splitting import TILES, splitting
+from fastbridge.rejection.split_paths import TILES, make_splits
 from fastbridge.tables.fit import Layout, fit
 from fastbridge.tables.quadrature import log_convolution
 from fastbridge.tables.table import Table, pack
@@ -67,7 +67,7 @@ def _split(table: Table, chi: Table, least: float) -> Stage:
     assert both is not None
     shelf = Shelf(_CELLS, centre, 1.0, float(np.ptp(span)), _TOLERANCE)
     envelopes = shelve(pack([table, chi, both]), [shelf], [[0, 1, 2]], [1.0])
-    return _as_jumps(splitting(envelopes, np.array([[0, 1, 2, 0, 2]]), Frame(0.0, 1.0)))
+    return _as_jumps(make_splits(envelopes, np.array([[0, 1, 2, 0, 2]]), Frame(0.0, 1.0)))
 
 
 @stage

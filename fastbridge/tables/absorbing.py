@@ -11,7 +11,7 @@ import dataclasses
 import itertools
 import math
 import threading
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -20,12 +20,11 @@ from fastbridge.common.progress import progress_bar
 from fastbridge.compiler.memory import NODES
 from fastbridge.compiler.records import Record
 from fastbridge.compiler.threads import for_each
-from fastbridge.tables.bumps import has_bumps
 from fastbridge.tables.convolution import convolve
-from fastbridge.tables.factors import Factors, fit_product
+from fastbridge.tables.factors import fit_product
 from fastbridge.tables.fit import Layout
-from fastbridge.tables.interpolation import MATRICES, WORK_ROWS
 from fastbridge.tables.lookup import COLUMNS, HIGH, LOW, Array, Tables
+from fastbridge.tables.march.preparation import Course, for_kernel, is_tame, prepare, rough_breaks
 from fastbridge.tables.march.state import (
     CENTRE,
     COMPLETE,
@@ -35,42 +34,21 @@ from fastbridge.tables.march.state import (
     LEVEL,
     MOST_BREAKS,
     MOST_PANELS,
-    NOTE_COLUMNS,
     SCALE,
-    Factor,
     Jump,
-    March,
 )
 from fastbridge.tables.march.steps import advance
-from fastbridge.tables.panels import SAMPLES
-from fastbridge.tables.quadrature import integrator
 from fastbridge.tables.table import (
     BESIDE,
-    ORDER,
     POSITION,
-    ROUGHEST_SMOOTH,
     Table,
-    limit,
-    pack,
     straight,
 )
 
 _SETTLED = 2e-12  # A table that changes less than this in a step serves for all later ones.
 _DRIFT = 1e-7
-_QUADRATURE = 0.002  # Its tolerance, as a fraction of that of the fit.
-_MOST_JUMP_BREAKS = 8
-_NARROW_SPAN = 64  # Integer jumps over this few sites leave no feature that samples could miss.
 _LONGEST_LAUNCH = 128
 _STRETCH = 256
-
-
-class Course(NamedTuple):
-    """What depends on the number of jumps, with a row for each from 0 on."""
-
-    walls: Array
-    windows: Array  # What is tabulated. Nothing outside is ever looked up, or affects what is.
-    frames: Array | None = None  # The shift and scale of the last jump, if those differ.
-    factors: Factors | None = None  # Each is divided by the exponential of its level.
 
 
 class Recursion:
@@ -83,11 +61,11 @@ class Recursion:
         self, jump: Table, course: Course, depth: float, tolerance: float, *, from_point: bool
     ) -> None:
         self._jump, self._course, self._offset = jump, course, int(not from_point)
-        self._march = _prepare(jump, course, self._offset, depth, tolerance)
+        self._march = prepare(jump, course, self._offset, depth, tolerance)
         self._count = 1  # Of the packed tables.
         self._breaks = np.empty((0, 3))  # Those of the last.
         self._ended = self._settled = False
-        self._compiled_from, self._wait = (2 if _is_tame(jump) else math.inf), 1
+        self._compiled_from, self._wait = (2 if is_tame(jump) else math.inf), 1
         self._own = self._march.jump  # In no frame.
         self._lock = threading.Lock()  # Walks in several threads may share these tables.
         self._append(self._first(self._factor(1)) if self._is_open(1) else None)
@@ -216,7 +194,7 @@ class Recursion:
         if weight is not None:
             same = (self._weight(i) is weight and self._is_open(i) for i in range(first, stop))
             stop = first + len(list(itertools.takewhile(bool, same)))
-            self._march = self._march._replace(factor=_for_kernel(weight))
+            self._march = self._march._replace(factor=for_kernel(weight))
         if frames is not None:
             stop, jump, own = first + 1, self._jump_to(first), self._own
             (shift, scale), tables = frames[first - self._offset], self._march.integrator.tables
@@ -224,7 +202,7 @@ class Recursion:
             tables.panels[tables.starts[0] : tables.starts[1]] = jump.panels
             tables.highs[tables.starts[0] : tables.starts[1]] = jump.panels[:, HIGH]
             centre, mode = shift + scale * own.centre, shift + scale * own.mode
-            moved = Jump(centre, scale * own.width, own.error, own.falls, mode, _rough(jump))
+            moved = Jump(centre, scale * own.width, own.error, own.falls, mode, rough_breaks(jump))
             self._march = self._march._replace(jump=moved)
         self._reserve((stop - first) * MOST_PANELS)
         return stop
@@ -311,59 +289,3 @@ def extend_together(jobs: list[tuple[Recursion, int]]) -> None:
             turn = [(each, min(jumps, done + _STRETCH)) for each, jumps in jobs]
             for_each(lambda job: job[0].extend(job[1]), turn)
             report(min(_STRETCH, longest - done))
-
-
-def _is_tame(jump: Table) -> bool:
-    """Whether sums of this jump have no feature that the compiled step could overlook."""
-    if jump.integer and jump.high - jump.low <= _NARROW_SPAN:
-        return True
-    rough = np.count_nonzero(jump.breaks[:, ORDER] < ROUGHEST_SMOOTH) > _MOST_JUMP_BREAKS
-    whole = len(jump.segments) == 1 and len(jump.panels) <= MOST_PANELS
-    return whole and not rough and (_falls(jump) if jump.integer else not has_bumps(jump))
-
-
-def _falls(jump: Table) -> bool:
-    """Whether a table only falls from its mode outward."""
-    x, values = jump.sketch()
-    with np.errstate(invalid="ignore"):
-        rises = np.diff(values) * np.sign(x[1:] / 2 + x[:-1] / 2 - jump.mode)
-    return len(jump.segments) == 1 and not np.any(rises[values[1:] > jump.floor + 30] > 1e-6)
-
-
-def _rough(table: Table) -> Array:
-    return np.ascontiguousarray(table.breaks[table.breaks[:, ORDER] < ROUGHEST_SMOOTH])
-
-
-def _for_kernel(weight: Table) -> Factor:
-    packed = pack([weight], pivots=False)
-    return Factor(packed, _rough(weight), float(weight.error), int(weight.complete))
-
-
-def _prepare(jump: Table, course: Course, offset: int, depth: float, aim: float) -> March:
-    walls, windows = (np.pad(part, ((offset, 0), (0, 0))) for part in course[:2])
-    starts = np.zeros(len(walls) + 1, np.int64)
-    starts[1] = len(jump.panels)
-    tables = pack([jump], pivots=False)._replace(starts=starts)
-    notes = np.zeros((len(walls), NOTE_COLUMNS))
-    notes[0, COMPLETE] = jump.complete
-    notes[offset:, LEVEL] = course.factors.levels if course.factors else 0.0
-    remembered = len(walls) if course.factors else 2  # `unweighted` needs the breaks of any.
-    return March(
-        integrator(tables, 2 * MOST_PANELS, _QUADRATURE * aim),
-        Jump(
-            jump.centre, jump.width, float(jump.error), int(_falls(jump)), jump.mode, _rough(jump)
-        ),
-        _for_kernel(Table(np.empty((0, COLUMNS)), jump.integer)),
-        np.ascontiguousarray(walls),
-        np.ascontiguousarray(np.clip(windows, -limit(jump.integer), limit(jump.integer))),
-        notes,
-        np.zeros((remembered, MOST_BREAKS, 3)),
-        np.zeros(remembered, np.int64),
-        float(depth),
-        aim,
-        MATRICES,
-        np.empty((WORK_ROWS, SAMPLES)),
-        np.empty(3 * MOST_PANELS),
-        np.empty((5 * MOST_PANELS, 3)),
-        np.empty((2, NODES * MOST_PANELS)),
-    )

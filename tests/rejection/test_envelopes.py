@@ -12,7 +12,7 @@ from scipy import stats
 import fastbridge as fb
 from fastbridge.constraints.problem import free_propagators
 from fastbridge.planning.methods import first_able
-from fastbridge.rejection import splitting
+from fastbridge.rejection import split_paths
 from fastbridge.rejection.cells import WARP_BITS
 from fastbridge.rejection.envelopes import (
     ALIAS,
@@ -222,7 +222,7 @@ def test_loose_rows_and_running_out_of_patience_leave_the_law_alone(
     patience, shelves_like, monkeypatch
 ):
     """With few cells for a wide range, most trials take the rest, and many change envelope."""
-    monkeypatch.setattr(splitting, "_PATIENCE", patience)
+    monkeypatch.setattr(split_paths, "_PATIENCE", patience)
     shelves_like(16, 0.0, 1.0, 9.0, np.inf)
     ends = np.linspace(0.3, 6.5, 20)
     paths = fb.Bridge(stats.gamma(3), 2, end=ends).sample(30_000, rng=1)

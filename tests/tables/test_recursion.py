@@ -97,7 +97,7 @@ def test_a_gaussian_far_in_its_tail_under_a_wall(compiled_only):
 )
 def test_the_compiled_step_agrees_with_the_general_one(law, constraint, monkeypatch):
     compiled = tables_for(law, 14, **constraint).backward
-    monkeypatch.setattr(absorbing, "_is_tame", lambda jump: False)
+    monkeypatch.setattr(absorbing, "is_tame", lambda jump: False)
     general = tables_for(law, 14, **constraint).backward
     assert compiled.extend(13) and general.extend(13)
     for k in (2, 5, 13):

@@ -65,7 +65,7 @@ Indices: TypeAlias = NDArray[np.int64]
 Ends: TypeAlias = tuple[Floats, Floats]
 
 
-class Splitting(NamedTuple):
+class Splits(NamedTuple):
     envelopes: Envelopes
     runs: Indices
     frame: Frame
@@ -78,7 +78,7 @@ class Splitting(NamedTuple):
     jumps: int = 0
 
 
-def splitting(
+def make_splits(
     envelopes: Envelopes,
     runs: Indices,
     frame: Frame,
@@ -89,7 +89,7 @@ def splitting(
     singly: bool = False,
 ) -> Stage:
     """Make the splits of `runs`, which rounding may not take through `walls`."""
-    setup = Splitting(envelopes, runs, frame, _SIGN * even, *walls, target, _PATIENCE, int(singly))
+    setup = Splits(envelopes, runs, frame, _SIGN * even, *walls, target, _PATIENCE, int(singly))
     longest = int(((runs[:, STOP] - runs[:, START]) // runs[:, SIZE]).max())
     nodes = max(TILES * longest, _BATCH)
     return Stage(_make_splits, setup, adaptive.SCRATCH_ROWS + (1 + _NODE // LANES) * nodes + 2)
@@ -104,25 +104,25 @@ class _Run(NamedTuple):
 
 
 @inline
-def _ends(setup: Splitting, near: Floats, far: Floats) -> Ends:
+def _ends(setup: Splits, near: Floats, far: Floats) -> Ends:
     near = splat(0.0) if setup.jumps else near
     return near, far if setup.target != setup.target else splat(setup.target)
 
 
 @inline
-def _standard_sum(setup: Splitting, run: _Run, ends: Ends) -> Floats:
+def _standard_sum(setup: Splits, run: _Run, ends: Ends) -> Floats:
     s = (ends[1] - ends[0] - run.size * setup.frame.loc) * (1.0 / setup.frame.scale)
     return rint(s) if setup.envelopes.tables.integer else s
 
 
 @inline
-def _mirrored(setup: Splitting, x: Floats, s: Floats) -> Floats:
+def _mirrored(setup: Splits, x: Floats, s: Floats) -> Floats:
     return from_bits(bits(x) ^ (bits(s) & setup.mirror))
 
 
 @inline
 def _position(
-    setup: Splitting, run: _Run, ends: Ends, s: Floats, part: Floats, second: Mask
+    setup: Splits, run: _Run, ends: Ends, s: Floats, part: Floats, second: Mask
 ) -> Floats:
     """Where the split lies. Measuring a part from its own end keeps it accurate beside a giant."""
     frame, part = setup.frame, _mirrored(setup, part, s)
@@ -132,7 +132,7 @@ def _position(
 
 
 @inline
-def _rest(setup: Splitting, s: Floats, part: Floats, second: Mask) -> Floats:
+def _rest(setup: Splits, s: Floats, part: Floats, second: Mask) -> Floats:
     """The second part of `s`."""
     part = _mirrored(setup, part, s)
     return where(second, part, s - part)
@@ -140,7 +140,7 @@ def _rest(setup: Splitting, s: Floats, part: Floats, second: Mask) -> Floats:
 
 @inline
 def _choose_rectangles(
-    setup: Splitting, run: _Run, work: Work, tiles: tuple[int, int], nodes: Indices
+    setup: Splits, run: _Run, work: Work, tiles: tuple[int, int], nodes: Indices
 ) -> int:
     """List the splits of a run in some tiles, each with a word and a rectangle. Returns their end.
 
@@ -177,7 +177,7 @@ def _choose_rectangles(
 
 @inline
 def _split(
-    setup: Splitting, run: _Run, work: Work, nodes: Indices, misses: Indices, count: int
+    setup: Splits, run: _Run, work: Work, nodes: Indices, misses: Indices, count: int
 ) -> int:
     """Make the splits. Those that miss are listed and counted on, and get a seed for a position."""
     tables, pair = setup.envelopes.tables, run.chart.pair
@@ -200,7 +200,7 @@ def _split(
 
 
 @inline
-def _choose_cells(setup: Splitting, run: _Run, work: Work, nodes: Indices, misses: Indices) -> None:
+def _choose_cells(setup: Splits, run: _Run, work: Work, nodes: Indices, misses: Indices) -> None:
     """Give each vector of misses a node with their cells, which are seldom in the cache."""
     end, envelopes = ZERO, setup.envelopes
     for start in range(0, len(misses), LANES):
@@ -230,7 +230,7 @@ def _choose_cells(setup: Splitting, run: _Run, work: Work, nodes: Indices, misse
 
 @inline
 def _retry_misses(
-    setup: Splitting, run: _Run, work: Work, nodes: Indices, misses: Indices, turn: int
+    setup: Splits, run: _Run, work: Work, nodes: Indices, misses: Indices, turn: int
 ) -> int:
     """Give each miss another turn, and return how many are left."""
     kept, envelopes = ZERO, setup.envelopes
@@ -254,7 +254,7 @@ def _retry_misses(
 
 
 @inline
-def _rescue(setup: Splitting, run: _Run, work: Work, offset: int) -> None:
+def _rescue(setup: Splits, run: _Run, work: Work, offset: int) -> None:
     """Make one split under an adaptive envelope."""
     positions, lane = flat(work.tiles)[offset:], offset % LANES
     streams = work.streams[offset // (work.tiles.shape[1] * LANES)]
@@ -271,7 +271,7 @@ def _rescue(setup: Splitting, run: _Run, work: Work, offset: int) -> None:
 
 
 @stage
-def _make_splits(setup: Splitting, work: Work) -> None:
+def _make_splits(setup: Splits, work: Work) -> None:
     misses = flat_ints(work.scratch[adaptive.SCRATCH_ROWS :])
     only = work.row * setup.singly
     for index in range(only, only + 1 if setup.singly else len(setup.runs)):
