@@ -11,6 +11,7 @@ import fastbridge as fb
 RECORD = Path(__file__).with_name("paths") / f"{fb.__version__}.npz"
 N, WALKERS = 12, 24
 STEPS = [1, 2, 5, 6, 11, 12]
+BLOCK = [(x, y) for x in range(-2, 3) for y in range(-2, 3)]
 
 WALKS = {
     "gaussian walk": lambda: fb.Walk(fb.Gaussian(), N),
@@ -45,13 +46,21 @@ WALKS = {
     ),
     "tail of the maximum": lambda: fb.Bridge(fb.Gaussian(), N).given(max=(9, None)),
     "both extremes": lambda: fb.Walk(fb.StudentT(3), N).given(max=3, min=-2),
+    "gaussian loop": lambda: fb.Bridge(fb.Gaussian(dim=2), N),
+    "cauchy loop": lambda: fb.Bridge(fb.Cauchy(dim=2), N, end=(1, 2)),
+    "student loop": lambda: fb.Bridge(fb.StudentT(3, dim=2), N, end=(1, 2)),
+    "stable flight": lambda: fb.Walk(fb.Stable(1.5, dim=3), N),
+    "square lattice loop": lambda: fb.Bridge(fb.Lattice(dim=2), N),
+    "cubic lattice loop": lambda: fb.Bridge(fb.Lattice(dim=3), N),
+    "loop of many steps": lambda: fb.Bridge(fb.Discrete(BLOCK), N),
+    "quarter plane": lambda: fb.Bridge(fb.Lattice(dim=2), N, lower=0),
 }
 
 
 def draw(walk):
-    return (
-        walk.sample(WALKERS, rng=2**70 + 1, first=5).reshape(-1, N + 1)[:, STEPS].astype(np.float32)
-    )
+    paths = walk.sample(WALKERS, rng=2**70 + 1, first=5)
+    paths = paths.reshape(-1, N + 1, walk.jumps.dim or 1)[:, STEPS]
+    return paths.reshape(len(paths), -1).astype(np.float32)
 
 
 def main():
