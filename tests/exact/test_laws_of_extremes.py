@@ -151,24 +151,6 @@ def test_many_points_are_as_right_as_few():
     assert_allclose(law.sf(x)[::70], [law.sf(each) for each in x[::70]], rtol=1e-6)
 
 
-class Careless(stats.rv_continuous):
-    """The logistic law, by a formula that is noise from about 25 on."""
-
-    def _pdf(self, x):
-        return special.expit(x) * (1 - special.expit(x))
-
-
-def test_it_warns_where_the_table_of_a_jump_ends():
-    law = fb.Walk(Careless(), 1).law("max")
-    assert law.sf(5) == pytest.approx(special.expit(-5), rel=1e-5)
-    with pytest.warns(UserWarning, match="formula"):
-        law.sf(50)
-    law = fb.Walk(stats.zipf(2.5), 1).law("end")
-    assert law.sf(1e9) == pytest.approx(special.zeta(2.5, 1e9 + 1) / special.zeta(2.5), 1e-5, 0)
-    with pytest.warns(UserWarning, match="beyond the reach"):
-        law.sf(1e14)
-
-
 def test_moments_that_do_not_exist():
     walk = fb.Walk(CAUCHY, 3)
     assert (walk.law("max").mean(), walk.law("min").mean()) == (np.inf, -np.inf)

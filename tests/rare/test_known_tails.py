@@ -6,8 +6,6 @@ from known_tails import KNOWN, assert_agrees, excursion_areas
 from scipy import stats
 
 import fastbridge as fb
-from fastbridge.rare.splitting import tuning
-from fastbridge.rare.splitting.state import GIANTS
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -46,15 +44,3 @@ def test_the_count_of_excursions_by_area():
 def test_one_seed_of_the_sweep(known):
     tail = known.estimate(known.walk(), 1000)
     assert_agrees(tail, known.levels, list(map(known.beyond, known.levels)))
-
-
-def test_a_heavy_tail_without_moves_for_giant_jumps_is_flagged_or_wrong(monkeypatch):
-    """The negative control: it must not agree with the exact law in silence."""
-    every = tuning.kinds_for
-    monkeypatch.setattr(
-        tuning, "kinds_for", lambda model: [k for k in every(model) if not k.least[GIANTS]]
-    )
-    with pytest.raises((UserWarning, AssertionError), match=r"do not mix|plateau|errors from"):
-        walk, x = fb.Bridge(fb.StudentT(3), 30), [1e3, 1e4]
-        tail = walk.tail("max", down_to=1e-26, error=0.3, method="splitting", rng=1)
-        assert_agrees(tail, x, walk.law("max").sf(x))

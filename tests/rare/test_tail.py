@@ -93,6 +93,12 @@ def test_paths_are_not_the_lowest_of_their_level():
     assert abs(tail.paths(0, 100)[:, 1].mean() - 500) < 4 * 289 / 10
 
 
+@pytest.mark.parametrize(("side", "row"), [("upper", "just under 3"), ("lower", "just over -3")])
+def test_the_table_does_not_round_a_level_onto_an_atom(side, row):
+    tail = tail_of(REAL, estimate([0, np.nextafter(3, 0)], [0.5, 0.25]), side=side)
+    assert str(tail).splitlines()[-1].split()[:4] == [*row.split(), "0.25"]
+
+
 def test_the_table_and_a_warning():
     with pytest.warns(UserWarning, match="time ran out") as caught:
         tail = tail_of(REAL, SMOOTH._replace(warning="time ran out"), {"a\nb": "area"}, rng=7)

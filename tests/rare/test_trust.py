@@ -14,6 +14,7 @@ from fastbridge.statistics.observables.catalogue import NAMED, PLANE
 
 
 def test_student_jumps_with_no_moves_for_giants_are_flagged(monkeypatch):
+    """The negative control."""
     walk, kinds_for = fb.Bridge(fb.StudentT(3), 30), tuning.kinds_for
 
     def ordinary(model):

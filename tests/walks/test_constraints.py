@@ -62,6 +62,11 @@ def test_errors_name_the_step_at_fault(message, law, given):
         fb.Bridge(law, 4, **given)
 
 
+def test_dates_as_times_get_advice():
+    with pytest.raises(TypeError, match="timedelta64"):
+        fb.Bridge(GAUSSIAN, 4, times=np.arange(5).astype("datetime64[D]"))
+
+
 @pytest.mark.parametrize("given", [{"through": [1]}, {"potential": 1}, {"lower": ["a"] * 5}])
 def test_arguments_of_the_wrong_type(given):
     with pytest.raises(TypeError, match=f"{next(iter(given))} must be"):

@@ -155,6 +155,12 @@ def test_type_errors(message, call):
         call()
 
 
+def test_the_reason_of_a_failed_compilation_is_plain_text():
+    with pytest.raises(TypeError, match="accumulate") as caught:
+        bridge().measure(lambda path: (np.maximum.accumulate(path) - path).max(), 1)
+    assert "\x1b" not in str(caught.value)
+
+
 def test_a_free_walk_that_overflows_says_so():
     with pytest.raises(RuntimeError, match="beyond the range"):
         fb.Walk(stats.poisson(3), 100, start=2**50 - 5).sample()
