@@ -6,7 +6,8 @@ between walls that leave only such paths.
 
 import contextlib
 import math
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,7 +24,8 @@ _CHUNK = 1 << 20
 _SIDES = {"upper": 1, "lower": -1}
 
 
-class RarePaths(NamedTuple):
+@dataclass(frozen=True)
+class RarePaths:
     """A `Draw`. Each level has a stream of its own."""
 
     walk: Any
@@ -57,7 +59,7 @@ class RarePaths(NamedTuple):
         found: list[tuple[int, float]] = []
         while len(found) < size:
             values = self.sign * self.walk.measure(self.observable, count, rng=seed, first=first)
-            found += [(first + hit, values[hit]) for hit in np.flatnonzero(values > level)]
+            found += [(first + hit, values[hit]) for hit in np.flatnonzero(values > level).tolist()]
             first += count
         return found[:size]
 

@@ -94,7 +94,7 @@ class Pilot:
             bars = self._choose(scores)
             last = self._try(scores.shape[2], bars)
             scores = np.concatenate([scores, last.scores], axis=2)
-            values, inside = scores[0], (bars[: len(scores)] < scores.T).T.any(0)
+            values, inside = scores[0], np.asarray((bars[: len(scores)] < scores.T).T.any(0))
             steps, top = values.shape[1], values.max()
             memory, variance = _mixing(inside)
             spent = steps >= _MOST_STEPS
