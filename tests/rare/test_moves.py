@@ -96,3 +96,15 @@ def test_positions_keep_their_digits_after_giant_jumps():
     states = np.tile(np.array([0, 0.25, 1e40, -1e40, 0.5, 0.125])[:, None], (1, 1, 8))
     paths = paths_after(chains, states, np.zeros((1, 7)), 0)
     assert paths[0].tolist() == [0, 0.25, 1e40, 0.375, 0.875, 1]
+
+
+@pytest.mark.parametrize("name", ["student", "pinned", "zipf", "gaps", "stable plane"])
+def test_the_largest_jumps_are_followed_through_every_kind_of_move(name):
+    chains = chains_of(WALKS[name](), 5)
+    law, states = chains.model.jumps, chains.start(256)
+    moves = np.vstack([moves_of(kind) for kind in tuning.kinds_for(chains.model)])
+    scores = chains.run(states, EVERYTHING, chains.rng.permutation(moves), 99, NOTHING, scored=4)[0]
+    jumps = states.reshape(len(states), len(law.centre), -1, 8)[:, :, 1:]
+    sizes = 1 + (np.abs(jumps.swapaxes(1, 3) - law.centre) * law.narrowness).max(3)
+    largest = np.sort(sizes, axis=2)[:, :, :-4:-1]
+    np.testing.assert_allclose(np.moveaxis(scores[1:, :, -1], 0, 2), largest, rtol=1e-6)

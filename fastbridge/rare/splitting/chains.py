@@ -27,7 +27,7 @@ from fastbridge.rare.splitting.evolve import (
     Task,
     evolve,
 )
-from fastbridge.rare.splitting.state import make_room, vectors
+from fastbridge.rare.splitting.state import RANKS, make_room, vectors
 from fastbridge.run.driver import SPARE_ROWS, Run
 from fastbridge.run.measures import explain, prepare
 from fastbridge.run.paths import native_dtype, store_paths
@@ -127,6 +127,7 @@ class Chains:
             trial,
             vectors(scratch + SPARE_ROWS),
             vectors(2, SCORES),
+            vectors(RANKS),
         )
         streams = rng.integers(2**64, size=(2, 4, LANES), dtype=np.uint64)
         walk = model.jumps, Stages(stages), model.tracer.ends, measures, float(model.sign)

@@ -1,7 +1,8 @@
 """The log-density of one jump, up to a constant, as a stage.
 
 Each stage reads a jump from each of `work.tiles`, one coordinate a row, and writes its log-density
-to the row of `work.scratch` with the same index.
+to the row of `work.scratch` with the same index. The jumps come in pairs, old and new, and the
+constant may differ from pair to pair.
 """
 
 import math
@@ -95,13 +96,22 @@ def _gaussian(setup: _Radial, work: Work) -> None:
         set_step(work.scratch, index, square * unit * unit * -0.5)
 
 
+@inline
+def _student_base(setup: _Radial, jump: Array) -> tuple[Floats, Floats]:
+    """`df + r²` in a unit that keeps it finite, and the logarithm of that unit."""
+    square, unit = _squared_radius(setup, jump)
+    huge = unit > 1.0
+    return square + where(huge, setup.df / _HUGE**2, setup.df), where(huge, math.log(_HUGE**2), 0.0)
+
+
 @stage
 def _student(setup: _Radial, work: Work) -> None:
     power = -0.5 * (setup.df + len(setup.loc))
-    for index in range(len(work.tiles)):
-        square, unit = _squared_radius(setup, work.tiles[index])
-        value = log(square + where(unit > 1.0, setup.df / _HUGE**2, setup.df))
-        set_step(work.scratch, index, (value + where(unit > 1.0, math.log(_HUGE**2), 0.0)) * power)
+    for index in range(0, len(work.tiles), 2):  # One logarithm serves both of a pair.
+        old, old_shift = _student_base(setup, work.tiles[index])
+        new, new_shift = _student_base(setup, work.tiles[index + 1])
+        set_step(work.scratch, index, old_shift * power)
+        set_step(work.scratch, index + 1, (log(new / old) + new_shift) * power)
 
 
 @stage

@@ -33,7 +33,7 @@ from fastbridge.numerics.streams import (
 from fastbridge.numerics.tiles import Array, Indices, Work, get_step, run_all, set_step
 from fastbridge.rare.splitting.moves import shake
 from fastbridge.rare.splitting.slots import rank_jumps, ranked_size
-from fastbridge.rare.splitting.state import MOST_GIANTS, Jumps, Room
+from fastbridge.rare.splitting.state import GIANTS, MOST_GIANTS, Jumps, Room
 from fastbridge.run.measures import Measures, measure_tile
 
 FAILURE, REACHED, COUNTERS = range(3)
@@ -55,6 +55,7 @@ class Bench(NamedTuple):
     trial: Array  # The proposed jumps, and the scratch of the stages.
     scratch: Array  # That of the observable.
     scores: Array  # (2, SCORES, LANES): those of the state, and of the trial.
+    ranks: Array  # Those of the state; the trial's are in `room`.
     streams: Streams
     halt: Indices  # Another thread sets this to end all work.
 
@@ -78,9 +79,21 @@ def _copy(source: Array, target: Array) -> None:
         set_step(target, row, get_step(source, row))
 
 
+@inline
+def _settle(taken: Mask, trial: Array, state: Array) -> None:
+    """Make both what the trial is where it is taken, and what the state is elsewhere."""
+    for row in range(len(state)):
+        kept = where(taken, get_step(trial, row), get_step(state, row))
+        set_step(state, row, kept)
+        set_step(trial, row, kept)
+
+
 @routine
 def _judge(bench: Bench, count: int, work: Work) -> Floats:
-    """Trace the trial's paths, find their first `count` scores, and return their weights."""
+    """Trace the trial's paths, find their first `count` scores, and return their weights.
+
+    All but the first score are read from the ranks.
+    """
     tile, rows = bench.tile[0], bench.tile.shape[1]
     set_step(tile, ZERO, splat(bench.ends[0, 0]))
     set_step(tile, rows - 1, splat(bench.ends[1, 0]))
@@ -88,10 +101,8 @@ def _judge(bench: Bench, count: int, work: Work) -> Floats:
     weight, scores = get_step(bench.trial, rows), bench.scores[1]
     measure_tile(bench.measures, ZERO, tile, bench.scratch, scores[0])
     set_step(scores, ZERO, get_step(scores, ZERO) * bench.sign + 0.0)
-    if count > 1:
-        rank_jumps(bench.law, bench.trial[:rows], bench.room.giants)
     for rank in range(count - 1):
-        set_step(scores, rank + 1, ranked_size(bench.room.giants, rank))
+        set_step(scores, rank + 1, ranked_size(bench.room.ranks, rank))
     broken = lane_bits((weight > -np.inf) & ~(absolute(get_step(scores, ZERO)) < np.inf))
     if broken:
         work.failed[0] = NOT_FINITE
@@ -138,11 +149,14 @@ def _offer(task: Task, state: Array, lanes: int, streams: Streams) -> None:
 def evolve(bench: Bench, task: Task) -> None:
     count, steps, rows = len(task.scores), task.scores.shape[2], task.states.shape[1]
     state, trial, scores = bench.state, bench.trial, bench.scores[0][:count]
+    ranks = bench.room.ranks
     work = Work(bench.tile, bench.streams, trial, task.counters, ZERO, ZERO + LANES)
     for index in range(len(task.states)):
         _copy(task.states[index], state)
         _copy(state, trial)
-        weight = _judge(bench, count, work)
+        rank_jumps(bench.law, state, ranks)
+        _copy(ranks, bench.ranks)
+        weight, ranked = _judge(bench, count, work), True
         _copy(bench.scores[1], scores)
         if index < len(task.paths):
             store(task.first_values, index * LANES, get_step(scores, ZERO))
@@ -151,7 +165,13 @@ def evolve(bench: Bench, task: Task) -> None:
             if work.failed[0] or bench.halt[0]:
                 return
             move = task.moves[(index * steps + step) % len(task.moves)]
+            if move[GIANTS] and not ranked:
+                rank_jumps(bench.law, state, ranks)
+                _copy(ranks, bench.ranks)
             travel = shake(bench.law, move, trial[:rows], bench.room, work)
+            ranked = move[GIANTS] > 0 or count > 1
+            if ranked and not move[GIANTS]:
+                rank_jumps(bench.law, trial[:rows], ranks)
             new_weight = _judge(bench, count, work)
             stream, word = next_word(load_stream(bench.streams[0]))
             store_stream(bench.streams[0], stream)
@@ -160,10 +180,9 @@ def evolve(bench: Bench, task: Task) -> None:
             if len(task.travel):
                 travel = minimum(travel, _most_travel(bench.law, state, trial))
                 task.travel[index, step] = lane_sum(where(taken, travel, 0.0))
-            for row in range(rows):
-                jump = where(taken, get_step(trial, row), get_step(state, row))
-                set_step(state, row, jump)
-                set_step(trial, row, jump)
+            _settle(taken, trial, state)
+            if ranked:
+                _settle(taken, ranks, bench.ranks)
             weight = where(taken, new_weight, weight)
             for which in range(count):
                 score = where(taken, get_step(bench.scores[1], which), get_step(scores, which))

@@ -33,11 +33,11 @@ from fastbridge.numerics.tiles import (
     set_step,
 )
 from fastbridge.rare.splitting.slots import (
-    find_giants,
     follow_giants,
+    name_giants,
     pick_any,
     pick_giant,
-    stand_out,
+    rank_again,
 )
 from fastbridge.rare.splitting.state import (
     BLOCK,
@@ -45,7 +45,6 @@ from fastbridge.rare.splitting.state import (
     FREE,
     GIANTS,
     MIRROR,
-    NEAR,
     NUDGE,
     OPERATION,
     PARTNER,
@@ -132,8 +131,7 @@ def _log_ratio(law: Jumps, room: Room, first: int, stop: int, work: Work) -> Flo
     total = splat(0.0)
     for index in range(stop - first):
         old, new = get_step(room.logs, 2 * index), get_step(room.logs, 2 * index + 1)
-        change = where(old > -np.inf, new - old, -np.inf)
-        total += where(load(room.slots, (first + index) * LANES) == 0, 0.0, change)
+        total += where(old > -np.inf, new - old, -np.inf)
     return total
 
 
@@ -163,7 +161,7 @@ def _propose(law: Jumps, dim: int, move: Array, last: int, room: Room, work: Wor
         set_step(pairs[2 * last + 1], i, get_step(pairs[2 * last], i) + change)
     if operation == SWAP and len(law.ratios) == 1:
         return lopsided
-    return lopsided + _log_ratio(law, room, fresh, last + 1, work)
+    return lopsided + _log_ratio(law, room, fresh, last + (move[PARTNER] != FREE), work)
 
 
 @inline
@@ -192,10 +190,8 @@ def _repeat(
         for index in range(block):
             for i in range(dim):
                 set_step(room.pairs[2 * index], i, _read(jumps[i * steps :], room, index, by_lane))
-        taken, change = (
-            taken & (log(unit(word)) < _propose(law, dim, move, block - 1, room, work)),
-            splat(0.0),
-        )
+        chance = _propose(law, dim, move, block - 1, room, work)
+        taken, change = taken & (log(unit(word)) < chance), splat(0.0)
         for index in range(block - (move[PARTNER] == FREE)):
             before, after = room.pairs[2 * index], room.pairs[2 * index + 1]
             for i in range(dim):
@@ -215,15 +211,12 @@ def shake(law: Jumps, move: Array, jumps: Array, room: Room, work: Work) -> Floa
     """Make a move on a tile of jumps. Returns a measure of how far each path has been taken.
 
     It is −1 where the caller must undo the move: one on giants is reversible only if they stand
-    out from the other jumps both before and after.
+    out from the other jumps both before and after. Such a move needs `room.ranks`, and updates it.
     """
     dim, block, giants = len(law.centre), int(move[BLOCK]), int(move[GIANTS])
-    runner_up = find_giants(law, giants, jumps, room.giants) if giants else splat(0.0)
-    before = stand_out(law, giants, jumps, room, runner_up)
+    before = name_giants(room, giants) if giants else splat(0.0) == 0.0
     if dim == 1 and block == 2:  # The compiler unrolls the loops of the commonest case.
         travel = _repeat(law, move, jumps, room, work, ZERO + 1, ZERO + 2, giants > 0)
     else:
         travel = _repeat(law, move, jumps, room, work, dim, block, giants > 0)
-    if giants and move[OPERATION] == NUDGE and move[PARTNER] == NEAR:
-        runner_up = find_giants(law, giants, jumps, room.slots)
-    return where(before & stand_out(law, giants, jumps, room, runner_up), travel, -1.0)
+    return where(before & rank_again(law, move, jumps, room), travel, -1.0) if giants else travel

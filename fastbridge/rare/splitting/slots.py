@@ -1,5 +1,7 @@
 """Choosing the slots that a move changes: any, or those of the largest jumps."""
 
+from typing import TypeAlias
+
 import numpy as np
 
 from fastbridge.compiler.jit import ZERO, inline, routine
@@ -18,13 +20,16 @@ from fastbridge.compiler.simd import (
 from fastbridge.compiler.vector import LANES, Floats, Ints, Mask
 from fastbridge.numerics.elementary import to_floats, to_ints
 from fastbridge.numerics.streams import unit
-from fastbridge.numerics.tiles import Array, Indices, set_step
+from fastbridge.numerics.tiles import Array, get_step, set_step
 from fastbridge.rare.splitting.state import (
     FREE,
     GIANT,
     GIANTS,
-    MOST_GIANTS,
+    NEAR,
+    NUDGE,
+    OPERATION,
     PARTNER,
+    RANKS,
     REACH,
     Jumps,
     Room,
@@ -33,57 +38,78 @@ from fastbridge.rare.splitting.state import (
 )
 
 _SLOT_BITS = (1 << 32) - 1
-_MARGIN = 1 + 1e-5  # More than those bits can change a size by.
+
+_Keys: TypeAlias = tuple[Floats, Floats, Floats, Floats]
 
 
 @inline
-def _rank(law: Jumps, dim: int, jumps: Array, giants: Indices) -> None:
-    steps = len(jumps) // dim
-    one = two = three = four = splat(0.0)
+def _key(size: Floats, slot: Ints) -> Floats:
+    return from_bits((bits(size) & ~_SLOT_BITS) | slot)
+
+
+@inline
+def _insert(key: Floats, top: _Keys) -> _Keys:
+    one, key = maximum(key, top[0]), minimum(key, top[0])
+    two, key = maximum(key, top[1]), minimum(key, top[1])
+    return one, two, maximum(key, top[2]), maximum(minimum(key, top[2]), top[3])
+
+
+@inline
+def _scan(law: Jumps, dim: int, jumps: Array) -> _Keys:
+    steps, top = len(jumps) // dim, (splat(0.0), splat(0.0), splat(0.0), splat(0.0))
     for m in range(1, steps):
-        key = from_bits((bits(size_of(law, dim, jumps, m, steps)) & ~_SLOT_BITS) | m)
-        one, key = maximum(key, one), minimum(key, one)
-        two, key = maximum(key, two), minimum(key, two)
-        three, four = maximum(key, three), maximum(minimum(key, three), four)
-    for rank, key in enumerate((one, two, three, four)):
-        store(giants, rank * LANES, bits(key))
+        top = _insert(_key(size_of(law, dim, jumps, m, steps), m), top)
+    return top
 
 
 @routine
-def rank_jumps(law: Jumps, jumps: Array, giants: Indices) -> None:
-    """Write the bits of the four largest sizes, with each one's slot in place of the last bits."""
-    if len(law.centre) == 1:
-        _rank(law, ZERO + 1, jumps, giants)
-    else:
-        _rank(law, len(law.centre), jumps, giants)
+def rank_jumps(law: Jumps, jumps: Array, ranks: Array) -> None:
+    """Write the four largest sizes, with each one's slot in place of its last bits."""
+    dim = len(law.centre)
+    for rank, key in enumerate(_scan(law, ZERO + 1, jumps) if dim == 1 else _scan(law, dim, jumps)):
+        set_step(ranks, rank, key)
 
 
 @inline
-def ranked_size(giants: Indices, rank: int) -> Floats:
-    return from_bits(load(giants, rank * LANES) & ~_SLOT_BITS)
+def _size_at(law: Jumps, jumps: Array, slot: Ints) -> Floats:
+    steps, size = len(jumps) // len(law.centre), splat(0.0)
+    for i in range(len(law.centre)):
+        offset = gather(jumps[i * steps :], slot * LANES + lane_numbers()) - law.centre[i]
+        size = maximum(absolute(offset) * law.narrowness[i], size)
+    return size + 1.0
 
 
 @inline
-def find_giants(law: Jumps, count: int, jumps: Array, giants: Indices) -> Floats:
-    """Write the slots of the `count` largest jumps, and return about the size of the next."""
-    rank_jumps(law, jumps, giants)
-    runner_up = ranked_size(giants, count)
-    for rank in range(MOST_GIANTS):
-        store(giants, rank * LANES, load(giants, rank * LANES) & _SLOT_BITS)
-    return runner_up
+def ranked_size(ranks: Array, rank: int) -> Floats:
+    return from_bits(bits(get_step(ranks, rank)) & ~_SLOT_BITS)
+
+
+@inline
+def name_giants(room: Room, count: int) -> Mask:
+    """Note the slots of the ranks. Returns whether the first `count` stand out from the rest."""
+    for rank in range(RANKS):
+        store(room.giants, rank * LANES, bits(get_step(room.ranks, rank)) & _SLOT_BITS)
+    return ranked_size(room.ranks, count - 1) > ranked_size(room.ranks, count)
 
 
 @routine
-def stand_out(law: Jumps, count: int, jumps: Array, room: Room, runner_up: Floats) -> Mask:
-    """Whether all of the giants are clearly larger than some other jump."""
-    steps, least = len(jumps) // len(law.centre), splat(np.inf)
-    for rank in range(count):
-        at, size = load(room.giants, rank * LANES) * LANES + lane_numbers(), splat(0.0)
-        for i in range(len(law.centre)):
-            offset = gather(jumps[i * steps :], at) - law.centre[i]
-            size = maximum(absolute(offset) * law.narrowness[i], size)
-        least = minimum(size + 1.0, least)
-    return least > runner_up * _MARGIN
+def rank_again(law: Jumps, move: Array, jumps: Array, room: Room) -> Mask:
+    """Update the ranks after a move on giants, and return whether the same ones still stand out.
+
+    If they do and no other jump has changed its size, the same four jumps are the largest.
+    """
+    count, least = int(move[GIANTS]), splat(np.inf)
+    top = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
+    for rank in range(RANKS):
+        slot = load(room.giants, rank * LANES)
+        size = _size_at(law, jumps, slot) if rank < count else get_step(room.ranks, rank)
+        least = minimum(_key(size, ZERO), least) if rank < count else least
+        top = _insert(_key(size, slot), top)
+    for rank, key in enumerate(top):
+        set_step(room.ranks, rank, key)
+    if move[OPERATION] == NUDGE and move[PARTNER] == NEAR:
+        rank_jumps(law, jumps, room.ranks)
+    return least > ranked_size(room.ranks, count)
 
 
 @inline
@@ -138,7 +164,7 @@ def pick_giant(law: Jumps, move: Array, room: Room, one: Ints, other: Ints) -> M
 @inline
 def follow_giants(room: Room, swapped: Mask) -> None:
     one, other = load(room.slots, 0), load(room.slots, LANES)
-    for rank in range(MOST_GIANTS):
+    for rank in range(RANKS):
         slot = load(room.giants, rank * LANES)
         moved = where(slot == one, other, where(slot == other, one, slot))
         store(room.giants, rank * LANES, where(swapped, moved, slot))

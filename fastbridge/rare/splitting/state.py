@@ -24,6 +24,7 @@ NUDGE, SWAP, REDRAW, MIRROR = range(4)
 NEAR, GIANT, FREE = range(3)
 
 MOST_GIANTS, LONGEST_BLOCK = 3, 32
+RANKS = MOST_GIANTS + 1
 
 
 class Jumps(NamedTuple):
@@ -49,7 +50,8 @@ class Room(NamedTuple):
     pairs: Array  # (2 LONGEST_BLOCK, d, LANES): the old and the new jump of each slot,
     plain: Array  # the same over a time of 1,
     logs: Array  # and their log-densities.
-    giants: Indices  # (MOST_GIANTS + 1, LANES)
+    ranks: Array  # (RANKS, LANES): the largest jumps, as `rank_jumps` writes them,
+    giants: Indices  # and their slots during a move.
     step: Array  # (1, 2 d, LANES): a tile for `draw`,
     scratch: Array  # and its scratch.
 
@@ -63,10 +65,10 @@ def vectors(*shape: int) -> Array:
 
 
 def make_room(dim: int, scratch: int) -> Room:
-    slots, giants = (vectors(rows).view(np.int64) for rows in (LONGEST_BLOCK, MOST_GIANTS + 1))
+    slots, giants = (vectors(rows).view(np.int64) for rows in (LONGEST_BLOCK, RANKS))
     pairs, plain = vectors(2, 2 * LONGEST_BLOCK, dim)
     logs, step = vectors(2 * LONGEST_BLOCK), vectors(1, 2 * dim)
-    return Room(slots, pairs, plain, logs, giants, step, vectors(scratch))
+    return Room(slots, pairs, plain, logs, vectors(RANKS), giants, step, vectors(scratch))
 
 
 @inline

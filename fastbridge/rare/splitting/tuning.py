@@ -23,6 +23,7 @@ from fastbridge.rare.splitting.state import (
     NEAR,
     NUDGE,
     OPERATION,
+    PARTNER,
     REDRAW,
     SIZE,
     SWAP,
@@ -115,7 +116,8 @@ class Tuner:
         path = 200 + model.sampler.rows * (12 + 30 * (not plain) + 100 * model.is_weighed)
         slot = dim * (40 + 70 * (moves[:, OPERATION] == REDRAW) + 50 * (moves[:, GIANTS] > 0))
         slot += 200 * model.law.tabulated
-        search = 8 * model.sampler.rows * (moves[:, GIANTS] > 0)
+        unsettling = (moves[:, OPERATION] == NUDGE) & (moves[:, PARTNER] == NEAR)
+        search = (moves[:, GIANTS] > 0) * (150 + 8 * model.sampler.rows * unsettling)
         return np.asarray(path + search + moves[:, COUNT] * (280 + moves[:, BLOCK] * slot))
 
 
