@@ -18,6 +18,9 @@ from fastbridge.tables.table import joined
 
 _TOLERANCE = 0.2  # Rows are many and each serves few steps, so loose ones are quicker in all.
 _ROWS, _CELL_WORDS = 150, 13  # About the most that a shelf comes to hold.
+# Guides that are this many widths long spread sums and parts over decades. Fewer cells than this
+# cannot follow that, so rows get this many, and make up for it by serving more sums.
+_HEAVY, _HEAVY_CELLS, _HEAVY_TOLERANCE = 1e6, 64, 0.6
 _GIANT = 1e12  # In widths. It takes more cells to follow a tail over the decades of such a jump.
 _REACH = 2.0**40  # In units. Further out, a step gets an adaptive envelope.
 
@@ -39,6 +42,9 @@ def walk(
     if len(guides.frames):
         jumps, cores = len(own) + 1 + guides.draws - own, cores * guides.frames[::-1, 1]
     units, cells = np.minimum(cores, (highs - lows).max()), cells_for(jump, _TOLERANCE)
+    tolerance = _TOLERANCE
+    if cells < _HEAVY_CELLS and (highs - lows).max() > _HEAVY * jump.width:
+        cells, tolerance = _HEAVY_CELLS, _HEAVY_TOLERANCE
     if late and guides.way > _GIANT * jump.width:
         cells *= 2
     # A guide's sums lie where the next guide does; those of the last also at the whole way.
@@ -48,7 +54,7 @@ def walk(
     shape = guides.distinct, _ROWS, cells, _CELL_WORDS
     checks.fits_in_memory("the envelopes of each step", shape, "use method='ars'")
     sizes = zip(units.tolist(), reaches.tolist(), strict=True)
-    shelves = [Shelf(cells, 0.0, unit, reach, _TOLERANCE) for unit, reach in sizes]
+    shelves = [Shelf(cells, 0.0, unit, reach, tolerance) for unit, reach in sizes]
     indices = np.column_stack([jumps, own, np.minimum(own + 1, len(shelves))])
     if late:
         indices[:, 2] = len(tables.starts) - 1 + np.minimum(own + 1, len(late.starts) - 2)
