@@ -39,9 +39,9 @@ def afresh(function):
     seconds = []
     for _ in range(3):
         at_depth.cache_clear()
-        began = time.process_time()
+        began = time.perf_counter()
         value = function()
-        seconds.append(time.process_time() - began)
+        seconds.append(time.perf_counter() - began)
     return value, min(seconds)
 
 

@@ -24,10 +24,10 @@ CASES = [
 def test_sampling(race, record, law, extremes):
     bridge, walled = fb.Bridge(law, N), fb.Bridge(law, N, lower=-10, upper=10)
     bridge.given(max=(1, None)).sample(20)  # Loads the kernels.
-    began = time.process_time()
+    began = time.perf_counter()
     given = bridge.given(**extremes)
     given.sample(20, rng=1)
-    set_up = time.process_time() - began
+    set_up = time.perf_counter() - began
     out, seeds = walled.sample(WALKERS), iter(np.arange(100))
     entrants = [
         (lambda walk=walk: walk.sample(WALKERS, rng=next(seeds), out=out), N * WALKERS, 2)

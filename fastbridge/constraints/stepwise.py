@@ -23,6 +23,7 @@ from fastbridge.tables.lookup import Array
 from fastbridge.tables.march.preparation import Course
 from fastbridge.tables.propagators import DEPTHS, MARGIN, propagators
 from fastbridge.tables.quadrature import log_convolution, log_integrals, log_mass
+from fastbridge.tables.recut import recut
 from fastbridge.tables.table import EVERYWHERE, Table, everywhere, joined, pack
 
 MAX_STEPS = 10**6
@@ -38,7 +39,7 @@ class StepTables:
         self.problem, self.depth = problem, depth
         shape, self.loc, self.scale = problem.form
         self._aim = _AIM if problem.is_walled else shape.aim
-        self.base = self.jump = self._typical = propagators(shape, depth)[1]
+        self.base = self.jump = self._typical = recut(propagators(shape, depth)[1])
         self._frames = None
         if problem.times is not None:
             self._frames = np.column_stack(problem.frame_over(np.diff(problem.times)))
