@@ -1,9 +1,11 @@
 """Splitting against published and exact values, at their full size."""
 
+import math
+
 import numpy as np
 import pytest
 from known_tails import KNOWN, assert_agrees, excursion_areas
-from scipy import stats
+from scipy import integrate, stats
 
 import fastbridge as fb
 
@@ -32,6 +34,29 @@ def test_known_values(make, observable, known):
     assert (paths[:, 0] == 0).all()
     assert walk.end is None or (paths[:, -1] == 0).all()
     assert walk.lower is None or paths.min() == 0
+
+
+def test_three_giants_make_the_hull_of_a_cauchy_loop():
+    """Jumps `r`, `r u` and `−r (1 + u)`, as complex numbers, close a triangle.
+
+    Each has the density `1 / (2π |jump|³)`, and the integral over `r` is elementary. The other
+    jumps add a few per cent at this depth.
+    """
+
+    def weight(size, angle):
+        third = math.hypot(1 + size * math.cos(angle), size * math.sin(angle))
+        return math.sqrt(size) * math.sin(angle) ** 2.5 / third**3
+
+    def midline(angle):
+        return -0.5 / math.cos(angle) if angle > math.pi / 2 else math.inf
+
+    # Two mirrors cut the plane of `u` into four equal parts.
+    halves = (0, math.pi / 2), (math.pi / 2, math.pi)
+    shapes = 4 * sum(integrate.dblquad(weight, *half, 0, midline)[0] for half in halves)
+    n, area = 5, 1e6
+    exact = math.comb(n, 3) * n**2 * shapes / (10 * math.pi * (2 * area) ** 2.5)
+    tail = fb.Bridge(fb.Cauchy(dim=2), n).tail("hull_area", down_to=exact / 4, error=0.2, rng=1)
+    assert_agrees(tail, [area], [exact])
 
 
 def test_the_count_of_excursions_by_area():

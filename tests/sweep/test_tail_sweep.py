@@ -125,8 +125,7 @@ def test_an_exact_tail_is_that_of_every_path(number):
     walk, observable, measure, side, sign, levels, exact = listed(rng, WITH_A_LAW)
     tail = walk.tail(observable, side=side, rng=number)
     assert_allclose(tail.probability(levels), exact, 1e-6)
-    if observable != "argmax" or exact[-2] > 1e-5:
-        assert (measure(tail.paths(levels[-2])) == levels[-2] + sign).all()
+    assert (measure(tail.paths(levels[-2])) == levels[-2] + sign).all()
 
 
 @pytest.mark.parametrize("number", range(CASES))
