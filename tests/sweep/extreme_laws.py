@@ -7,12 +7,14 @@ import fastbridge as fb
 from sweep import combined
 from sweep.cases import Case, pick
 
-_SIZE = 40_000
+_SIZE = 45_000
 _SHARES = [0.001, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 0.999]
 
 
 def _p(values, law):
-    edges = np.unique(np.quantile(values, _SHARES, method="nearest")) + 1e-4
+    """Narrow bins look for atoms. Other values place them, or each would hold one too many."""
+    guide, values = np.split(values, [len(values) // 10])
+    edges = np.unique(np.quantile(guide, _SHARES, method="nearest")) + 1e-4
     edges = np.unique([edges - 2e-4, edges])
     counts = np.bincount(np.searchsorted(edges, values), minlength=len(edges) + 1)
     return counts_p(counts, np.maximum(np.diff(law.cdf(edges), prepend=0, append=1), 0))
