@@ -34,7 +34,7 @@ def rough_law(problem: Problem) -> Finite | None:
     return shape.finite if isinstance(shape, DiscreteShape) and shape.is_rough(problem.n) else None
 
 
-class Guides:
+class DenseGuides:
     def __init__(self, problem: Problem, depth: float) -> None:
         """Windows leave out what the tilted walk does with a chance below `exp(-depth)`."""
         shape, loc, scale = problem.form
@@ -116,12 +116,12 @@ class Attempt(NamedTuple):
     complete: bool
 
 
-def deep_enough(problem: Problem, margin: float, make: Callable[[Guides], Attempt]) -> Any:
+def deep_enough(problem: Problem, margin: float, make: Callable[[DenseGuides], Attempt]) -> Any:
     """What `make` gives from guides that leave out under `exp(-margin)` of the walk's law."""
     margin += math.log(4 * problem.n)  # Each step has four limits.
     depth = margin + _USUAL_RARITY
     while True:
-        guides = Guides(problem, depth)
+        guides = DenseGuides(problem, depth)
         result, log_chances, complete = make(guides)
         needed = margin - log_chances.min()
         if needed <= depth or (complete and needed < math.inf):

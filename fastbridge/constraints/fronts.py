@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from fastbridge.compiler.jit import kernel
 from fastbridge.compiler.records import Record
 from fastbridge.constraints.courses import Axis, intersection
-from fastbridge.constraints.dense_guides import Guides, rough_law
+from fastbridge.constraints.dense_guides import DenseGuides, rough_law
 from fastbridge.constraints.problem import Problem, free_propagators
 from fastbridge.constraints.stepwise import (
     CLEARANCE,
@@ -188,7 +188,7 @@ class _Dense(Fronts):
     """For a finite law that is too rough for panels. Its arrays become listed ones."""
 
     def __init__(self, problem: Problem) -> None:
-        self._guides = guides = Guides(problem, DEEPEST)
+        self._guides = guides = DenseGuides(problem, DEEPEST)
         super().__init__(problem, Frame(*problem.form[1:]), guides.ways)
 
     def _build(self, axis: Axis, last: int, walls: Array, wide: bool, weighed: bool) -> Front:

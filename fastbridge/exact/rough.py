@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fastbridge.constraints.courses import Axis
-from fastbridge.constraints.dense_guides import Attempt, Guides, deep_enough, impossible
+from fastbridge.constraints.dense_guides import Attempt, DenseGuides, deep_enough, impossible
 from fastbridge.constraints.problem import Problem
 from fastbridge.numerics.tiles import Frame
 from fastbridge.tables.dense import DEEPEST, check_room, recur, windows_to
@@ -35,7 +35,7 @@ def factors(
 
 
 def _between_walls(problem: Problem, m: int, margin: float) -> tuple[Sites, Sites, Array]:
-    def attempt(guides: Guides) -> Attempt:
+    def attempt(guides: DenseGuides) -> Attempt:
         left = problem.n - m
         forward, backward = guides.forward(m), guides.backward(left, left)
         first, second = forward.sites(m), backward.sites(left)
@@ -46,7 +46,7 @@ def _between_walls(problem: Problem, m: int, margin: float) -> tuple[Sites, Site
 
 
 def _of_bridge(problem: Problem, m: int) -> tuple[Sites, Sites, Array]:
-    law, n, ways = Guides(problem, DEEPEST).jumps, problem.n, problem.ways
+    law, n, ways = DenseGuides(problem, DEEPEST).jumps, problem.n, problem.ways
     log_chances = log_power(law, ways, n, -DEEPEST)
     if log_chances.min() < MARGIN - DEEPEST:
         raise impossible(problem, log_chances, certain=False)
@@ -66,7 +66,7 @@ def _sums(law: Finite, window: Array, jumps: int, floor: float) -> Sites:
 def log_stay(problem: Problem) -> float:
     """The mean weight of the walk without its walls, which is 0 if it leaves them."""
 
-    def untilted(guides: Guides) -> Attempt:
+    def untilted(guides: DenseGuides) -> Attempt:
         n, law, tables = problem.n, guides.jumps, guides.backward(problem.n, problem.n)
         chance = tables.sites(n)(guides.ways)
         if problem.end is None:
@@ -85,7 +85,7 @@ def log_exit(problem: Problem) -> float:
     n = problem.n
     walls = Axis(problem, Frame(*problem.form[1:]), forward=True).walls(n)
 
-    def leaks(guides: Guides) -> Attempt:
+    def leaks(guides: DenseGuides) -> Attempt:
         free = None if problem.end is None else guides.backward(n, np.arange(n + 1))
         parts = []
 

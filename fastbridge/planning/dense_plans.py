@@ -13,7 +13,7 @@ import numpy as np
 
 from fastbridge.compiler.records import Record
 from fastbridge.compiler.vector import LANES
-from fastbridge.constraints.dense_guides import Attempt, Guides, deep_enough
+from fastbridge.constraints.dense_guides import Attempt, DenseGuides, deep_enough
 from fastbridge.constraints.problem import Problem
 from fastbridge.numerics.tiles import Array, Frame, Stage
 from fastbridge.samplers import dense, listed
@@ -56,7 +56,7 @@ def walk(problem: Problem) -> Stage:
     return dense.walk(deep_enough(problem, MARGIN, _cheapest), problem.n)
 
 
-def _cheapest(guides: Guides) -> Attempt:
+def _cheapest(guides: DenseGuides) -> Attempt:
     """Double the budget until some plan keeps to it. The plan with no trials is the last resort."""
     n = guides.problem.n
     outline = functools.cache(functools.partial(_outline, guides))
@@ -91,7 +91,7 @@ def _fits(outline: _Outline, budget: float) -> bool:
     return 3 * outline.cost <= budget and outline.sites <= _MAX_SITES
 
 
-def _outline(guides: Guides, jumps: int) -> _Outline:
+def _outline(guides: DenseGuides, jumps: int) -> _Outline:
     problem, count = guides.problem, len(guides.jumps.values)
     check_room(_WORDS_A_SPLIT * jumps)
     windows = guides.windows(jumps)
@@ -123,7 +123,7 @@ def _most_sums(values: int, jumps: int, sites: float) -> float:
     return values if jumps == 1 else min(round(math.exp(min(choices, 40))), sites)
 
 
-def _build(guides: Guides, outline: _Outline) -> tuple[dense.DenseWalk, Dense]:
+def _build(guides: DenseGuides, outline: _Outline) -> tuple[dense.DenseWalk, Dense]:
     problem, law = guides.problem, guides.jumps
     if outline.jumps:
         tables = guides.backward(outline.kept[-1], outline.kept)
@@ -154,12 +154,12 @@ def _build(guides: Guides, outline: _Outline) -> tuple[dense.DenseWalk, Dense]:
     return dense.DenseWalk(aliases, proposals, free, *parts), tables
 
 
-def _listed(guides: Guides, tables: Dense, jumps: int) -> tuple[Array, Array]:
+def _listed(guides: DenseGuides, tables: Dense, jumps: int) -> tuple[Array, Array]:
     """The sums that the first part of a split can have, and their log-probabilities."""
     return (guides.jumps.values, guides.jumps.logs) if jumps == 1 else tables.sites(jumps).positive
 
 
-def _proposals(guides: Guides, tables: Dense, jumps: int) -> Array:
+def _proposals(guides: DenseGuides, tables: Dense, jumps: int) -> Array:
     """Each end needs about its own tilt. That of the tables suits a single one."""
     n, ways = guides.problem.n, np.unique(guides.ways)
     if jumps in (0, n):
@@ -176,7 +176,7 @@ def _proposals(guides: Guides, tables: Dense, jumps: int) -> Array:
 
 
 def _survey(
-    guides: Guides, setup: dense.DenseWalk, tables: Dense, jumps: int, budget: float
+    guides: DenseGuides, setup: dense.DenseWalk, tables: Dense, jumps: int, budget: float
 ) -> tuple[Array, float] | None:
     """The log-chance of each end, and the mean cost of trials; `None` if any is over `budget`."""
     problem, n = guides.problem, guides.problem.n
@@ -203,7 +203,7 @@ def _survey(
     return log_chances[index], float(gaps[:, 3].mean())
 
 
-def _totals(guides: Guides, setup: dense.DenseWalk, tables: Dense) -> Array:
+def _totals(guides: DenseGuides, setup: dense.DenseWalk, tables: Dense) -> Array:
     """The log-chance of each end, for a plan with no trials: the sum of its first split."""
     if not len(setup.splits):
         return tables.sites(1)(guides.ways)

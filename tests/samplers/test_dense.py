@@ -18,7 +18,7 @@ from scipy import special
 
 import fastbridge as fb
 from fastbridge.common import checks
-from fastbridge.constraints.dense_guides import Guides
+from fastbridge.constraints.dense_guides import DenseGuides
 from fastbridge.numerics.tiles import Frame
 from fastbridge.planning import dense_plans
 from fastbridge.planning.methods import first_able
@@ -36,7 +36,7 @@ def tabulate_last(monkeypatch):
 
     def force(jumps, *, halved=False):
         def plan(problem):
-            guides = Guides(problem, 200.0)
+            guides = DenseGuides(problem, 200.0)
             setup, _ = dense_plans._build(guides, dense_plans._outline(guides, jumps))
             return dense_plans.dense.walk(setup, problem.n)
 
