@@ -22,7 +22,7 @@ _TOLERANCE = 5e-12
 @functools.lru_cache(maxsize=16)
 def recut(table: Table) -> Table:
     """The same values to rounding. If they need the edges that they have, it is `table` itself."""
-    if table.integer:
+    if table.integer or len(table.segments) > 1:
         return table
     edges = [table.low, table.high, *table.breaks[:, POSITION]]
     with np.errstate(all="ignore"):
@@ -35,7 +35,7 @@ def recut(table: Table) -> Table:
         cuts = np.unique(np.clip(edges, table.low, table.high))
         low, high = cuts[:-1], cuts[1:]
         x = low[:, None] + (high - low)[:, None] * _INSIDE
-        if len(table.segments) > 1 or not (np.diff(x) > 0).all():
+        if not (np.diff(x) > 0).all():
             return table
         panels = polynomial_panels(low, high, low * np.nan, x, table(x))[0]
         plain, (x, values) = dataclasses.replace(table, panels=panels), table.sketch()
