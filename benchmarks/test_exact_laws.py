@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import fastbridge as fb
+from fastbridge.common import sharing
 from fastbridge.constraints import fronts, problem, stepwise
 from fastbridge.tables import propagators
 
@@ -23,6 +24,7 @@ def afresh(function, rounds):
         for kept in (fronts.fronts, stepwise.at_depth, problem.free_propagators):
             kept.cache_clear()
         propagators._shared.cache_clear()
+        sharing._in_use.clear()
         began = time.perf_counter()
         value = function()
         seconds.append(time.perf_counter() - began)

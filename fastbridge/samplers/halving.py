@@ -11,6 +11,7 @@ import functools
 
 import numpy as np
 
+from fastbridge.common.sharing import shared
 from fastbridge.numerics.tiles import Frame, Stage
 from fastbridge.rejection.shelves import Shelf, cells_for, shelve
 from fastbridge.rejection.split_paths import make_splits
@@ -20,10 +21,7 @@ from fastbridge.tables.table import pack
 # Paths are finished a block of steps at a time, while it is in cache. Long paths come one tile at a
 # time, so theirs can be longer.
 _BLOCK, _LONG_BLOCK, _LONG = 128, 1024, 8000
-_TOLERANCE, _MOST_TOLERANCE = (
-    0.014,
-    0.5,
-)  # Larger splits are rarer, and may be looser.
+_TOLERANCE, _MOST_TOLERANCE = 0.014, 0.5  # Larger splits are rarer, and may be looser.
 _UNSEEN = 40.0  # No walker comes this close to a table's floor.
 
 
@@ -52,7 +50,7 @@ def _standard_bridge(propagators: Propagators, n: int, slack: float) -> Stage:
     return make_splits(envelopes, plan, Frame(0.0, 1.0), even=_is_even(propagators))
 
 
-@functools.lru_cache(maxsize=512)
+@shared(latest=512)
 def _shelf(propagators: Propagators, size: int, slack: float) -> Shelf:
     total = propagators[size]
     centre = 0.0 if _is_even(propagators) else total.mode  # Cusps and edges need the finest rows.

@@ -5,7 +5,6 @@ power of two below `k`, so it takes at most `2 log₂ k` tables. Tables leave ou
 `exp(depth)` times rarer than the bulk; a far end or a far argument gets deeper ones.
 """
 
-import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -14,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from fastbridge.common.progress import progress_bar
+from fastbridge.common.sharing import shared
 from fastbridge.compiler.threads import for_each
 from fastbridge.tables.density import Density, tabulate
 from fastbridge.tables.fit import TabulationError
@@ -170,7 +170,7 @@ class Propagators:
         return table
 
 
-_shared = functools.lru_cache(maxsize=32)(Propagators)
+_shared = shared(latest=32)(Propagators)
 
 
 def propagators(shape: Shape, depth: float = DEPTHS[0]) -> Propagators:

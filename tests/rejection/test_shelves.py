@@ -4,6 +4,7 @@ import gc
 import json
 import pickle
 import tracemalloc
+import weakref
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from numpy.testing import assert_array_equal
 from scipy import stats
 
 import fastbridge as fb
+from fastbridge.constraints.problem import free_propagators
 from fastbridge.run.driver import Run
 from fastbridge.run.paths import store_paths
 
@@ -32,6 +34,27 @@ def with_empty_shelves(walk):
 
 def test_ends_scales_and_lengths_share_envelopes():
     one, other = fb.Bridge(fb.StudentT(3), 16), fb.Bridge(fb.StudentT(3, scale=2), 35, end=9)
+    assert set(shelves(one)) < set(shelves(other))
+
+
+def crowd_the_caches():
+    """More laws, samplers and shelves than are kept, none of which stays in use."""
+    for df in np.linspace(2.01, 2.99, 36):
+        fb.Bridge(fb.StudentT(df), 2)
+    for n in range(2, 560):
+        fb.Bridge(fb.StudentT(2.5), n)
+
+
+def test_tables_and_envelopes_are_shared_for_as_long_as_a_walk_has_them():
+    one, dropped = fb.Bridge(fb.StudentT(3), 16), fb.Bridge(fb.StudentT(3.25), 16)
+    tables = weakref.ref(free_propagators(one._problem))
+    unused = [weakref.ref(each) for each in (free_propagators(dropped._problem), *shelves(dropped))]
+    del dropped
+    crowd_the_caches()
+    gc.collect()
+    assert not any(each() for each in unused)
+    other = fb.Bridge(fb.StudentT(3), 35)
+    assert free_propagators(other._problem) is tables()
     assert set(shelves(one)) < set(shelves(other))
 
 
