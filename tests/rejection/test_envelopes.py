@@ -11,7 +11,6 @@ from scipy import stats
 
 import fastbridge as fb
 from fastbridge.constraints.problem import free_propagators
-from fastbridge.planning.methods import first_able
 from fastbridge.rejection import split_paths
 from fastbridge.rejection.cells import WARP_BITS
 from fastbridge.rejection.envelopes import (
@@ -198,14 +197,7 @@ def test_a_sum_is_sent_to_a_row_that_holds_it(name):
 @pytest.fixture
 def shelves_like(monkeypatch):
     """Give halving other shelves, for the length of a test."""
-
-    def forget():
-        halving._standard_bridge.cache_clear()
-        first_able.cache_clear()
-
-    forget()
-    yield lambda *arguments: monkeypatch.setattr(halving, "_shelf", lambda *_: Shelf(*arguments))
-    forget()
+    return lambda *arguments: monkeypatch.setattr(halving, "_shelf", lambda *_: Shelf(*arguments))
 
 
 @pytest.mark.parametrize("size", [2, 3])

@@ -45,8 +45,7 @@ def tabulate_last(monkeypatch):
         for limit in ("_MAX_SITES", "_STEPWISE_SITES"):
             monkeypatch.setattr(dense_plans, limit, 0 if halved else 2**23)
 
-    yield force
-    first_able.cache_clear()
+    return force
 
 
 CONSTRAINTS = [

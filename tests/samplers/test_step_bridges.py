@@ -12,7 +12,6 @@ from step_oracle import KING, KNIGHT, LAWS, block, every_path, flat, steps_of
 import fastbridge as fb
 from fastbridge.constraints.problem import ImpossibleError
 from fastbridge.planning import steps as planning
-from fastbridge.planning.methods import first_able
 from fastbridge.samplers import solved_counts, tabled_counts
 from fastbridge.tables import hashed
 
@@ -39,13 +38,10 @@ def counter(request, monkeypatch):
             yield solved_counts.counter(steps, tilt, n), 1.0
         yield tabled_counts.counter(steps, tilt, n, tables(min(n, 2))), 1.0
 
-    first_able.cache_clear()
     monkeypatch.setattr(planning, "_counters", only)
     if request.param == "hashed":
         monkeypatch.setattr(hashed, "_SMALL_BOX", 0)
         monkeypatch.setattr(tabled_counts, "_FEW_KINDS", 0)
-    yield
-    first_able.cache_clear()
 
 
 @pytest.mark.parametrize("name", LAWS)

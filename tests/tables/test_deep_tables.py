@@ -12,14 +12,7 @@ from fastbridge.constraints.posing import pose
 from fastbridge.constraints.problem import free_propagators
 from fastbridge.constraints.request import read
 from fastbridge.laws.base import standard_form
-from fastbridge.tables.propagators import (
-    DEPTHS,
-    MARGIN,
-    Propagators,
-    _shared,
-    least_depth,
-    propagators,
-)
+from fastbridge.tables.propagators import DEPTHS, MARGIN, Propagators, least_depth, propagators
 
 
 def problem_of(form, end):
@@ -84,10 +77,10 @@ def test_a_deeper_table_that_ends_sooner_hides_nothing():
     ("jumps", "end"),
     [(stats.expon(), 1.0), (stats.beta(2, 3), 995.0), (stats.poisson(30), 5000)],
 )
+@pytest.mark.usefixtures("no_tables")
 def test_depths_that_are_too_shallow_are_skipped(jumps, end):
     problem = problem_of(form_of(jumps), end)
     shape = problem.form.shape
-    _shared.cache_clear()
     found = free_propagators(problem)
     assert found.depth > DEPTHS[1]
     assert propagators(shape) is propagators(shape, DEPTHS[0])
