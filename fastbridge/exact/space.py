@@ -143,7 +143,8 @@ def _free(problem: SpaceProblem, m: int) -> LogDensity:
 def _between_walls(problem: SpaceProblem, m: int) -> LogDensity:
     if problem.axes:
         laws = problem.by_axis(lambda axis: Distribution(positions.marginal(axis, m)))
-        return lambda x: np.asarray(sum(law.logpdf(x[..., i]) for i, law in enumerate(laws)))
+        logs = [law.logpmf if problem.integer else law.logpdf for law in laws]
+        return lambda x: np.asarray(sum(log(x[..., i]) for i, log in enumerate(logs)))
     gaps, which = problem.distinct()
     each = [maps.log_marginal(problem.only(gap), m) for gap in gaps]
 

@@ -282,3 +282,10 @@ def test_tables_that_waited_draw_the_same_paths(monkeypatch):
     assert walk._planned is None
     assert_array_equal(walk.sample(9, rng=10), paths)
     assert walk.method == "dense"
+
+
+def test_marginals_between_walls_in_one_coordinate():
+    line = fb.Lattice(dim=1)
+    found = fb.Bridge(line, 10, lower=0).marginal(4).pmf([[0], [1], [2], [4]])
+    assert_allclose(found, np.array([10, 0, 27, 5]) / 42, 1e-9)
+    assert fb.Bridge(line, 4, end=4, lower=0).marginal(2).pmf([2]) == 1
