@@ -24,6 +24,7 @@ from fastbridge.tables import hashed, layers
 
 # Costs are in random numbers for one walker, which take about a nanosecond.
 _QUICK, _SLOWEST = 1e6, 2e9
+_PROMPT, _SLOWER = 1e4, 30  # A counter may cost this, or this many times a walk on tables.
 _LOOK_UP = 2.0  # In the tables of sums.
 _FEW_TERMS = 3e8  # Tables of this many are better than a counter that is not quick.
 _NEAR = 4.0  # The squared deviations within which ends may share a tilt.
@@ -79,12 +80,14 @@ def _shuffles(problem: SpaceProblem) -> tuple[list[Stage], Indices] | None:
             reach.refuse(problem, gaps[centre], "it is too far")
         for attempt, (counter, cost) in enumerate(_counters(steps, tilt, n, tables)):
             rounds = (_SLOWEST if attempt else _QUICK) // cost + 1
-            if (used := _rounds_used(counter, sums[[centre]], rounds)[0]) <= rounds:
-                break
-            if not attempt and steps.is_unreachable(sites[centre], n):
+            used = _rounds_used(counter, sums[[centre]], rounds)[0]
+            if used > rounds and not attempt and steps.is_unreachable(sites[centre], n):
                 reach.refuse(problem, gaps[centre], reach.NO_COUNTS)
-            if not attempt and _terms(problem) < _FEW_TERMS:
+            slow = used > rounds or used * cost > max(_PROMPT, _SLOWER * n * len(steps.logs))
+            if slow and not attempt and _terms(problem) < _FEW_TERMS:
                 return None
+            if used <= rounds:
+                break
         else:
             if _terms(problem) < 100 * _FEW_TERMS:
                 return None

@@ -204,3 +204,9 @@ def test_moments_of_square_loops(n):
     assert_mean(signed_area(paths) ** 2, n**2 * (n - 2) / (48 * (n - 1)))
     if n == 100:
         assert_mean(sites(paths), 41.9132782)
+
+
+@pytest.mark.parametrize("rest", [1e-4, 1e-6])
+def test_an_end_that_needs_a_rare_step_is_left_to_tables(rest):
+    law = fb.Discrete([(1, 0), (-1, 0), (0, 1), (0, -1), (0, 0)], [1, 1, 1, 1, rest])
+    assert [fb.Bridge(law, n).method for n in (20, 21)] == ["direct", "dense"]
