@@ -62,13 +62,23 @@ class _Slab:
         return picks, min(math.floor(between), self.high - 1) if sampler.integer else float(between)
 
 
-def with_argmax(problem: Problem, first: int, last: int, size: int, seed: int) -> list[Pick]:
-    """Independent paths of one gap whose first maximum is at a step from `first` to `last`."""
+def with_argmax(
+    problem: Problem, extremes: conditions.Extremes, first: int, last: int, size: int, seed: int
+) -> list[Pick]:
+    """Independent paths of one gap whose first maximum is at a step from `first` to `last`.
+
+    Of the `extremes` that it is given, only a maximum may have a level to reach.
+    """
     rng, m = np.random.default_rng(seed), np.arange(problem.n + 1)
     steps, tries = (first <= m) & (m <= last), max(_ROUND_STEPS // len(m), _LEAST_TRIES)
     # The maximum is above the fixed positions before those steps, and no lower than the others.
     fixed = conditions.fixed_positions(problem).items()
     floor = max(x if step < first else _just_under(problem, x) for step, x in fixed)
+    problem, events = conditions.on_extremes(extremes, problem)
+    for event in events:
+        floor = max(floor, event.inner[0, 1])
+        if event.level is not None and not problem.integer:
+            return _at_level(problem, event, steps, size, seed)
     slabs, divisions = [_Slab(problem, steps, floor, math.inf)], 0
     found: list[Pick] = []
     while len(found) < size:
@@ -86,6 +96,17 @@ def with_argmax(problem: Problem, first: int, last: int, size: int, seed: int) -
             halves = (slab.low, height), (height, slab.high)
             slabs += [_Slab(problem, steps, *half) for half in halves if half[0] < half[1]]
     return found[:size]
+
+
+def _at_level(
+    problem: Problem, touch: Event, steps: NDArray[np.bool_], size: int, seed: int
+) -> list[Pick]:
+    """A real maximum that is given needs no slabs: a wall keeps the other steps from it."""
+    assert touch.level is not None
+    ceiling = np.where(steps, touch.level, _just_under(problem, touch.level))
+    within = conditions.walled(problem, conditions.one_wall(problem.n, 1, ceiling))
+    sampler = legs.sampler(routes(within, (touch,)))
+    return [Pick(sampler, seed, row) for row in range(size)]
 
 
 def _just_under(problem: Problem, x: float) -> float:

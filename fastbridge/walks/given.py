@@ -78,9 +78,8 @@ class Conditioning(Definition):
 
     def _sample_given_argmax(self, first: int, last: int, size: int, seed: int) -> NDArray[Any]:
         """Independent paths whose `"argmax"` is from `first` to `last`, for a single start."""
-        self._check_unconditioned("a condition on argmax")
         with tabulating(self.jumps):
-            picks = with_argmax(self._problem, first, last, size, seed)
+            picks = with_argmax(self._problem, self._counted_extremes, first, last, size, seed)
         paths = np.empty((size, 1, self.n + 1), native_dtype(self._given.integer))
         placed = functools.cache(lambda each: on_grid(each, self._grid) if self._grid else each)
         for path, pick in zip(paths, picks, strict=True):

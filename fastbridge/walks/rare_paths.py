@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastbridge.constraints.conditions import bounds
 from fastbridge.constraints.problem import ImpossibleError
 from fastbridge.numerics.streams import resolve_seed
 from fastbridge.rare.curve import Spacing
@@ -85,9 +86,10 @@ class RarePaths:
         nearest = _past(walk, self.sign * level, self.sign)
         window = (nearest, math.inf) if self.sign > 0 else (-math.inf, nearest)
         if observable in ("max", "min"):
+            walk = walk if observable in walk._extremes else _between(walk, _no_walls(walk))
             walk = walk.given(**{observable: window})
         else:
-            walls = np.full((2, walk.n + 1), [[-np.inf], [np.inf]])
+            walls = _no_walls(walk)
             walls[:, observable.m if isinstance(observable, Position) else -1] = window
             walk = _between(walk, walls)
         return [(walk, np.arange(size))]
@@ -127,15 +129,19 @@ def _leaving(walk: Any, first: FirstExit, m: int, side: int) -> Any:
     return _between(walk, walls)
 
 
+def _no_walls(walk: Any) -> Array:
+    return np.full((2, walk.n + 1), [[-np.inf], [np.inf]])
+
+
 def _between(walk: Any, walls: Array) -> Any:
-    """The walk with these walls as well as its own."""
+    """The walk with these walls as well as its own. What it is `given` must only bound it."""
     from fastbridge.walks.kinds import Bridge, Walk
 
-    given = walk._given
+    given, (least, most) = walk._given, bounds(walk._extremes)
     shared = {name: getattr(walk, name) for name in ("start", "through", "potential", "times")}
     shared |= {
-        "lower": np.maximum(given.lower, walls[0]),
-        "upper": np.minimum(given.upper, walls[1]),
+        "lower": np.maximum(given.lower, walls[0].clip(min=least)),
+        "upper": np.minimum(given.upper, walls[1].clip(max=most)),
     }
     if walk.end is None:
         return Walk(walk.jumps, walk.n, **shared)

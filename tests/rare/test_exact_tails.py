@@ -5,7 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
-from harness import assert_follows, assert_path_law, enumerate_paths
+from harness import SIGNIFICANCE, assert_follows, assert_path_law, between, enumerate_paths
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
@@ -136,3 +136,49 @@ def test_time_can_run_out(monkeypatch):
 def test_what_has_no_law_is_refused():
     with pytest.raises(ValueError, match="area"):
         BRIDGE.tail("area", method="exact")
+
+
+@pytest.mark.parametrize(
+    ("given", "observable", "side", "x"),
+    [
+        ({"max": (None, 2)}, "end", "lower", -1),
+        ({"max": (None, 2)}, fb.Position(2), "upper", 0),
+        ({"max": (None, 2)}, "min", "lower", -1),
+        ({"max": (None, 2)}, fb.FirstExit(-1, 3), "upper", 2),
+        ({"min": (-1, None)}, "max", "upper", 3),
+        ({"min": (-1, None)}, "argmax", "lower", 3),
+        ({"min": 0}, "end", "lower", 3),
+        ({"max": (3, 6)}, "max", "upper", 4),
+        ({"max": (3, 6)}, "argmax", "lower", 4),
+        ({"max": 3}, "argmax", "upper", 3),
+    ],
+    ids=str,
+)
+def test_rare_paths_keep_what_the_walk_is_given(given, observable, side, x, monkeypatch, tmp_path):
+    monkeypatch.setattr(rare_paths, "_FEW_STEPS", 1)
+    values, weights = [-1, 0, 2], [4, 2, 3]
+    walk = fb.Walk(fb.Discrete(values, weights), 5).given(**given)
+    paths, chances = enumerate_paths(values, weights, 5)
+    ((name, limits),) = given.items()
+    extreme = getattr(paths, name)(axis=1, keepdims=True)
+    met = between(extreme, *(limits if isinstance(limits, tuple) else (limits, limits)))
+    found = {"end": paths[:, -1], "min": paths.min(1), "max": paths.max(1)}
+    found |= {"argmax": paths.argmax(1), fb.Position(2): paths[:, 2]}
+    value = found.get(observable, first((paths < -1) | (paths > 3)))
+    met &= value > x if side == "upper" else value < x
+    tail = walk.tail(observable, side=side, rng=1)
+    assert_path_law(tail.paths(x, 2000), paths[met], chances[met] / chances[met].sum())
+    tail.save(tmp_path / "tail.npz")
+
+
+@pytest.mark.parametrize("high", [2.0, (2.0, 2.5)], ids=str)
+def test_a_rare_argmax_of_a_real_maximum_that_is_given(high, monkeypatch):
+    monkeypatch.setattr(rare_paths, "_FEW_STEPS", 1)
+    walk = fb.Bridge(fb.Gaussian(), 8, end=1).given(max=high)
+    paths, common = (
+        walk.tail("argmax", side="lower", rng=1).paths(4, 3000),
+        walk.sample(10**5, rng=2),
+    )
+    assert (paths.argmax(axis=1) < 4).all()
+    for m in range(1, 8):
+        assert stats.ks_2samp(paths[:, m], common[common.argmax(1) < 4, m]).pvalue > SIGNIFICANCE
