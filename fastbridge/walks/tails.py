@@ -99,7 +99,8 @@ class Tails(Summarizing):
             estimate = self._tabulate(exact.Beyond(self.law(given), sign, spacing), goal, progress)
             draw = RarePaths(self, given, sign, goal.seed)
         else:  # Only what has a law is sure to be a position, if it is not a whole number.
-            spacing = spacing if wanted.integer else spacing._replace(step=0.0)
+            if not wanted.integer:
+                spacing = spacing._replace(step=0.0) if wanted.is_length else Spacing()
             target = Target(self._posed, self._sampler, self._grid, self._extremes, wanted, sign)
             estimate = split(target, goal, client, progress)
         if estimate.warning:

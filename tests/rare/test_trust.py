@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
+from known_tails import assert_agrees
 from scipy import stats
 
 import fastbridge as fb
@@ -141,3 +142,31 @@ def test_a_long_light_tail_is_not_taken_for_a_heavy_one():
     x = tail.level(1e-14)
     exact = stats.binom(200, 0.01).sf(x)
     assert tail.probability(x) == pytest.approx(exact, 4 * tail.relative_error(x), 0)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize(("shape", "end"), [(1, 500), (0.5, 900)])
+def test_one_jump_can_take_most_of_the_way_to_a_far_end(shape, end):
+    """The shares are Dirichlet, and at most one is over a half."""
+    walk = fb.Bridge(stats.gamma(shape), 40, end=end)
+    tail = walk.tail("largest_jump", down_to=1e-14, error=0.3, rng=1)
+    x = tail.level(np.array([1e-11, 1e-14]))
+    assert x.min() > end / 2
+    assert_agrees(tail, x, 40 * stats.beta(shape, 39 * shape).sf(x / end))
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_function_of_a_walk_on_ticks_has_units_of_its_own():
+    walk = fb.Walk(fb.Discrete([-0.5, 0.5]), 40)
+    tail = walk.tail(lambda x: np.exp(x[-1]), side="lower", down_to=1e-11, error=0.3, rng=1)
+    ups = np.array([5, 4, 2])
+    assert_agrees(tail, np.exp(ups - 19.5), stats.binom(40, 0.5).cdf(ups))
+    assert (tail.paths(np.exp(-15.5))[:, -1] <= -16).all()
+
+
+def test_a_square_of_small_ticks_is_not_lost_in_their_rounding():
+    tails = [
+        fb.Walk(fb.Discrete([-tick, tick]), 20).tail("gyration", down_to=1e-3, rng=1)
+        for tick in (0.5, 5e-7)
+    ]
+    assert tails[1].probability(0.6e-12) == pytest.approx(tails[0].probability(0.6), rel=0.05)

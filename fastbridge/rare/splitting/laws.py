@@ -17,6 +17,8 @@ from fastbridge.tables.table import Table
 
 _FAR = 12.0  # In widths.
 _FEW_VALUES = 64
+_UNSTRAINED = 0.3
+_SHARERS = 20  # For each unit of depth, the most jumps whose strain one may take over.
 
 
 class Law(NamedTuple):
@@ -80,14 +82,21 @@ def _finite(steps: Array, logs: Array, site: float) -> Law:
 
 
 def _deep_enough(shape: Shape, jumps: Array, depth: float) -> Table:
-    """The density of a power law falls several times faster than its tail."""
+    """The density of a power law falls several times faster than its tail.
+
+    A far end or a potential can cancel the decay of a light one: once all jumps are unlikely, one
+    can take over the rarity of the others. With no such strain, the mean log-density is a little
+    below that at the centre.
+    """
     for tables in deepening(shape):
         table = tables[1]
         values = table(
             np.clip(jumps, table.low + shape.integer / 2, table.high - shape.integer / 2)
         )
-        least = values[values > -np.inf].min(initial=table.peak)
-        if table.complete or least - table.floor > depth * (4 if _is_heavy(table) else 1):
+        values = values[values > -np.inf] if values.max() > -np.inf else np.array([table.peak])
+        strain = max(float(table(table.centre)) - values.mean() - _UNSTRAINED, 0.0)
+        spare = 3 * depth if _is_heavy(table) else strain * min(jumps.shape[1], _SHARERS * depth)
+        if table.complete or values.min() - table.floor > depth + spare:
             break
     return table
 

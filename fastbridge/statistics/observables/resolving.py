@@ -39,6 +39,11 @@ class Observable(NamedTuple):
     dim: int | None = None  # How many coordinates it reads, or None for a plain line,
     axis: int = 0  # and the first of them.
 
+    @property
+    def is_length(self) -> bool:
+        """Whether it is known to have the units of a position."""
+        return self.function is None and REDUCTIONS[self.reduction].values in (POSITION, DISTANCE)
+
     def with_leeway(self, rounding: Callable[[Array], Array]) -> "Observable":
         """For a walk on a grid, where a level within `rounding` of a site is on it."""
         levels = self.parameters.copy()
