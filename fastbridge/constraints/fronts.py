@@ -117,11 +117,16 @@ class Fronts(ABC):
         within = dataclasses.replace(self.problem, corridor=corridor)
         return Axis(within, self.frame, forward=forward).walls(within.n)
 
-    def front(self, inner: Any, *, forward: bool, wide: bool = False) -> Front:
-        """That of paths between `inner` walls. If `wide`, their last position may be beyond."""
+    def front(
+        self, inner: Any, *, forward: bool, wide: bool = False, weighed: bool = True
+    ) -> Front:
+        """That of paths between `inner` walls.
+
+        Their last position may be beyond those if `wide`, and has its potential if `weighed`.
+        """
         last = self.steps[-1] if forward else self.problem.n - 1
         return self._build(
-            self.axes[forward], last, self._walls(inner, forward=forward), wide, True
+            self.axes[forward], last, self._walls(inner, forward=forward), wide, weighed
         )
 
     def onward(self, last: int) -> Front:
@@ -165,6 +170,7 @@ class _OnPanels(Fronts):
         course, k = self._tables.course_of(forward=axis.forward), np.arange(self.problem.n + 1)
         first = int(axis.forward or self.problem.end is not None)  # The first row with a table.
         if axis.forward or np.isfinite(walls).any():
+            self._tables.check_blur(walls, self.ways)
             windows = course.windows if wide else intersection(course.windows, walls)
             course = course._replace(walls=intersection(course.walls, walls), windows=windows)
             recursion = self._tables.recur(course, from_point=bool(first))

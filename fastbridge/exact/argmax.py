@@ -19,6 +19,7 @@ from fastbridge.laws.discrete import DiscreteShape
 from fastbridge.tables.lookup import Array
 
 _FAR = 1e10  # In widths of a jump. So far out, the step of a maximum is the same for all levels.
+_RESOLVED = 2e10  # Further out, the spacing of floats would show in the sixth digit.
 _ASYMPTOTIC = 100.0  # In extents of the bulk.
 _SETTLED = -16.0  # The logarithm of the relative error that the shares of the rest may make.
 _NEGLIGIBLE = 20.0
@@ -32,6 +33,8 @@ def argmax(problem: Problem, least: float | None = None, *, exactly: bool = Fals
     law = Greatest(problem, 1) if least is None else reaching(problem, 1, least, exactly=exactly)
     steps, (first, *others) = _Steps(problem, law), law.peaks
     logs = np.full(problem.n + 1, -np.inf)
+    if least is not None and not all(isinstance(each, Split) for each in law.peaks):
+        steps.check_resolved(least)
     if exactly:
         logs = steps.at(np.array([least]))[:, 0]
     elif least is not None:
@@ -57,6 +60,14 @@ class _Steps:
         end = [] if problem.end is None else [(problem.n, float(problem.end))]
         fixed = [(0, float(problem.start)), *problem.pins, *end]
         self.of_top, self.top = max(fixed, key=lambda pin: pin[1])
+
+    def check_resolved(self, level: float) -> None:
+        jumps = abs(level) / max(each.jump_width for each in self.peaks)
+        if jumps > _RESOLVED and not self.problem.integer:
+            raise ValueError(
+                f"the maximum is {jumps:.0e} typical jumps from 0, too far for floats to resolve "
+                "the law of its step; use summarize"
+            )
 
     def log_at_top(self) -> float:
         t = np.array([self.top])
@@ -88,6 +99,7 @@ class _Steps:
         integer = self.problem.integer
         if not law.outline[LOW] < law.outline[HIGH] + integer:
             return total
+        self.check_resolved(self.top)
 
         def densities(t: Array) -> Array:
             return self.at(t) - log_chance

@@ -57,16 +57,20 @@ class ByLevel(Peak):
     def _steps(self, t: float) -> Array:
         problem, tables, x = self.problem, self._tables, self.sign * t
         m, (arrivals, total) = tables.steps, self._under(t - self.integer)
+        # Where a potential has a step, a table would give the weight of either side.
+        weighed = problem.potential is None
         with np.errstate(over="ignore"):
             back, ahead = map(
                 lambda axis, k: axis.coordinate(x, k), tables.axes, (problem.n - m, m)
             )
-            onward = tables.front(self._walls_at(t, -1), forward=False)
+            onward = tables.front(self._walls_at(t, -1), forward=False, weighed=weighed)
+            if not weighed:
+                walls = self._walls_at(t - self.integer, -1)
+                arrivals = tables.front(walls, forward=True, wide=True, weighed=False)
         found = arrivals.at(m, ahead) + onward.at(problem.n - m, back) - total
-        if problem.potential is not None:  # Both have the weight of the position.
+        if problem.potential is not None:
             for row in np.flatnonzero(found > -np.inf):
-                weight = float(problem.potential(np.array(x), m[row]))
-                found[row] += weight if weight < np.inf else -np.inf
+                found[row] -= float(problem.potential(np.array(x), m[row]))
         return np.asarray(found - (0.0 if self.integer else math.log(tables.frame.scale)))
 
     def log_steps(self, t: Array) -> Array:
@@ -80,7 +84,7 @@ class ByLevel(Peak):
     @functools.cached_property
     def _anywhere(self) -> Front:
         """It shows the levels that no step reaches, which need no recursion."""
-        return self._tables.front([-np.inf, np.inf], forward=True)
+        return self._tables.front([-np.inf, np.inf], forward=True, weighed=False)
 
     def _density(self, t: float) -> tuple[float, float]:
         """With the log-odds beside it, in which a spike between two levels shows."""

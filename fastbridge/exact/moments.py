@@ -73,7 +73,8 @@ def _one_side(
             outer, inner = -np.diff(tail(marks)) / np.diff(np.log(marks))
             return outer, abs(outer - inner)
 
-    far = max(_FAR_INTEGER, 4096 * width) if integer else min(width * _RADII[-1], _FAR_REAL)
+    far = min(max(width * _RADII[-1], abs(median) * _RADII[-3]), _FAR_REAL)
+    far = max(_FAR_INTEGER, 4096 * width) if integer else far
     limit = span if np.isfinite(span) else np.ceil(far) if integer else far
     lost = -np.inf
     if floor + order * np.log(limit / width) > -_NEGLIGIBLE and tail(np.array([limit]))[0] < floor:

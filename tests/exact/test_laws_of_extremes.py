@@ -242,3 +242,39 @@ def test_other_requests_are_refused():
         fb.Bridge(GAUSSIAN, 5).given(max=2).law("min")
     with pytest.raises(ValueError, match="probability"):
         fb.Bridge(GAUSSIAN, 5).law("max").ppf(1.5)
+
+
+def test_a_density_on_a_step_of_the_potential_is_that_of_one_side():
+    law = fb.Walk(GAUSSIAN, 4, potential=lambda x, m: np.where(x <= -1, 3.0, 0)).law("min")
+    assert law.pdf(-1) == pytest.approx(law.pdf(-1 - 1e-9), rel=1e-6)
+    assert law.pdf(-1) == pytest.approx((law.cdf(-1) - law.cdf(-1.0001)) / 1e-4, rel=1e-3)
+
+
+@pytest.mark.parametrize("height", [3.0, np.inf])
+def test_a_potential_above_a_given_maximum_does_not_move_its_step(height):
+    walk = fb.Walk(GAUSSIAN, 4, potential=lambda x, m: np.where(x > 1, height, 0))
+    found, plain = (each.given(max=1).law("argmax") for each in (walk, fb.Walk(GAUSSIAN, 4)))
+    assert_allclose(found.pmf(range(5)), plain.pmf(range(5)), 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("find", "limit"),
+    [
+        (lambda x: fb.Bridge(CAUCHY, 4, end=x).law(fb.FirstPassage(x)).pmf(4), 35 / 64),
+        (lambda x: fb.Bridge(CAUCHY, 4, end=x, lower=-1e30).law("max").cdf(x), 35 / 64),
+        (lambda x: fb.Bridge(CAUCHY, 5, end=x, through={1: 0}).law("argmax").pmf(5), 35 / 64),
+        (lambda x: fb.Walk(CAUCHY, 3, lower=0).given(max=(x, None)).law("argmax").pmf(3), 8 / 15),
+    ],
+    ids=["passage", "maximum", "pinned", "given"],
+)
+def test_a_level_that_floats_cannot_resolve_is_refused(find, limit):
+    """After the giant jump the walk is free, and Sparre Andersen's law holds."""
+    assert find(1e9) == pytest.approx(limit, rel=1e-6)
+    with pytest.raises(ValueError, match="too far for floats"):
+        find(1e15)
+
+
+def test_the_spread_of_a_very_far_maximum():
+    """Beyond a level it is a Pareto law of index 3."""
+    law = fb.Walk(STUDENT, 3).given(max=(1e80, None)).law("max")
+    assert law.std() == pytest.approx(math.sqrt(0.75) * 1e80, rel=1e-6)
