@@ -21,6 +21,12 @@ WALKS = {
     "pole": lambda: fb.Walk(stats.gamma(0.5, loc=-0.2), 4),
     "zipf": lambda: fb.Walk(stats.zipf(4.5), 5, through={3: 9}),
     "gaps": lambda: fb.Bridge(fb.Discrete([-3, 1, 7], [3, 2, 1]), 8, end=4),
+    "wide gaps": lambda: fb.Walk(fb.Discrete([-2, 0, 10], [5, 4, 1]), 15, through={11: 0}),
+    "long steps": lambda: fb.Bridge(
+        fb.Discrete([[-1, 0], [0, 1], [0, -1], [0, 0], [4, 0]], [4, 1, 1, 2, 1]), 9
+    ),
+    "high or pin": lambda: fb.Walk(fb.Gaussian(), 6, through={3: -0.5, 5: 0}).given(max=1),
+    "low or wall": lambda: fb.Bridge(fb.Cauchy(), 6, through={3: (0, None)}).given(min=-1),
     "ticks": lambda: fb.Walk(fb.Discrete([-0.25, 0, 0.5]), 6, start=0.1, upper=1),
     "weighed": lambda: fb.Walk(fb.Gaussian(), 4, potential=lambda x, m: 0.2 * m * (x - 1) ** 2),
     "weighed sites": lambda: fb.Walk(fb.Lattice(0.3), 6, start=1, potential=lambda x, m: x < 0),

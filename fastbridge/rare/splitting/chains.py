@@ -16,7 +16,7 @@ from fastbridge.constraints.problem import Problem
 from fastbridge.constraints.space import SpaceProblem
 from fastbridge.laws.ticks import count_ticks
 from fastbridge.numerics.tiles import FAILURES, Array, Indices, Sampler, Stage, Stages
-from fastbridge.rare.splitting import laws, potentials, tracing
+from fastbridge.rare.splitting import extremes, laws, potentials, tracing
 from fastbridge.rare.splitting.evolve import (
     COUNTERS,
     FAILURE,
@@ -39,7 +39,8 @@ NOTHING = np.full(SCORES, np.inf)  # The bars of an empty set,
 EVERYTHING = np.append(-np.inf, NOTHING[1:])  # and of all paths.
 ROUNDING = 1e-14  # The most that sums are taken to be off by, as a fraction of their size.
 _BLUR = 1e-11  # Paths that differ by less than this fraction of their spread are not told apart.
-_SLACK = 1e-10  # An extreme that is given exactly is kept to this fraction of the paths' size.
+_CLEAR = 100  # How many times the slack of an extreme a difference must be, to be told apart.
+_TRIAL_POSITIONS, _TRIAL_PATHS = 1 << 24, 2048
 
 
 class Halted(Exception):
@@ -70,7 +71,7 @@ class Model:
     """All that chains need, with no address in it and no function but the observable."""
 
     def __init__(self, target: Target, down_to: float) -> None:
-        problem, self.sampler, grid, extremes, self.observable, self.sign = target
+        problem, self.sampler, grid, given, self.observable, self.sign = target
         self.ticks = None if grid is None else (grid.tick, float(grid.origin))
         paths, depth = self.exact_paths(0, 4 * LANES), MARGIN - math.log(down_to)
         self.law, step = laws.describe(problem, paths, depth), laws.one_step(problem)
@@ -83,23 +84,33 @@ class Model:
         stages = [tracing.trace(problem, walls, self.jumps)]
         if problem.potential is not None:
             stages.append(potentials.weigh(problem, paths, depth))
-        slack = 0.0 if problem.integer else _SLACK * np.ptp(paths) + ROUNDING * np.abs(paths).max()
-        stages += [self._extreme(name, *limits, slack) for name, limits in extremes.items()]
-        self.has_exact_extreme = not problem.integer and any(a == b for a, b in extremes.values())
-        self.has_free_end, self.is_weighed = problem.end is None, problem.potential is not None
-        self.must_return = not self.has_free_end or bool(
-            problem.pins or extremes or walls is not None
+        self.has_exact_extreme = self.has_rare_home = False
+        stages += [self._extreme(problem, paths, name, *limits) for name, limits in given.items()]
+        # Small changes cannot carry it to another step, or not past a pin or a wall.
+        self.has_stuck_extreme = self.has_exact_extreme or bool(
+            given and (problem.pins or problem.varies)
         )
+        self.has_free_end, self.is_weighed = problem.end is None, problem.potential is not None
+        self.must_return = not self.has_free_end or bool(problem.pins or given or walls is not None)
         tracer = Sampler(problem.n, problem.ends, problem.integer, tuple(stages), dim=problem.dim)
         self.tracer = on_grid(tracer, grid) if grid else tracer
 
-    def _extreme(self, name: str, low: float, high: float, slack: float) -> Stage:
+    def _extreme(self, problem: Any, paths: Array, name: str, low: float, high: float) -> Stage:
+        """A real one that is given exactly is kept to within the rounding of its sum."""
         if self.ticks:
             low, high = count_ticks(np.array([low, high]), *self.ticks)
             low, high = np.ceil(low), np.floor(high)
-        slack *= low == high
-        limits = (1.0, low, high) if name == "max" else (-1.0, -high, -low)
-        return tracing.extreme(*limits, slack)
+        (sign, low, high), slack = extremes.signed(name, low, high), 0.0
+        if low == high and not problem.integer:
+            width = 1 / self.jumps.narrowness[0]
+            slack = extremes.summed_size(problem, paths, sign)
+            slack = ROUNDING * (slack + width * (tracing.BLURRING if self.law.heavy else 1))
+            self.has_exact_extreme, self.blur = True, self.blur + _CLEAR * slack / width
+        homes = extremes.homes(problem, sign, low)
+        if len(np.unique(homes[homes > 0])) > 1:
+            paths = self.exact_paths(0, min(_TRIAL_PATHS, _TRIAL_POSITIONS // problem.n + 1))
+            self.has_rare_home |= extremes.has_rare_home(homes, paths, sign)
+        return tracing.extreme(sign, low, high, slack)
 
     def exact_paths(self, seed: int, count: int) -> Array:
         """As floats, which count ticks if there are any."""

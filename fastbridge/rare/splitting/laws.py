@@ -8,15 +8,19 @@ import numpy as np
 from fastbridge.constraints.problem import Problem
 from fastbridge.constraints.space import SpaceProblem
 from fastbridge.laws.discrete import DiscreteShape
-from fastbridge.numerics.tiles import Array, Sampler, Stage, Stages
+from fastbridge.numerics.tiles import Array, Indices, Sampler, Stage, Stages
 from fastbridge.planning.parts import plan
-from fastbridge.rare.splitting import densities, outliers
-from fastbridge.rare.splitting.state import Jumps
+from fastbridge.rare.splitting import densities, outliers, refills
+from fastbridge.rare.splitting.state import Jumps, Sums
 from fastbridge.tables.propagators import Shape, deepening
 from fastbridge.tables.table import Table
 
 _FAR = 12.0  # In widths.
-_FEW_VALUES = 64
+_FEW_VALUES, _MANY_VALUES = 64, 256
+_EASY_BLOCK, _BLIND_BLOCK = 4, 16  # Blind proposals do well, and just serve, for so many jumps.
+# A trade that takes more jumps than this, and more than one of so many parts of the path, is a leap
+# that chains make too late.
+_SHORT_BLOCK, _PARTS = 32, 8
 _UNSTRAINED = 0.3
 _SHARERS = 20  # For each unit of depth, the most jumps whose strain one may take over.
 
@@ -31,6 +35,8 @@ class Law(NamedTuple):
     gappy: bool = False  # Whether some paths may differ in no fewer than three jumps.
     rarest: float = -math.inf  # Of a finite law, the least log-probability of a jump.
     hidden: float = 0.0  # The chance of an outlying jump that no chain would find.
+    sums: Sums = refills.NO_SUMS
+    stiff: bool = False  # Whether no move changes how many jumps have each value as it should.
 
 
 def describe(problem: Problem | SpaceProblem, paths: Array, depth: float) -> Law:
@@ -39,10 +45,12 @@ def describe(problem: Problem | SpaceProblem, paths: Array, depth: float) -> Law
         return _in_space(problem, depth)
     shape, loc, scale = problem.form
     if isinstance(shape, DiscreteShape):
-        return _finite(loc + scale * shape.finite.values[:, None], shape.finite.logs, scale)
+        finite = shape.finite
+        return _finite(problem, loc + scale * finite.values[:, None], finite.logs, scale)
     if shape.integer and np.ptp(shape.support) < _FEW_VALUES:
         values = np.arange(shape.support[0], shape.support[1] + 1)
-        return _finite(loc + scale * values[:, None], shape.log_propagator(values, 1), scale)
+        logs = shape.log_propagator(values, 1)
+        return _finite(problem, loc + scale * values[:, None], logs, scale)
     if formula := densities.by_formula(shape, np.array([float(loc)]), np.array([[1 / scale]])):
         heavy = not getattr(shape, "factorises", False)
         return Law(formula, np.array([float(loc)]), np.array([[1.5 * scale]]), heavy=heavy)
@@ -58,14 +66,14 @@ def describe(problem: Problem | SpaceProblem, paths: Array, depth: float) -> Law
 def _in_space(problem: SpaceProblem, depth: float) -> Law:
     form: Any = problem.form
     if form.integer:
-        return _finite(form.vectors.astype(float), form.logs, 1.0)
+        return _finite(problem, form.vectors.astype(float), form.logs, 1.0)
     formula = densities.by_formula(form.shape, form.loc, form.inverse.copy())
     density = formula or densities.by_radius(form.radial_table, form.loc, form.inverse.copy())
     heavy = not getattr(form.shape, "factorises", False)
     return Law(density, form.loc, 1.5 * form.matrix, heavy=heavy, tabulated=formula is None)
 
 
-def _finite(steps: Array, logs: Array, site: float) -> Law:
+def _finite(problem: Problem | SpaceProblem, steps: Array, logs: Array, site: float) -> Law:
     steps, logs = steps[logs > -np.inf], logs[logs > -np.inf]
     order = np.argsort(steps, axis=0)
     shares = np.exp(logs)[order].cumsum(0)
@@ -78,7 +86,27 @@ def _finite(steps: Array, logs: Array, site: float) -> Law:
     heavy = needs_giants or (not concave and bool((np.abs(steps - centre) > _FAR * width).any()))
     chances = float(logs.min()), hidden
     frame = centre, np.diag(width), float(site)
-    return Law(densities.listed(steps, logs), *frame, heavy, False, bool(gappy), *chances)
+    law = Law(densities.listed(steps, logs), *frame, heavy, False, bool(gappy), *chances)
+    return _with_sums(problem, law, steps, logs) if gappy else law
+
+
+def _with_sums(problem: Problem | SpaceProblem, law: Law, steps: Array, logs: Array) -> Law:
+    """A free end lets single jumps change their values, but a fixed position or a wall may not."""
+    lengths = np.diff(_fixed_steps(problem))
+    closed = int(lengths[: len(lengths) - (problem.end is None)].max(initial=0))
+    if len(logs) > _MANY_VALUES or not (closed or problem.has_wall):
+        return law
+    if refills.is_connected(steps, logs, _EASY_BLOCK):
+        return law
+    sums = refills.tabulate(steps, logs, law.site, max(int(lengths.max()), _SHORT_BLOCK))
+    longest = max(min(sums.longest, max(_SHORT_BLOCK, closed // _PARTS)), _BLIND_BLOCK)
+    stiff = closed > 1 and not refills.is_connected(steps, logs, longest)
+    return law._replace(sums=sums, stiff=stiff)
+
+
+def _fixed_steps(problem: Problem | SpaceProblem) -> Indices:
+    """With the last, even if it is free."""
+    return np.array([0, *(m for m, _ in problem.pins), problem.n])
 
 
 def _deep_enough(shape: Shape, jumps: Array, depth: float) -> Table:
@@ -135,11 +163,12 @@ def one_step(problem: Problem | SpaceProblem) -> Sampler:
 
 
 def for_moves(problem: Problem | SpaceProblem, law: Law, step: Sampler) -> Jumps:
-    fixed = np.array([0, *(m for m, _ in problem.pins), problem.n])
+    fixed = _fixed_steps(problem)
     starts, lengths = fixed[:-1] + 1.0, np.diff(fixed)
     free_from = starts[-1] if problem.end is None else math.inf
     part = np.append(0, np.repeat(np.arange(len(lengths)), lengths)) if problem.pins else [0]
     narrowness = 1 / np.hypot.reduce(law.spread, 1, initial=0.0)
     frame: Any = law.centre, narrowness, np.ascontiguousarray(law.spread), law.site
     slots: Any = starts[part], lengths[part].astype(float), float(free_from), *_by_slot(problem)
+    slots += (law.sums,)
     return Jumps(law.density, Stages(step.stages), *frame, *slots)

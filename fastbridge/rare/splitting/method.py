@@ -25,11 +25,14 @@ _MILD, _MANY, _WILD = 0.4, 256, 1.0
 _MOST_EFFORT = 4
 _PILOT_SHARE = 0.4  # Of the time allowed.
 _HIDDEN = 100  # How much rarer than the tail a route must be to be left out.
+_SEEN = 1e-3  # The exact paths that start the replicas find any route to a tail of this size.
 _LOG_VISITS = math.log(1e4)  # The pilot searches a plateau with many times this many paths.
 _RESOLUTION = 2e-4  # The pilot's sample is too small to place levels any closer, in probability.
 
 _TIME = "the time ran out; allow more seconds to go further or to lessen the error"
 _RARE_JUMP = "the jumps have an outlying value that is too rare for chains to come upon"
+_STIFF = "the jumps have gaps too wide for chains to change how many take each value"
+_RARE_HOME = "the given extreme is so seldom between some pins or walls that chains may miss those"
 _ROUNDED = "beyond it values are within rounding of the end of the range"
 _REASONS = {
     Stop.PLATEAU: "no path was found beyond it: either the range ends there, or the observable has "
@@ -48,7 +51,7 @@ class _Splitting:
         self._goal, self._client, self._progress = goal, client, progress
         self._model = model = Model(target, goal.down_to)
         self._ceiling, self._halt = ceiling(target), np.zeros(1, np.int64)
-        hidden = min(_HIDDEN * model.law.hidden * model.sampler.n, 1e-3)
+        hidden, self._why_hidden = _out_of_sight(model)
         self._floor = math.log(hidden) if hidden else -math.inf  # Nothing deeper can be trusted.
         self._depth = max(math.log(goal.down_to), self._floor)
         # An estimate of 10 % is still skewed, and its error bar would cover too seldom.
@@ -170,7 +173,7 @@ class _Splitting:
         elif ended:  # Between sites there is nothing left to miss.
             reason = _ROUNDED * bool(short and not (empty or self._model.law.site))
         else:
-            reason = _RARE_JUMP * bool(short) if stop is None else _REASONS[stop]
+            reason = self._why_hidden * bool(short) if stop is None else _REASONS[stop]
         if reason:
             reason = (
                 f"the tail was followed as far as {self._model.sign * levels[-1] + 0.0:.6g}, where "
@@ -195,6 +198,13 @@ class _Splitting:
         """Whether a plateau is of so few paths that even the rarest path beyond it would show."""
         rarest = self._model.law.rarest * self._model.sampler.n
         return not self._model.is_weighed and rarest + _LOG_VISITS > tally.log_probabilities[-2]
+
+
+def _out_of_sight(model: Model) -> tuple[float, str]:
+    """The probability below which a route that chains do not find could matter, and why."""
+    if model.law.stiff or model.has_rare_home:
+        return _SEEN, _STIFF if model.law.stiff else _RARE_HOME
+    return min(_HIDDEN * model.law.hidden * model.sampler.n, _SEEN), _RARE_JUMP
 
 
 def _believed(tally: Tally) -> int:

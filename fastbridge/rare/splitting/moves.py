@@ -1,7 +1,7 @@
 """Moves on the jumps of a tile that are reversible for the walk without walls or weights.
 
-A move picks some slots between the same two fixed positions, gives them new jumps with the same
-sum, and accepts by Metropolis and Hastings.
+A move picks some slots, gives them new jumps that keep the sum between any two fixed positions, and
+accepts by Metropolis and Hastings.
 """
 
 import math
@@ -32,6 +32,7 @@ from fastbridge.numerics.tiles import (
     run_stage,
     set_step,
 )
+from fastbridge.rare.splitting.refills import refill
 from fastbridge.rare.splitting.slots import (
     follow_giants,
     name_giants,
@@ -42,6 +43,7 @@ from fastbridge.rare.splitting.slots import (
 from fastbridge.rare.splitting.state import (
     BLOCK,
     COUNT,
+    EXCHANGE,
     FREE,
     GIANTS,
     MIRROR,
@@ -49,6 +51,7 @@ from fastbridge.rare.splitting.state import (
     OPERATION,
     PARTNER,
     REDRAW,
+    REFILL,
     SIZE,
     SWAP,
     Jumps,
@@ -99,6 +102,17 @@ def _nudge(law: Jumps, dim: int, move: Array, room: Room, stream: Stream) -> tup
         return stream, splat(0.0)
     ratio = before / size_of(law, dim, new, ZERO, ZERO + 1)
     return stream, where((widest * ratio <= 1.0) & (ratio > 1e-300), log(ratio) * dim, -np.inf)
+
+
+@routine
+def _exchange(jumps: Array, room: Room) -> None:
+    """Three of the four jumps beside two positions on a line, once those change places."""
+    rise = splat(0.0)
+    for slot in range(room.slots[1, 0], room.slots[2, 0] + 1):
+        rise += get_step(jumps, slot)
+    for index in range(3):
+        old = get_step(room.pairs[2 * index], ZERO)
+        set_step(room.pairs[2 * index + 1], ZERO, old - rise if index else old + rise)
 
 
 @routine
@@ -190,6 +204,8 @@ def _repeat(
         for index in range(block):
             for i in range(dim):
                 set_step(room.pairs[2 * index], i, _read(jumps[i * steps :], room, index, by_lane))
+        if block == 4 and move[OPERATION] == EXCHANGE:
+            _exchange(jumps, room)
         chance = _propose(law, dim, move, block - 1, room, work)
         taken, change = taken & (log(unit(word)) < chance), splat(0.0)
         for index in range(block - (move[PARTNER] == FREE)):
@@ -213,6 +229,8 @@ def shake(law: Jumps, move: Array, jumps: Array, room: Room, work: Work) -> Floa
     It is −1 where the caller must undo the move: one on giants is reversible only if they stand
     out from the other jumps both before and after. Such a move needs `room.ranks`, and updates it.
     """
+    if move[OPERATION] == REFILL:
+        return refill(law, move, jumps, room, work)
     dim, block, giants = len(law.centre), int(move[BLOCK]), int(move[GIANTS])
     before = name_giants(room, giants) if giants else splat(0.0) == 0.0
     if dim == 1 and block == 2:  # The compiler unrolls the loops of the commonest case.

@@ -22,6 +22,7 @@ from fastbridge.numerics.elementary import to_floats, to_ints
 from fastbridge.numerics.streams import unit
 from fastbridge.numerics.tiles import Array, get_step, set_step
 from fastbridge.rare.splitting.state import (
+    EXCHANGE,
     FREE,
     GIANT,
     GIANTS,
@@ -118,6 +119,19 @@ def _giant(room: Room, rank: Floats) -> Ints:
 
 
 @inline
+def _pick_positions(law: Jumps, move: Array, n: int, room: Room, first: int, second: int) -> bool:
+    """The slots on either side of two steps, which must both be free and not be neighbours."""
+    first, second = min(first, second), n if move[PARTNER] == FREE else max(first, second)
+    whole = second > first + 1
+    for index, m in enumerate((first, second)):
+        part, is_end = m * (len(law.starts) > 1), index == 1 and move[PARTNER] == FREE
+        whole &= is_end or m + 1 < law.starts[part] + law.lengths[part]
+        store(room.slots, 2 * index * LANES, splat(m))
+        store(room.slots, (2 * index + 1) * LANES, splat(ZERO if is_end else m + 1))
+    return whole
+
+
+@inline
 def pick_any(law: Jumps, move: Array, n: int, last: int, room: Room, word: Ints) -> bool:
     """Choose the same slots for all lanes, and say whether there is a whole set.
 
@@ -125,6 +139,8 @@ def pick_any(law: Jumps, move: Array, n: int, last: int, room: Room, word: Ints)
     """
     set_step(room.logs, ZERO, unit(word))
     first, draws = int(room.logs[0, 0] * n) + 1, room.logs[0]
+    if last == 3 and move[OPERATION] == EXCHANGE:
+        return _pick_positions(law, move, n, room, first, int(draws[1] * n) + 1)
     part = first * (len(law.starts) > 1)
     start, length = int(law.starts[part]), int(law.lengths[part])
     place, sign = first - start, 1 if draws[1] < 0.5 else -1

@@ -18,13 +18,30 @@ from fastbridge.numerics.tiles import Array, Indices, get_step
 # The columns of a move. It is made COUNT times, on BLOCK slots. The first is any slot, or if GIANTS
 # is not 0, one of that many largest jumps; others follow it, and the last is its PARTNER.
 OPERATION, PARTNER, GIANTS, BLOCK, COUNT, SIZE, REACH = range(7)
-# Add a random amount, exchange two jumps, draw fresh ones, or exchange two positions in a row.
-NUDGE, SWAP, REDRAW, MIRROR = range(4)
+# Add a random amount, exchange two jumps, draw fresh ones, exchange two positions in a row or any
+# two, or draw a run of jumps given their sum.
+NUDGE, SWAP, REDRAW, MIRROR, EXCHANGE, REFILL = range(6)
 # A slot at most REACH away, another giant, or slot 0.
 NEAR, GIANT, FREE = range(3)
 
 MOST_GIANTS, LONGEST_BLOCK = 3, 32
 RANKS = MOST_GIANTS + 1
+
+
+class Sums(NamedTuple):
+    """The log-probabilities of the sums of up to `longest` jumps of a finite law.
+
+    The key of a jump is `(jump − least) · strides`, and that of a sum is the sum of the keys.
+    """
+
+    longest: int
+    steps: Array  # (d, values)
+    logs: Array
+    keys: Indices
+    least: Array
+    strides: Array
+    table: Array  # A row of −∞, and then one by key for each of 0, 1, 2 … jumps.
+    width: int
 
 
 class Jumps(NamedTuple):
@@ -41,6 +58,7 @@ class Jumps(NamedTuple):
     free_from: float  # The first slot that leads to a free end.
     offsets: Array  # At uneven times the jump in a slot is `offsets[i, m] + ratios[m] × y`,
     ratios: Array  # where `y` has the law above.
+    sums: Sums
 
 
 class Room(NamedTuple):

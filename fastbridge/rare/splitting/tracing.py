@@ -15,7 +15,7 @@ from fastbridge.constraints.route import Route
 from fastbridge.numerics.tiles import Array, Indices, Stage, Work, get_step, set_step
 from fastbridge.rare.splitting.state import Jumps
 
-_BLURRING = 1e4  # In widths. Summed past a larger jump, a position loses digits that may matter.
+BLURRING = 1e4  # In widths. Summed past a larger jump, a position loses digits that may matter.
 
 
 class _Course(NamedTuple):
@@ -42,7 +42,7 @@ def trace(problem: Route, walls: Array | None, law: Jumps) -> Stage:
     positions_by_axis = np.array(positions, float).reshape(-1, dim).T.copy()
     walls = np.empty((0, 2, dim)) if walls is None else walls.reshape(n + 1, 2, dim)
     by_axis = np.array(np.moveaxis(walls, -1, 0), order="C")
-    setup = _Course(np.array(fixed), positions_by_axis, by_axis, _BLURRING / law.narrowness)
+    setup = _Course(np.array(fixed), positions_by_axis, by_axis, BLURRING / law.narrowness)
     return Stage(_trace, setup, dim * (n + 1) + 1)
 
 

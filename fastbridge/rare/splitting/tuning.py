@@ -14,6 +14,7 @@ from fastbridge.rare.splitting.chains import Model, Steps
 from fastbridge.rare.splitting.state import (
     BLOCK,
     COUNT,
+    EXCHANGE,
     FREE,
     GIANT,
     GIANTS,
@@ -25,6 +26,7 @@ from fastbridge.rare.splitting.state import (
     OPERATION,
     PARTNER,
     REDRAW,
+    REFILL,
     SIZE,
     SWAP,
 )
@@ -48,17 +50,23 @@ def kinds_for(model: Model) -> list[Kind]:
     on_line = not (law.site and model.sampler.dim)  # A nudge would seldom hit a step in space.
 
     def kind(share: float, operation: int, partner: int, among: int = 0, block: int = 2) -> Kind:
-        longest = min(2 * block - 2, LONGEST_BLOCK) if operation == REDRAW else block
+        longest = {REDRAW: LONGEST_BLOCK, REFILL: law.sums.longest}.get(operation, block)
+        longest = min(2 * block - 2, longest)
+        times = 1 if operation == REFILL else _GIANT_COUNT if among else count
         reach = 1 if operation == MIRROR else n
-        most = operation, partner, among, longest, _GIANT_COUNT if among else count, 1e3, reach
+        most = operation, partner, among, longest, times, 1e3, reach
         return Kind(share, (operation, partner, among, block, 1, 1e-300, 1), most)
 
     found = [kind(1, SWAP, NEAR)]
     for partner in (NEAR, FREE) if model.has_free_end else (NEAR,):
         found += [kind(2, REDRAW, partner)] + [kind(2, NUDGE, partner)] * on_line
         found += [kind(1, MIRROR, partner, block=3)] * model.has_exact_extreme
-    blocks = [block for block in (3, 5, 9, 17) if block <= n and law.gappy]
-    found += [kind(4 / block, REDRAW, NEAR, block=block) for block in blocks]
+        found += [kind(2, EXCHANGE, partner, block=4)] * model.has_stuck_extreme
+    for block in (2**power + 1 for power in range(1, (n - 1).bit_length())):
+        if block <= law.sums.longest:
+            found.append(kind(1, REFILL, NEAR, block=block))
+        elif block < LONGEST_BLOCK and law.gappy:
+            found.append(kind(4 / block, REDRAW, NEAR, block=block))
     for among in range(1, min(MOST_GIANTS if law.heavy else 2, n) + 1):
         share = law.heavy * (2.0 if among < 3 else 0.7)
         partners = [NEAR] + [FREE] * model.has_free_end + [GIANT] * (among > 1)
@@ -116,6 +124,7 @@ class Tuner:
         path = 200 + model.sampler.rows * (12 + 30 * (not plain) + 100 * model.is_weighed)
         slot = dim * (40 + 70 * (moves[:, OPERATION] == REDRAW) + 50 * (moves[:, GIANTS] > 0))
         slot += 200 * model.law.tabulated
+        slot += 50 * len(model.law.sums.logs) * (moves[:, OPERATION] == REFILL)
         unsettling = (moves[:, OPERATION] == NUDGE) & (moves[:, PARTNER] == NEAR)
         search = (moves[:, GIANTS] > 0) * (150 + 8 * model.sampler.rows * unsettling)
         return np.asarray(path + search + moves[:, COUNT] * (280 + moves[:, BLOCK] * slot))
