@@ -8,6 +8,7 @@ import pytest
 from harness import SIGMAS
 from known_tails import assert_agrees
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import fastbridge as fb
 from fastbridge.rare.splitting import refills
@@ -114,3 +115,11 @@ def test_the_gap_under_a_given_maximum_has_no_atom():
     with pytest.warns(UserWarning, match="within rounding"):
         tail = fb.Bridge(fb.Gaussian(), 10).given(max=2).tail("gap", side="lower", rng=1)
     assert_allclose(tail.probability(1e-10) / tail.probability(1e-4), 1e-6, rtol=0.25)
+
+
+def test_a_faint_wide_component_makes_the_far_tail():
+    law = fb.Continuous(lambda x: stats.norm.pdf(x) + 1e-6 * stats.norm.pdf(x, 0, 10))
+    tail = fb.Walk(law, 20).tail("end", method="splitting", down_to=1e-9, rng=1)
+    x, wide = np.array([18, 25, 40]), np.arange(21)[:, None]
+    exact = stats.binom(20, 1e-6).pmf(wide) * stats.norm.sf(x / np.sqrt(20 + 99 * wide))
+    assert_agrees(tail, x, exact.sum(axis=0))

@@ -130,16 +130,18 @@ def _deep_enough(shape: Shape, jumps: Array, depth: float) -> Table:
 
 
 def _is_heavy(table: Table) -> bool:
-    """Whether the log-density falls less over the second half of a long tail than the first."""
+    """Whether the log-density falls less over the second half of a long tail than the first.
+
+    So it is if it falls far less up to some nearer point, as a mixture with a wide part does.
+    """
     x, values = table.sketch()
-    for end in x[values > -np.inf][[0, -1]]:
-        points = np.linspace(table.centre, end, 3)
-        centre, middle, last = table(np.rint(points) if table.integer else points)
-        if abs(end - table.centre) > _FAR * table.width and not (
-            middle > -np.inf and middle - last > 0.9 * (centre - middle)
-        ):
-            return True
-    return False
+    ends = x[values > -np.inf]
+    distances, outermost = np.abs(ends - table.centre) / table.width, np.isin(ends, ends[[0, -1]])
+    points = np.linspace(table.centre, ends, 3)
+    centre, middle, last = table(np.rint(points) if table.integer else points)
+    with np.errstate(invalid="ignore"):
+        falls = middle - last > np.where(outermost, 0.9, 0.5) * (centre - middle)
+    return bool(np.any(~falls & (distances > np.where(outermost, _FAR, _FAR / 3))))
 
 
 def _by_slot(problem: Problem | SpaceProblem) -> tuple[Array, Array]:
