@@ -61,6 +61,28 @@ def more_records(n, x):
     return sum(math.comb(2 * n - m + 1, n) / 2 ** (2 * n - m + 1) for m in counts)
 
 
+def leaps(size):
+    return fb.Discrete([-1, 0, size], [size, size - 1, 1])
+
+
+def above_halfway(size, n, x):
+    """For a bridge of `leaps`, by the numbers of each jump in each half."""
+
+    def weight(total):
+        counts = [(k, size * k - total) for k in range(n // 2 + 1)]
+        return sum(
+            math.comb(n // 2, k)
+            * math.comb(n // 2 - k, down)
+            * size**down
+            * (size - 1) ** (n // 2 - k - down)
+            for k, down in counts
+            if 0 <= down <= n // 2 - k
+        )
+
+    weights = {y: weight(y) * weight(-y) for y in range(-n // 2, n // 2 + 1)}
+    return sum(w for y, w in weights.items() if y > x) / sum(weights.values())
+
+
 @functools.cache
 def _law_of_max(walk):
     return walk().law("max")
@@ -102,6 +124,13 @@ KNOWN = {
         "upper",
         (330, 480, 580),
         lambda x: excursion_areas(50)[x + 1 :].sum(),
+    ),
+    "leaps": Known(
+        lambda: fb.Bridge(leaps(10), 40),
+        fb.Position(20),
+        "upper",
+        (10, 15, 18),
+        functools.partial(above_halfway, 10, 40),
     ),
     "gaussian-records": Known(
         lambda: fb.Walk(fb.Gaussian(), 30),

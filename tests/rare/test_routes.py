@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 import pytest
 from harness import SIGMAS
-from known_tails import assert_agrees
+from known_tails import above_halfway, assert_agrees, leaps
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -16,38 +16,10 @@ from fastbridge.rare.splitting import refills
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 
-def leaps(size):
-    return fb.Discrete([-1, 0, size], [size, size - 1, 1])
-
-
-def above_halfway(size, n, x):
-    """For a bridge of `leaps`, by the numbers of each jump in each half."""
-
-    def weight(total):
-        counts = [(k, size * k - total) for k in range(n // 2 + 1)]
-        return sum(
-            math.comb(n // 2, k)
-            * math.comb(n // 2 - k, down)
-            * size**down
-            * (size - 1) ** (n // 2 - k - down)
-            for k, down in counts
-            if 0 <= down <= n // 2 - k
-        )
-
-    weights = {y: weight(y) * weight(-y) for y in range(-n // 2, n // 2 + 1)}
-    return [sum(w for y, w in weights.items() if y > each) / sum(weights.values()) for each in x]
-
-
 def assert_as_sampled(tail, values, x):
     counts = np.array([np.count_nonzero(values > each) for each in x])
     errors = np.hypot(tail.relative_error(x), counts**-0.5)
     assert np.all(np.abs(tail.probability(x) * len(values) / counts - 1) < SIGMAS * errors)
-
-
-def test_a_bridge_gains_a_leap():
-    tail = fb.Bridge(leaps(10), 40).tail(fb.Position(20), method="splitting", down_to=1e-6, rng=1)
-    x = [10, 15, 17]
-    assert_agrees(tail, x, above_halfway(10, 40, x))
 
 
 @pytest.mark.parametrize(("size", "n"), [(20, 80), (40, 160)])
@@ -55,8 +27,8 @@ def test_leaps_that_chains_cannot_gain_cut_the_tail_short(size, n):
     with pytest.warns(UserWarning, match="gaps too wide"):
         tail = fb.Bridge(leaps(size), n).tail(fb.Position(n // 2), method="splitting", rng=1)
     assert np.isnan(tail.level(1e-5))
-    x = [int(tail.level(0.01)) - 1]
-    assert_agrees(tail, x, above_halfway(size, n, x))
+    x = int(tail.level(0.01)) - 1
+    assert_agrees(tail, [x], [above_halfway(size, n, x)])
 
 
 def test_leaps_in_the_plane_do_so_too_but_not_with_a_free_end():
