@@ -95,3 +95,17 @@ def test_a_faint_wide_component_makes_the_far_tail():
     x, wide = np.array([18, 25, 40]), np.arange(21)[:, None]
     exact = stats.binom(20, 1e-6).pmf(wide) * stats.norm.sf(x / np.sqrt(20 + 99 * wide))
     assert_agrees(tail, x, exact.sum(axis=0))
+
+
+def test_a_bridge_of_data_with_outliers():
+    values = [
+        *np.repeat([-3, -2, -1, 0, 1, 2, 3], [20, 90, 240, 300, 240, 90, 20]),
+        -31,
+        -14,
+        9,
+        17,
+    ]
+    walk = fb.Bridge(fb.Discrete(values), 24)
+    tail = walk.tail("max", method="splitting", down_to=1e-7, error=0.2, rng=1)
+    x = tail.level([1e-3, 1e-5, 1e-7]) - 1
+    assert_agrees(tail, x, walk.law("max").sf(x))

@@ -96,7 +96,7 @@ def _with_sums(problem: Problem | SpaceProblem, law: Law, steps: Array, logs: Ar
     closed = int(lengths[: len(lengths) - (problem.end is None)].max(initial=0))
     if len(logs) > _MANY_VALUES or not (closed or problem.has_wall):
         return law
-    if refills.is_connected(steps, logs, _EASY_BLOCK):
+    if problem.dim and refills.is_connected(steps, logs, _EASY_BLOCK):  # Boxes of sums are large.
         return law
     sums = refills.tabulate(steps, logs, law.site, max(int(lengths.max()), _SHORT_BLOCK))
     longest = max(min(sums.longest, max(_SHORT_BLOCK, closed // _PARTS)), _BLIND_BLOCK)
