@@ -11,11 +11,13 @@ from fastbridge.common.progress import progress_bar
 from fastbridge.compiler.threads import thread_count
 from fastbridge.constraints.fronts import Front
 from fastbridge.constraints.problem import Problem
+from fastbridge.constraints.spans import of_positions
 from fastbridge.exact.forms import Gaps, from_odds
 from fastbridge.exact.peaks import Peak, in_parallel
 from fastbridge.tables.lookup import Array
 
 _BLURRED = 1e6  # In widths of a jump. Further out, floats blur how a table bends beside a wall.
+_BESIDE, _SMOOTH = 1e-11, 1e-8  # So near a level, a potential with no step changes by less.
 _STENCIL = np.array([-2.0, -1, 1, 2]) / 200, np.array([1.0, -8, 8, -1]) * 200 / 12
 
 
@@ -57,8 +59,7 @@ class ByLevel(Peak):
     def _steps(self, t: float) -> Array:
         problem, tables, x = self.problem, self._tables, self.sign * t
         m, (arrivals, total) = tables.steps, self._under(t - self.integer)
-        # Where a potential has a step, a table would give the weight of either side.
-        weighed = problem.potential is None
+        own, weighed = self._potential_at(x)
         with np.errstate(over="ignore"):
             back, ahead = map(
                 lambda axis, k: axis.coordinate(x, k), tables.axes, (problem.n - m, m)
@@ -68,10 +69,26 @@ class ByLevel(Peak):
                 walls = self._walls_at(t - self.integer, -1)
                 arrivals = tables.front(walls, forward=True, wide=True, weighed=False)
         found = arrivals.at(m, ahead) + onward.at(problem.n - m, back) - total
-        if problem.potential is not None:
-            for row in np.flatnonzero(found > -np.inf):
-                found[row] -= float(problem.potential(np.array(x), m[row]))
+        found += np.where(
+            own < np.inf, own if weighed else -own, -np.inf
+        )  # Both or neither has it.
         return np.asarray(found - (0.0 if self.integer else math.log(tables.frame.scale)))
+
+    def _potential_at(self, x: float) -> tuple[Array, bool]:
+        """By step, and whether it is smooth there. On a step, tables give either side's weight.
+
+        Fronts without that weight take several times as long.
+        """
+        problem, steps = self.problem, self._tables.steps
+        values = np.zeros((len(steps), 3))
+        if problem.potential is not None:  # It need not be defined where no path goes.
+            reach = 0.0 if self.integer else _BESIDE * max(abs(x), self.jump_width)
+            with np.errstate(over="ignore"):
+                z = self._tables.axes[True].coordinate(x, steps)
+            for m in steps[self._anywhere.at(steps, z) > -np.inf].tolist():
+                near = np.clip([x - reach, x, x + reach], *self._spans[m])
+                values[m - 1] = problem.potential(near, m)
+        return values[:, 1], bool(np.isclose(values, values[:, [1]], 0, _SMOOTH).all())
 
     def log_steps(self, t: Array) -> Array:
         tables = self._tables
@@ -80,6 +97,10 @@ class ByLevel(Peak):
         if (reached := self._anywhere.at(m, z).max(axis=0) > -np.inf).any():
             out[:, reached] = self._each(self._steps, t[reached]).T
         return out
+
+    @functools.cached_property
+    def _spans(self) -> Array:
+        return of_positions(self.problem)
 
     @functools.cached_property
     def _anywhere(self) -> Front:

@@ -278,3 +278,11 @@ def test_the_spread_of_a_very_far_maximum():
     """Beyond a level it is a Pareto law of index 3."""
     law = fb.Walk(STUDENT, 3).given(max=(1e80, None)).law("max")
     assert law.std() == pytest.approx(math.sqrt(0.75) * 1e80, rel=1e-6)
+
+
+def test_a_potential_is_not_asked_about_places_behind_a_wall():
+    walls = np.array([9, 1, 9, 9])
+    walk = fb.Walk(GAUSSIAN, 3, upper=walls, potential=lambda x, m: np.sqrt(walls[m] - x))
+    law = walk.law("max")
+    assert law.pdf(2) == pytest.approx((law.cdf(2.0001) - law.cdf(1.9999)) / 2e-4, rel=1e-3)
+    assert law.pdf(1) > 0
