@@ -69,9 +69,8 @@ class ByLevel(Peak):
                 walls = self._walls_at(t - self.integer, -1)
                 arrivals = tables.front(walls, forward=True, wide=True, weighed=False)
         found = arrivals.at(m, ahead) + onward.at(problem.n - m, back) - total
-        found += np.where(
-            own < np.inf, own if weighed else -own, -np.inf
-        )  # Both or neither has it.
+        # Both fronts have the weight of the position, or neither has.
+        found += np.where(own < np.inf, own if weighed else -own, -np.inf)
         return np.asarray(found - (0.0 if self.integer else math.log(tables.frame.scale)))
 
     def _potential_at(self, x: float) -> tuple[Array, bool]:

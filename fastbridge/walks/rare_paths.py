@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastbridge.constraints.conditions import bounds
 from fastbridge.constraints.problem import ImpossibleError
 from fastbridge.numerics.streams import resolve_seed
 from fastbridge.rare.curve import Spacing
@@ -137,12 +136,9 @@ def _between(walk: Any, walls: Array) -> Any:
     """The walk with these walls as well as its own. What it is `given` must only bound it."""
     from fastbridge.walks.kinds import Bridge, Walk
 
-    given, (least, most) = walk._given, bounds(walk._extremes)
+    lower, upper = walk._walls
     shared = {name: getattr(walk, name) for name in ("start", "through", "potential", "times")}
-    shared |= {
-        "lower": np.maximum(given.lower, walls[0].clip(min=least)),
-        "upper": np.minimum(given.upper, walls[1].clip(max=most)),
-    }
+    shared |= {"lower": np.maximum(lower, walls[0]), "upper": np.minimum(upper, walls[1])}
     if walk.end is None:
         return Walk(walk.jumps, walk.n, **shared)
     return Bridge(walk.jumps, walk.n, end=walk.end, **shared)

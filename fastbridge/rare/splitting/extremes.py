@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from fastbridge.constraints.conditions import fixed_positions
 from fastbridge.constraints.problem import Problem
 from fastbridge.numerics.tiles import Array, Indices
 
@@ -32,8 +33,7 @@ def homes(problem: Problem, sign: float, level: float) -> Indices:
 
     Pins and walls part the stretches. If a fixed position reaches the level, no step needs to.
     """
-    fixed = {0: float(problem.start), **dict(problem.pins)}
-    fixed |= {} if problem.end is None else {problem.n: float(problem.end)}
+    fixed = fixed_positions(problem)
     able = sign * problem.walls_by_step[:, int(sign > 0)] >= level
     able[list(fixed)] = False
     return np.asarray(np.cumsum(~able) * able * all(sign * x < level for x in fixed.values()))
