@@ -19,11 +19,20 @@ from fastbridge.common.moved import MOVED
 pytestmark = pytest.mark.filterwarnings("ignore:.*were counted in bins")
 
 FOLDERS = sorted(path.parent for path in Path(made.__file__).parent.glob("*/facts.json"))
+MEASURES = {
+    "tail-exact": lambda paths: paths.max(axis=1),
+    "tail-exact-ticks": lambda paths: paths.min(axis=1),
+    "tail-exact-exit": lambda paths: np.argmax(np.abs(paths) > 1, axis=1),
+    "tail-splitting": lambda paths: paths.sum(axis=1),
+    "tail-splitting-plane": lambda paths: np.linalg.norm(paths, axis=2).max(axis=1),
+}
 
 
-@pytest.fixture(params=FOLDERS, ids=lambda folder: folder.name)
-def folder(request):
-    return request.param
+def each_stored(names, file="{}.pickle"):
+    """Run a test for each of `names`, in the folder of every version that has it."""
+    cases = [(at, name) for at in FOLDERS for name in names if (at / file.format(name)).exists()]
+    ids = [f"{at.name}-{name}" for at, name in cases]
+    return pytest.mark.parametrize(("folder", "name"), cases, ids=ids)
 
 
 @pytest.fixture
@@ -32,23 +41,24 @@ def facts(folder):
 
 
 def unpickle(folder, name):
+    python = json.loads((folder / "facts.json").read_text())["python"]
+    if name.endswith("lambda") and tuple(python) != sys.version_info[:2]:
+        pytest.skip("a pickled lambda holds the bytecode of one version of Python")
     return pickle.loads((folder / f"{name}.pickle").read_bytes())
 
 
-@pytest.mark.parametrize("name", made.LAWS)
+@each_stored(made.LAWS)
 def test_laws(folder, facts, name):
-    if "lambda" in name and tuple(facts["python"]) != sys.version_info[:2]:
-        pytest.skip("a pickled lambda holds the bytecode of one version of Python")
     law = unpickle(folder, name)
     assert law == made.make(made.LAWS[name])
     assert_allclose(made.density(law), facts["densities"][name], 1e-6)
 
 
-@pytest.mark.parametrize("name", made.WALKS)
+@each_stored(made.WALKS)
 def test_walks(folder, name):
     walk, fresh = unpickle(folder, name), made.make(made.WALKS[name])
     assert (type(walk), walk.jumps) == (type(fresh), fresh.jumps)
-    for attribute in ("n", "start", "end", "lower", "upper"):
+    for attribute in ("n", "start", "end", "lower", "upper", "through", "times"):
         assert_array_equal(getattr(walk, attribute), getattr(fresh, attribute))
     paths, others = walk.sample(4000, rng=1), fresh.sample(4000, rng=2)
     # The method may differ, so compare laws: the share below the median of each step.
@@ -56,18 +66,33 @@ def test_walks(folder, name):
     assert_allclose((paths <= median).mean(axis=0), (others <= median).mean(axis=0), atol=0.05)
 
 
-@pytest.mark.parametrize("name", made.EXACT_LAWS)
+@each_stored(made.EXACT_LAWS)
 def test_exact_laws(folder, facts, name):
     law = unpickle(folder, name)
     assert_allclose(made.density(law), facts["densities"][name], 1e-6)
     assert_allclose(law.cdf(made.POINTS), facts["cdfs"][name], 1e-6)
 
 
-@pytest.mark.parametrize("name", made.OBSERVABLES)
+@each_stored(made.OBSERVABLES)
 def test_observables(folder, name):
     assert unpickle(folder, name) == made.make(made.OBSERVABLES[name])
 
 
+@each_stored(made.TAILS)
+def test_tails(folder, facts, name, tmp_path):
+    tail, (walk, _, side) = unpickle(folder, name), made.make(made.TAILS[name])
+    assert tail.method == name.split("-")[1]
+    tail.save(tmp_path / "tail.npz")
+    for each in (tail, fb.Tail.load(tmp_path / "tail.npz")):
+        assert_allclose(each.level(made.CHANCES), facts["levels"][name], 1e-12)
+        x = each.level(0.5)
+        paths = each.paths(x, 5)
+        assert paths.shape == walk.sample(5).shape
+        values = MEASURES[name](paths)
+        assert (values > x if side == "upper" else values < x).all()
+
+
+@pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
 def test_a_statistic_and_a_comparison(folder, facts):
     statistic, saved = unpickle(folder, "statistic"), fb.Summary.load(folder / "far.npz")["max"]
     assert statistic.mean == facts["means"]["far"][0]
@@ -86,7 +111,7 @@ def assert_joins(whole, earlier, later):
         assert found.histogram()[0].sum() == whole.size
 
 
-@pytest.mark.parametrize("name", made.STUDIES)
+@each_stored(made.STUDIES, "{}.npz")
 def test_summaries_load_resume_and_merge(folder, facts, name, tmp_path):
     saved, pickled = fb.Summary.load(folder / f"{name}.npz"), unpickle(folder, f"summary-{name}")
     assert [statistic.mean for statistic in saved.values()] == facts["means"][name]
