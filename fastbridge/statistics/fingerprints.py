@@ -18,7 +18,14 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-_PYTHON = f"{sys.implementation.name}-{sys.version_info.major}.{sys.version_info.minor}"
+_VERSION = sys.implementation.name, *sys.version_info[:2]
+# Each release of Python encodes constants in its own way, so only those whose bytecode is known to
+# be read alike get the portable digest. The others rely on probes and on comparing distributions.
+_IS_PORTABLE = ("cpython", 3, 11) <= _VERSION <= ("cpython", 3, 15)
+# Version 0.2.0 misread constants on these Pythons. Digests stored beside these names are not used.
+_MISREAD = {"cpython-3.14", "cpython-3.15"}
+_PYTHON = "{}-{}.{}".format(*_VERSION)
+_PYTHON += "/2" if _PYTHON in _MISREAD else ""
 # What these hold is known by its name alone, so that an upgrade leaves fingerprints as they are.
 _LIBRARIES = {"numpy", "scipy", "numba", "builtins", "math", "cmath", "operator", "random", "heapq"}
 # These depend on the layout of the source, and on whether a name is a global, a cell or an import.
@@ -27,7 +34,7 @@ _ATTRIBUTES = {"LOAD_ATTR", "LOAD_METHOD"}
 
 
 class Fingerprint(NamedTuple):
-    """`digests` has one under "values" that any Python repeats, and one for this Python alone."""
+    """`digests` has one under "values" that other Pythons repeat, and one for this one alone."""
 
     digests: dict[str, str]
     unread: tuple[Any, ...]  # What the function uses that may do more than the digests show.
@@ -36,13 +43,20 @@ class Fingerprint(NamedTuple):
 def fingerprint(function: Any) -> Fingerprint:
     reader = _Reader()
     values = reader.read(getattr(function, "py_func", function)), reader.read_modules()
-    digests = {"values": _digest(values), _PYTHON: _digest((values, reader.instructions))}
+    digests = {"values": _digest(values)} if _IS_PORTABLE else {}
+    digests[_PYTHON] = _digest((values, reader.instructions))
     return Fingerprint(digests, tuple(reader.unread))
 
 
 def conflict(digests: Mapping[str, str], others: Mapping[str, str]) -> bool:
     """Whether two functions are known to differ."""
+    digests, others = reliable(digests), reliable(others)
     return any(digests[name] != others[name] for name in digests.keys() & others.keys())
+
+
+def reliable(digests: Mapping[str, str]) -> Mapping[str, str]:
+    """The stored digests of a function, or none if they were made by misreading its bytecode."""
+    return {} if digests.keys() & _MISREAD else digests
 
 
 def _digest(description: Any) -> str:
@@ -61,7 +75,17 @@ def _library(value: Any) -> str | None:
 
 @functools.lru_cache(maxsize=256)
 def _instructions(code: CodeType) -> list[dis.Instruction]:
-    return [each for each in dis.get_instructions(code) if each.opname not in _IGNORED]
+    kept = [each for each in dis.get_instructions(code) if each.opname not in _IGNORED]
+    if code.co_name == "__annotate__":  # It opens with a check that Python adds, up to a `raise`.
+        return kept[[each.opname for each in kept].index("RAISE_VARARGS") + 1 :]
+    return kept
+
+
+def _has_constant(instruction: dis.Instruction) -> bool:
+    """Whether the `argval` of an instruction is a constant of the code."""
+    if instruction.opname == "LOAD_COMMON_CONSTANT":  # In Python 3.14 it is an index instead.
+        return instruction.argrepr == repr(instruction.argval)
+    return instruction.opcode in dis.hasconst or instruction.opname == "LOAD_SMALL_INT"
 
 
 def _numbers(constant: Any) -> set[str]:
@@ -189,7 +213,7 @@ class _Reader:
                 inner = {name: closure[name] for name in inherited}
                 self._read_code(operand, function, inner, numbers, outside)
                 operand = None
-            elif each.opcode in dis.hasconst or action == "LOAD_SMALL_INT":
+            elif _has_constant(each):
                 operand = code.co_consts[each.arg or 0] if action == "KW_NAMES" else operand
                 numbers |= _numbers(operand)
                 operand = self.read(operand)

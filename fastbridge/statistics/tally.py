@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastbridge.statistics.buckets import Counts
-from fastbridge.statistics.fingerprints import conflict
+from fastbridge.statistics.fingerprints import conflict, reliable
 
 _FALSE_ALARM = 1e-9  # The chance, at most, that two samples of one law are told apart.
 
@@ -67,7 +67,8 @@ class Specification(NamedTuple):
 
     def merge(self, other: "Specification") -> "Specification":
         complete = self.complete and other.complete and self.digests == other.digests
-        return self._replace(digests={**self.digests, **other.digests}, complete=complete)
+        digests = {**reliable(self.digests), **reliable(other.digests)}
+        return self._replace(digests=digests, complete=complete and bool(digests))
 
 
 class Tally(NamedTuple):

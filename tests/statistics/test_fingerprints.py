@@ -1,5 +1,6 @@
 """Functions that differ are told apart, and one function is recognised wherever it is written."""
 
+import json
 import os
 import shutil
 import subprocess
@@ -9,6 +10,7 @@ from pathlib import Path
 
 import numba
 import pytest
+from data import functions
 
 import fastbridge as fb
 from fastbridge.statistics import fingerprints, storage
@@ -114,6 +116,28 @@ def test_another_process_finds_the_same_digests():
     environment = os.environ | {"PYTHONPATH": path, "PYTHONHASHSEED": "1"}
     printed = subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
     assert printed.strip() == str(list(map(digests, sources)))
+
+
+@pytest.mark.parametrize("name", functions.SOURCES)
+def test_every_supported_python_finds_the_recorded_portable_digest(name):
+    recorded = json.loads(functions.RECORD.read_text())[name]
+    assert functions.digests(name).get("values") == recorded, "teach fingerprints this bytecode"
+
+
+def test_digests_that_were_misread_refuse_nothing_valid_and_vouch_for_nothing(tmp_path):
+    walk, file = fb.Walk(fb.Gaussian(), 10), OLD.with_name("0.2.0") / "drop-on-python-3.15.npz"
+    path = shutil.copy(file, tmp_path)
+    with pytest.raises(ValueError, match="different definitions"):
+        walk.summarize({"drop": lambda p: p.max() - p[-2]}, 600, keep=2, checkpoint=path)
+    resumed = walk.summarize({"drop": lambda p: p.max() - p[-1]}, 600, keep=2, checkpoint=path)
+    specification = resumed._contents.tallies["drop"].specification
+    assert specification.digests == functions.digests("last element")
+    assert (resumed.size, specification.complete) == (600, False)
+
+
+def test_an_unknown_python_makes_no_portable_digest(monkeypatch):
+    monkeypatch.setattr(fingerprints, "_IS_PORTABLE", False)
+    assert list(functions.digests("slices")) == [fingerprints._PYTHON]
 
 
 def hit(level):
