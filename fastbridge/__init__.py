@@ -7,7 +7,7 @@ Each is imported on first use, so that a program pays only for what it calls.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from fastbridge.common import moved
+from fastbridge.common import locks, moved
 from fastbridge.version import __version__
 
 if TYPE_CHECKING:
@@ -58,12 +58,18 @@ __all__ += _HOMES
 moved.install()
 
 
+def _imported(module: str) -> Any:
+    """Two threads that enter NumPy's circular imports at different places can both fail."""
+    with locks.lock("imports"):
+        return importlib.import_module(f"{__name__}.{module}")
+
+
 def __getattr__(name: str) -> Any:
     if name in _MODULES:
-        return importlib.import_module(f"{__name__}.{name}")
+        return _imported(name)
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    globals()[name] = getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    globals()[name] = getattr(_imported(_HOMES[name]), name)
     return globals()[name]
 
 

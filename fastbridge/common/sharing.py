@@ -5,6 +5,8 @@ import weakref
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
+from fastbridge.common.locks import lock
+
 T = TypeVar("T")
 
 _in_use: weakref.WeakValueDictionary[Hashable, Any] = weakref.WeakValueDictionary()
@@ -21,7 +23,11 @@ def shared(latest: int) -> Callable[[Callable[..., T]], Callable[..., T]]:
         def find(*arguments: Hashable) -> T:
             key = make, arguments
             found = _in_use.get(key)
-            return _in_use.setdefault(key, make(*arguments)) if found is None else found
+            if found is None:
+                made = make(*arguments)
+                with lock("sharing"):  # A weak dictionary's `setdefault` is not atomic.
+                    found = _in_use.setdefault(key, made)
+            return found
 
         return find
 

@@ -21,6 +21,7 @@ from llvmlite.binding import address_of_symbol
 from numba.core import caching, serialize
 
 from fastbridge.common.files import replacing
+from fastbridge.common.locks import cached_property
 from fastbridge.common.progress import notify
 from fastbridge.compiler.helper_pipeline import TESTED_NUMBA
 from fastbridge.version import __version__
@@ -43,7 +44,7 @@ class KernelCache(caching.NullCache):
         # The source is read now: by the first call, an upgrade may have replaced it.
         self._identity = _TOOLS, _source_stamp(function.__module__), options
 
-    @functools.cached_property
+    @cached_property
     def _format(self) -> Any:
         """Numba's reader and writer. It raises if no folder is writable."""
         return caching.CompileResultCacheImpl(self._function)

@@ -8,13 +8,13 @@ a chance above the least float.
 
 import dataclasses
 import functools
-import threading
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fastbridge.common.locks import cached_property
 from fastbridge.compiler.jit import kernel
 from fastbridge.compiler.records import Record
 from fastbridge.constraints.courses import Axis, intersection
@@ -106,8 +106,6 @@ class Fronts(ABC):
         self.problem, self.frame, self.ways = problem, frame, float(ways)
         self.steps = np.arange(1, problem.n + (problem.end is None))  # Those that are free.
         self.axes = [Axis(problem, frame, forward=forward) for forward in (False, True)]
-        self._rest: Front | None = None
-        self._lock = threading.Lock()
 
     @abstractmethod
     def _build(self, axis: Axis, last: int, walls: Array, wide: bool, weighed: bool) -> Front: ...
@@ -134,11 +132,10 @@ class Fronts(ABC):
         walls = self._walls([-np.inf, np.inf], forward=False)
         return self._build(self.axes[False], last, walls, True, False)
 
+    @cached_property
     def rest(self) -> Front:
-        """`onward` for all steps, which threads that ask at once build only once."""
-        with self._lock:
-            self._rest = self._rest or self.onward(self.problem.n - 1)
-            return self._rest
+        """`onward` for all steps."""
+        return self.onward(self.problem.n - 1)
 
     def exits(self, inner: Any) -> tuple[Front, float, Array]:
         """The wide front from the start between `inner` walls, and what becomes of it.
@@ -147,7 +144,7 @@ class Fronts(ABC):
         first leave below and above at each.
         """
         arrivals, m = self.front(inner, forward=True, wide=True), self.steps
-        meeting = Meeting(arrivals, self.rest(), self.ways)
+        meeting = Meeting(arrivals, self.rest, self.ways)
         (low, high), far = self._walls(inner, forward=True)[m].T, np.full(len(m), np.inf)
         stay = float(meeting.weights(m[-1], low[-1], high[-1]))
         return arrivals, stay, meeting.weights(m, [-far, high], [low, far])

@@ -8,11 +8,11 @@ import contextlib
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from fastbridge.common.locks import cached_property
 from fastbridge.constraints.posing import pose
 from fastbridge.constraints.problem import ImpossibleError, Problem
 from fastbridge.constraints.request import Request, Wall

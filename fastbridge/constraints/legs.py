@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastbridge.common.locks import cached_property
 from fastbridge.constraints.courses import Axis, intersection
 from fastbridge.constraints.guides import Guides
 from fastbridge.constraints.problem import Problem
@@ -87,7 +88,7 @@ class Legs(StepTables):
         levels = self.course.factors.levels
         return np.cumsum(np.append(0.0, levels[1:]) if self.fixed else levels)[jumps]
 
-    @functools.cached_property
+    @cached_property
     def steps(self) -> Guides:
         """The guides of the longest leg. A shorter one joins it on the way."""
         n, draws = self.length, self.length - self.fixed

@@ -4,12 +4,12 @@ import functools
 import math
 import sys
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fastbridge.common.locks import cached_property
 from fastbridge.constraints.route import Route
 from fastbridge.laws.base import StandardForm
 from fastbridge.tables.lookup import Array

@@ -4,12 +4,12 @@ import math
 import sys
 from bisect import bisect
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fastbridge.common.locks import cached_property
 from fastbridge.constraints.potential import Potential
 from fastbridge.tables.lookup import Array
 

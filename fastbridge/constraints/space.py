@@ -1,6 +1,5 @@
 """What is to be sampled in several dimensions, and what can be seen at once to be impossible."""
 
-import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -9,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from fastbridge.common import checks
+from fastbridge.common.locks import cached_property
 from fastbridge.constraints.posing import check, check_times, end_and_pins, on_sites
 from fastbridge.constraints.problem import ImpossibleError, Problem
 from fastbridge.constraints.request import Request
@@ -58,7 +58,7 @@ class SpaceProblem(Route):
         lower, upper = (-math.inf,) * self.dim, (math.inf,) * self.dim
         return replace(self, lower=lower, upper=upper, corridor=None, potential=None)
 
-    @functools.cached_property
+    @cached_property
     def axes(self) -> tuple[Problem, ...]:
         """The problem of each coordinate if they are independent, and otherwise none."""
         forms = None if self.potential else self.form.axes

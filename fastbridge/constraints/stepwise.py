@@ -12,6 +12,7 @@ import math
 
 import numpy as np
 
+from fastbridge.common.locks import cached_property
 from fastbridge.constraints import spans
 from fastbridge.constraints.courses import Axis, factors, intersection, no_path
 from fastbridge.constraints.guides import Guides
@@ -58,18 +59,18 @@ class StepTables:
         )
         self.target, self.ways = self._back.origin, self.way_left(problem.start, problem.n)
 
-    @functools.cached_property
+    @cached_property
     def _course(self) -> Course:
         return self._course_along(self._back)
 
-    @functools.cached_property
+    @cached_property
     def _course_ahead(self) -> Course:
         return self._course_along(self._ahead)
 
     def course_of(self, *, forward: bool) -> Course:
         return self._course_ahead if forward else self._course
 
-    @functools.cached_property
+    @cached_property
     def backward(self) -> Recursion:
         return self.recur(self._course, from_point=self.problem.end is not None)
 
@@ -227,7 +228,7 @@ class StepTables:
         whole = all(table.complete for table in weights if table)
         return whole and self.base.complete and self.backward.complete
 
-    @functools.cached_property
+    @cached_property
     def _forward(self) -> Recursion:
         return self.recur(self._course_ahead, from_point=True)
 

@@ -1,12 +1,12 @@
 """The law of a maximum, from a wall at each level."""
 
-import functools
 import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from fastbridge.common.locks import cached_property
 from fastbridge.common.progress import progress_bar
 from fastbridge.compiler.threads import thread_count
 from fastbridge.constraints.fronts import Front
@@ -97,11 +97,11 @@ class ByLevel(Peak):
             out[:, reached] = self._each(self._steps, t[reached]).T
         return out
 
-    @functools.cached_property
+    @cached_property
     def _spans(self) -> Array:
         return of_positions(self.problem)
 
-    @functools.cached_property
+    @cached_property
     def _anywhere(self) -> Front:
         """It shows the levels that no step reaches, which need no recursion."""
         return self._tables.front([-np.inf, np.inf], forward=True, weighed=False)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastbridge.common import checks
+from fastbridge.common.locks import cached_property
 from fastbridge.exact.forms import CENTRE, FAINTEST, HIGH, LOW, WIDTH, Form, Gaps
 from fastbridge.exact.moments import moment
 from fastbridge.exact.quantiles import quantiles
@@ -124,7 +125,7 @@ class Distribution:
         """The values of some sites: on a grid, the very floats that paths have."""
         return (place_ticks(sites, *self._ticks) if self._ticks else sites)[()]
 
-    @functools.cached_property
+    @cached_property
     def _reach(self) -> Reach:
         if self._source is None:
             return Reach()

@@ -4,7 +4,6 @@ A form is in the units of its problem, and holds a law for each gap. Its methods
 points, which are whole for an integer law, and the flat index of the gap that each belongs to.
 """
 
-import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
@@ -12,6 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from fastbridge.common.locks import cached_property
 from fastbridge.tables.lookup import Array
 from fastbridge.tables.quadrature import log_integrals
 from fastbridge.tables.sites import Sites, log_partial_sums
@@ -154,7 +154,7 @@ class Product(Form):
             out[:, totals == total] = sums[:, np.searchsorted(sites, z[totals == total])]
         return out
 
-    @functools.cached_property
+    @cached_property
     def _log_norms(self) -> Array:
         totals, index = np.unique(self._total, return_inverse=True)
         return self._sides(np.full(totals.shape, np.inf), totals)[0, index]
@@ -174,21 +174,25 @@ class Deepening(Form):
     """A law that is right above a floor, and takes what is rarer from deeper tables."""
 
     def __init__(self, shallow: Form, floor: float, deepen: Callable[[], Form]) -> None:
-        self._shallow, self._floor, self._deep = shallow, floor, functools.cache(deepen)
+        self._shallow, self._floor, self._deepen = shallow, floor, deepen
         self.integer, self.outline = shallow.integer, shallow.outline
+
+    @cached_property
+    def _deep(self) -> Form:
+        return self._deepen()
 
     def log_density(self, x: Array, gap: Gaps) -> Array:
         out = self._shallow.log_density(x, gap)
         unit = 0.0 if self.integer else np.log(self.of(gap)[WIDTH])
         if (rare := out + unit < self._floor).any():
-            out[rare] = self._deep().log_density(x[rare], gap[rare])
+            out[rare] = self._deep.log_density(x[rare], gap[rare])
         return out
 
     def log_tails(self, x: Array, gap: Gaps) -> Array:
         out = self._shallow.log_tails(x, gap)
         at_bound = (x == self.of(gap)[LOW]) & (not self.integer)
         if (rare := (out.min(axis=0) < self._floor) & ~at_bound).any():
-            out[:, rare] = self._deep().log_tails(x[rare], gap[rare])
+            out[:, rare] = self._deep.log_tails(x[rare], gap[rare])
         return out
 
 

@@ -3,7 +3,6 @@
 Levels are signed: with a `sign` of −1 they are minus the positions, and this is the minimum.
 """
 
-import functools
 import math
 from abc import abstractmethod
 from collections.abc import Callable
@@ -11,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from fastbridge.common.locks import cached_property
 from fastbridge.compiler.threads import for_each
 from fastbridge.constraints.fronts import Fronts, fronts
 from fastbridge.constraints.problem import Problem
@@ -46,7 +46,7 @@ class Peak(Form):
         centre = low + width / 2
         self.outline = outlined(low, high, np.rint(centre) if self.integer else centre, width)
 
-    @functools.cached_property
+    @cached_property
     def _tables(self) -> Fronts:
         return fronts(self.problem, self._spare)
 

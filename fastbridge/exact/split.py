@@ -1,12 +1,12 @@
 """The law of a maximum, from the two walks on either side of it."""
 
-import functools
 import math
 from collections.abc import Callable
 
 import numpy as np
 from scipy.special import logsumexp
 
+from fastbridge.common.locks import cached_property
 from fastbridge.constraints.fronts import Front, Meeting
 from fastbridge.exact.forms import Gaps, from_odds
 from fastbridge.exact.peaks import Peak, in_parallel
@@ -25,7 +25,7 @@ class Split(Peak):
     weight of `m` jumps that stay above 0, times that of the others coming down to the end.
     """
 
-    @functools.cached_property
+    @cached_property
     def _halves(self) -> tuple[Front, Front]:
         problem, tables = self.problem, self._tables
         (start, end), free = self.sign * problem.ends[:, 0], problem.end is None
@@ -45,11 +45,11 @@ class Split(Peak):
             fall = anywhere._replace(scales=np.append(0.0, chances[1:]))
         return rise, fall
 
-    @functools.cached_property
+    @cached_property
     def _meeting(self) -> Meeting:
         return Meeting(*self._halves, EVERYWHERE if self.problem.end is None else self._tables.ways)
 
-    @functools.cached_property
+    @cached_property
     def weights(self) -> Array:
         """The log-weight of a first maximum at each step from 0 to `n`."""
         problem, tables, (rise, fall) = self.problem, self._tables, self._halves
@@ -63,11 +63,11 @@ class Split(Peak):
             found[-1 if climbs else 0] = whole.weights(problem.n - 1)
         return found
 
-    @functools.cached_property
+    @cached_property
     def _total(self) -> float:
         return float(logsumexp(self.weights))
 
-    @functools.cached_property
+    @cached_property
     def _atom(self) -> float:
         """The weight of a maximum at a fixed position."""
         return float(np.delete(self.weights, self._tables.steps).max())

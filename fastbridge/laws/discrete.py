@@ -6,13 +6,14 @@ tables hold no position that the period rules out.
 
 import math
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastbridge.common import checks
+from fastbridge.common.locks import cached_property
 from fastbridge.laws.base import IntegerLaw, StandardForm
 from fastbridge.laws.lattice import LatticeShape
 from fastbridge.laws.steps import Steps, steps_of

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from fastbridge.common import checks
+from fastbridge.common.locks import cached_property
 from fastbridge.laws.base import RealLaw, SpaceForm, StandardForm
 from fastbridge.tables.fit import Layout, fit
 from fastbridge.tables.lookup import Array
@@ -38,12 +39,12 @@ class Elliptical(SpaceForm):
     def loc(self) -> Array:
         return np.array(self.centre)
 
-    @functools.cached_property
+    @cached_property
     def matrix(self) -> Array:
         """`A`, which is lower triangular."""
         return np.asarray(np.linalg.cholesky(self.spread), np.float64)
 
-    @functools.cached_property
+    @cached_property
     def inverse(self) -> Array:
         """That of `matrix`, whose rows may differ in size by any factor."""
         scales = np.diag(self.matrix)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from fastbridge.common.locks import lock
 from fastbridge.laws.base import GivenShape, digest
 from fastbridge.laws.formulas import FORMULAS
 from fastbridge.laws.search import survey
@@ -23,9 +24,14 @@ _NUMERICAL = ("kstwo", "studentized_range")
 
 
 def _quietly(method: Any, *arguments: Any) -> Array:
-    """Call SciPy, which warns of the overflows that probing a tail must cause."""
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
+    """Call SciPy, which warns of the overflows that probing a tail must cause.
+
+    All threads share the filters of warnings. Without the lock, two could leave these in place for
+    good; and they are narrow, so that what another thread is warned of meanwhile still shows.
+    """
+    with lock("warnings"), warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore", RuntimeWarning)
+        warnings.filterwarnings("ignore", module=r"(numpy|scipy|fastbridge\.laws)\b")
         return np.asarray(method(*arguments), dtype=np.float64)
 
 

@@ -5,12 +5,12 @@ coordinates in a basis of `Λ`, so they know no period and no unused dimension.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fastbridge.common.locks import cached_property
 from fastbridge.numerics.tiles import Array, Indices
 
 _NEWTON_STEPS = 300

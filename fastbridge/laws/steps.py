@@ -1,10 +1,11 @@
 """A finite set of integer steps, as the law of a walk in several dimensions."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
+from fastbridge.common.locks import cached_property
 from fastbridge.laws.base import SpaceForm, StandardForm
 from fastbridge.laws.step_set import StepSet
 from fastbridge.laws.step_sums import log_sums

@@ -16,6 +16,7 @@ import numpy as np
 from numba import types
 from numpy.typing import NDArray
 
+from fastbridge.common.locks import cached_property
 from fastbridge.compiler.jit import Kernel, inline, stage
 from fastbridge.compiler.memory import load, store
 from fastbridge.compiler.pointers import address, call_stage
@@ -88,7 +89,7 @@ class Calls(NamedTuple):
 class Stages(tuple[Stage, ...]):
     """Any number of stages as one field of a set-up, for `run_listed`."""
 
-    @functools.cached_property
+    @cached_property
     def _calls(self) -> list[Call]:
         """Their records must live as long as their addresses are in use."""
         return [each.as_field() for each in self]

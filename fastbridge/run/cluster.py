@@ -9,7 +9,6 @@ import collections
 import contextlib
 import functools
 import pickle
-import threading
 import time
 import uuid
 import warnings
@@ -22,6 +21,7 @@ import cloudpickle
 import numpy as np
 from distributed import Client, KilledWorker
 
+from fastbridge.common.locks import lock
 from fastbridge.common.progress import notify
 from fastbridge.compiler.vector import LANES
 from fastbridge.run.pace import Pace
@@ -34,7 +34,6 @@ _TASKS_A_THREAD = 4  # In flight.
 _CENSUS_SECONDS = 1.0
 
 _unpacked: dict[int, Callable[..., Any]] = {}  # On a worker, by the identity of their bytes.
-_unpacking = threading.Lock()
 
 
 def check_client(client: Any) -> None:
@@ -58,7 +57,7 @@ class Remote:
         self._submitted = 0
         self._threads, self._census = 0, 0.0  # When to count them again.
         payload = cloudpickle.dumps(function, protocol=4)  # Arrays come out writable.
-        with self._watching(), warnings.catch_warnings():
+        with self._watching(), lock("warnings"), warnings.catch_warnings():
             # Its advice, to scatter, would lose the run with the worker that held the bytes.
             warnings.filterwarnings("ignore", "Sending large graph")
             # An array, unlike bytes, can tell when Dask lets go of it.
@@ -144,7 +143,7 @@ def _task(version: str) -> Callable[..., Any]:
 
 
 def _perform(shipment: Any, arguments: bytes) -> tuple[Any, float]:
-    with _unpacking:  # All threads of a worker share one copy of the tables.
+    with lock("unpacking"):  # All threads of a worker share one copy of the tables.
         if id(shipment) not in _unpacked:
             _unpacked[id(shipment)] = pickle.loads(shipment)
             weakref.finalize(shipment, _unpacked.pop, id(shipment))

@@ -1,11 +1,11 @@
 """Quantiles and tail fractions from the buckets and cells of a tally."""
 
-import functools
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from fastbridge.common.locks import cached_property
 from fastbridge.statistics.buckets import cell_edges, edges_of
 from fastbridge.statistics.tally import Tally
 from fastbridge.tables.lookup import Array
@@ -88,12 +88,12 @@ class Histogram:
         share = np.where(points >= high[index], 0.0, np.minimum(inside, 1.0))
         return np.minimum((self._above[index] + share * self._counts[index]) / self.size, 1.0)[()]
 
-    @functools.cached_property
+    @cached_property
     def spread(self) -> float:
         """The interquartile range, or the standard deviation if ties leave none."""
         return float(np.diff(self.quantile([0.25, 0.75]))[0]) or self._tally.moments.spread
 
-    @functools.cached_property
+    @cached_property
     def caveat(self) -> str | None:
         """What to tell the user if the buckets of some walkers are too wide for their spread."""
         tally = self._tally

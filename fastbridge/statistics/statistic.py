@@ -1,6 +1,5 @@
 """What a summary knows of one observable."""
 
-import functools
 import math
 import warnings
 from dataclasses import dataclass
@@ -10,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastbridge.common import checks
+from fastbridge.common.locks import cached_property
 from fastbridge.statistics.histogram import Histogram, default_bins
 from fastbridge.statistics.tally import Moments, Tally, Walker
 from fastbridge.statistics.tally import (
@@ -95,7 +95,7 @@ class Statistic:
         """The seed of each of `smallest`, for a summary merged from several seeds."""
         return [walker.seed for walker in self._kept(self._tally.smallest)]
 
-    @functools.cached_property
+    @cached_property
     def _histogram(self) -> Histogram:
         return Histogram(self._need(1))
 

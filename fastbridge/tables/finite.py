@@ -7,11 +7,11 @@ sum `s` of `k` jumps by `exp(θ s − k Λ(θ))`. It changes no bridge, and can 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from fastbridge.common.locks import cached_property
 from fastbridge.tables.lookup import Array
 
 _STEEPEST = 2000.0  # A tilt that outweighs the ratio of any two floats.

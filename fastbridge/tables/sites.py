@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from fastbridge.common.locks import cached_property
 from fastbridge.tables.lookup import Array
 from fastbridge.tables.table import EVERYWHERE
 

@@ -4,12 +4,12 @@ import dataclasses
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from fastbridge.common.checks import MAX_INTEGER, MAX_REAL
+from fastbridge.common.locks import cached_property
 from fastbridge.compiler.records import Record
 from fastbridge.tables import lookup
 from fastbridge.tables.lookup import (

@@ -1,6 +1,5 @@
 """Drawing a walk: its paths, or their observables."""
 
-import functools
 import math
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastbridge.common import checks
+from fastbridge.common.locks import cached_property
 from fastbridge.common.progress import progress_bar
 from fastbridge.constraints.conditions import bounds
 from fastbridge.numerics.streams import resolve_seed
@@ -74,7 +74,7 @@ class Drawing(Definition):
             store_paths(run, out if walkers else out[None], first, walls, report)
         return out
 
-    @functools.cached_property
+    @cached_property
     def _reach(self) -> tuple[float, float]:
         """Bounds on the positions of an integer walk, from its table if its jumps have none."""
         problem = self._posed

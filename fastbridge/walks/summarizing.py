@@ -1,6 +1,5 @@
 """Summaries of many walkers, and the record that tells their walk from others."""
 
-import functools
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -9,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from fastbridge.common import checks
 from fastbridge.common.files import PathLike
+from fastbridge.common.locks import cached_property
 from fastbridge.constraints.route import hashable
 from fastbridge.numerics.streams import resolve_seed
 from fastbridge.run import replay
@@ -116,7 +116,7 @@ class Summarizing(Definition):
         source = {"method": self.method, **platform_record()}
         return Study(self._sampler, self._record, wanted, specifications, resolve_seed(rng), source)
 
-    @functools.cached_property
+    @cached_property
     def _record(self) -> WalkRecord:
         start, end = (hashable(x) if np.ndim(x) else x for x in (self.start, self.end))
         return WalkRecord(
