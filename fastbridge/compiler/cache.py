@@ -7,7 +7,6 @@ costs a compilation, and nothing more.
 """
 
 import contextlib
-import functools
 import hashlib
 import pickle
 import sys
@@ -24,13 +23,10 @@ from fastbridge.common.files import replacing
 from fastbridge.common.locks import cached_property
 from fastbridge.common.progress import notify
 from fastbridge.compiler.helper_pipeline import TESTED_NUMBA
+from fastbridge.compiler.sources import source_stamp
 from fastbridge.version import __version__
 
 _TOOLS = __version__, numba.__version__, llvmlite.__version__, sys.version
-_FOUNDATION = b"".join(  # Every kernel depends on these.
-    hashlib.sha256(Path(__file__).with_name(f"{part}.py").read_bytes()).digest()
-    for part in ("helper_pipeline", "jit", "records", "vector", "views")
-)
 _CHECK_BYTES = hashlib.sha256().digest_size
 
 
@@ -42,7 +38,7 @@ class KernelCache(caching.NullCache):
     def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
         self._function = function
         # The source is read now: by the first call, an upgrade may have replaced it.
-        self._identity = _TOOLS, _source_stamp(function.__module__), options
+        self._identity = _TOOLS, source_stamp(function.__module__), options
 
     @cached_property
     def _format(self) -> Any:
@@ -100,21 +96,3 @@ def _needed(library: Any) -> list[str]:
     symbols = *library._final_module.functions, *library._final_module.global_variables
     names = (symbol.name for symbol in symbols if symbol.is_declaration)
     return [name for name in names if not name.startswith("llvm.")]
-
-
-@functools.cache
-def _source_stamp(name: str) -> str:
-    """Hash a module's source with that of the modules it takes compiled code or records from.
-
-    Numba notices an edit to a kernel's own file, but not to the helpers inlined into it.
-    """
-    module = sys.modules[name]
-    owners = {
-        getattr(value, "__module__", "")
-        for value in vars(module).values()
-        if type(value).__module__.startswith("numba") or hasattr(value, "_fields")
-    }
-    used = sorted(owner for owner in owners - {name} if owner.startswith("fastbridge."))
-    digest = hashlib.sha256(_FOUNDATION + Path(str(module.__file__)).read_bytes())
-    digest.update("".join(map(_source_stamp, used)).encode())
-    return digest.hexdigest()

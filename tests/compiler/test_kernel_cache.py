@@ -1,10 +1,16 @@
 """The disk cache of kernels, seen from new processes that share one folder."""
 
+import ast
 import os
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
+
+import fastbridge
+from fastbridge.compiler.sources import imported_by
 
 KERNELS = """
 from fastbridge.compiler.jit import kernel
@@ -54,6 +60,61 @@ def test_a_kernel_is_compiled_once_and_again_after_an_edit(run, tmp_path):
     assert [run(), run()] == [COMPILED, LOADED]
     (tmp_path / "kernels.py").write_text(KERNELS.replace("2 * x", "3 * x"))
     assert run() == "63 0"
+
+
+def copied_library(folder):
+    """A copy in the working directory is the one that a new process imports."""
+    library, skipped = Path(fastbridge.__file__).parent, shutil.ignore_patterns("__pycache__")
+    return shutil.copytree(library, folder / "fastbridge", ignore=skipped)
+
+
+@pytest.mark.parametrize(
+    ("imports", "value"),
+    [
+        ("from fastbridge.numerics.extra import FACTOR", "FACTOR"),
+        ("from fastbridge.numerics import (\n    grid,\n    extra,\n)", "extra.helper()"),
+        ("import fastbridge.numerics.extra as extra", "extra.FACTOR"),
+        ("from fastbridge.numerics.onward import TWICE", "TWICE // 2"),
+    ],
+)
+def test_an_edit_to_anything_imported_is_noticed(imports, value, run, tmp_path):
+    folder = copied_library(tmp_path) / "numerics"
+    extra = (
+        "from fastbridge.compiler.jit import inline\nFACTOR = 2\nhelper = inline(lambda: FACTOR)"
+    )
+    (folder / "extra.py").write_text(extra)
+    (folder / "onward.py").write_text(
+        "from fastbridge.numerics import extra\nTWICE = 2 * extra.FACTOR"
+    )
+    (tmp_path / "kernels.py").write_text(imports + KERNELS.replace("2 * x", f"{value} * x"))
+    assert [run(), run()] == [COMPILED, LOADED]
+    (folder / "extra.py").write_text(extra.replace("2", "3"))
+    assert run() == "63 0"
+
+
+def test_the_search_for_imports_finds_all_that_the_parser_does():
+    for file in Path(fastbridge.__file__).parent.rglob("*.py"):
+        names = set()
+        for node in ast.parse(file.read_bytes()).body:
+            if isinstance(node, ast.ImportFrom):
+                assert not node.level, f"{file} has a relative import"
+                names |= {node.module, *(f"{node.module}.{each.name}" for each in node.names)}
+            elif isinstance(node, ast.Import):
+                names |= {each.name for each in node.names}
+        ours = {name for name in names if name.startswith("fastbridge") and is_module(name)}
+        assert ours <= imported_by(file.read_bytes()), file
+
+
+def is_module(name):
+    place = Path(fastbridge.__file__).parents[1].joinpath(*name.split("."))
+    return place.is_dir() or place.with_suffix(".py").exists()
+
+
+def test_the_library_runs_from_a_zip_file(run, tmp_path):
+    library = copied_library(tmp_path / "packed")
+    archive = shutil.make_archive(tmp_path / "library", "zip", library.parent)
+    code = "import fastbridge as fb; print(fb.__file__, fb.Bridge(fb.Lattice(), 2, end=2).sample())"
+    assert run(code, PYTHONPATH=archive) == f"{Path(archive, 'fastbridge', '__init__.py')} [0 1 2]"
 
 
 def test_loading_leaves_the_rest_of_numba_alone(run):
