@@ -1,6 +1,7 @@
 """Telling a user who waits what is going on. Nothing here may fail or slow the work."""
 
 import contextlib
+import functools
 import math
 import sys
 import threading
@@ -25,6 +26,21 @@ def notify(message: str) -> None:
 
         with contextlib.suppress(*_STREAM_ERRORS):
             tqdm.write(f"fastbridge: {message}", file=sys.stderr, nolock=True)  # Above any bar.
+
+
+@functools.cache
+def _bar_class() -> Any:
+    """tqdm, with only its lock for threads.
+
+    Its lock for processes would fix the start method of `multiprocessing` for the whole program.
+    """
+    from tqdm.std import TqdmDefaultWriteLock, tqdm
+
+    class Bar(tqdm):
+        monitor_interval = 0  # No thread of its own, which would outlive the work.
+
+    Bar.set_lock(TqdmDefaultWriteLock.th_lock)
+    return Bar
 
 
 class progress_bar:
@@ -68,13 +84,12 @@ class progress_bar:
                     self._open()
 
     def _open(self) -> None:
-        from tqdm import tqdm
-
         with contextlib.suppress(*_STREAM_ERRORS):
-            self._bar = tqdm(
+            self._bar = _bar_class()(
                 total=self._total,
                 initial=self._done,
                 unit=f" {self._unit}",
                 unit_scale=self._total >= 1000,
                 leave=self._forced,
+                miniters=1,
             )

@@ -4,6 +4,7 @@ import io
 import sys
 
 import pytest
+from harness import run_python
 
 from fastbridge.common import progress
 from fastbridge.common.progress import notify, progress_bar
@@ -62,3 +63,15 @@ def test_an_odd_standard_error_stops_nothing(make, shown, monkeypatch, capsys):
     count_to_ten(shown, make(), monkeypatch)
     notify("something")
     assert capsys.readouterr().out == ""
+
+
+def test_a_bar_leaves_the_start_method_of_multiprocessing_open():
+    code = """
+import multiprocessing, threading
+from fastbridge.common.progress import progress_bar
+with progress_bar(True, 3) as report:
+    report(3)
+multiprocessing.set_start_method("spawn")
+print(threading.active_count())
+"""
+    assert run_python(code) == "1"
