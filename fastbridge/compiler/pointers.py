@@ -14,11 +14,15 @@ from numba.extending import intrinsic
 from fastbridge.compiler.jit import Kernel
 
 
-@functools.cache
-def address(function: Kernel, arguments: tuple[Any, ...], returns: Any = types.none) -> int:
+def compile_to_address(
+    function: Kernel, arguments: tuple[Any, ...], returns: Any = types.none
+) -> int:
     """Compile `function` for these Numba types, and return where its machine code is."""
     result = function.get_compile_result(returns(*arguments))
     return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
+
+
+address = functools.cache(compile_to_address)  # For the library's own kernels, which it keeps.
 
 
 def _calling(returns: Any) -> Any:

@@ -5,7 +5,6 @@ OpenMP kills a forked child that enters it, and workqueue aborts if two threads 
 """
 
 import contextlib
-import functools
 import os
 import queue
 import threading
@@ -123,7 +122,6 @@ def for_each(function: Callable[[Any], None], items: Sequence[Any]) -> None:
         raise errors[min(errors)]
 
 
-@functools.cache
 def must_run_alone(function: Kernel) -> bool:
     """Whether a user's compiled function can enter a layer that takes one thread at a time.
 

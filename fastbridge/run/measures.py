@@ -11,14 +11,14 @@ from numba import types
 from fastbridge.compiler.jit import inline, stage
 from fastbridge.compiler.pointers import address, call_observable, call_stage
 from fastbridge.compiler.simd import from_bits
-from fastbridge.compiler.threads import alone, must_run_alone
+from fastbridge.compiler.threads import alone
 from fastbridge.compiler.vector import LANES
 from fastbridge.compiler.views import View, as_array, flat, reshaped
 from fastbridge.numerics.elementary import to_ints
 from fastbridge.numerics.tiles import Array, Indices, Stage, Work
 from fastbridge.run.driver import Run
 from fastbridge.run.paths import native_dtype, store_paths
-from fastbridge.statistics.functions import compile_function
+from fastbridge.statistics.functions import CompiledFunction, compile_function
 from fastbridge.statistics.observables import Observable
 from fastbridge.statistics.observables.catalogue import LINE, REDUCTIONS
 
@@ -41,12 +41,17 @@ class Measures(NamedTuple):
 class Prepared(NamedTuple):
     setup: Measures
     scratch: int  # The rows that `measure_tile` needs.
-    alone: bool  # Whether a function among them must keep to one thread, under `alone()`.
+    functions: list[CompiledFunction]  # To be held while the set-up, with their addresses, is used.
+
+    @property
+    def alone(self) -> bool:
+        """Whether a function among them must keep to one thread, under `alone()`."""
+        return any(function.alone for function in self.functions)
 
 
 def prepare(observables: tuple[Observable, ...], n: int, *, integer: bool) -> Prepared:
     """Compile observables, which `resolve` has told what coordinates they read."""
-    kernels, scratch, serial = [], 0, False
+    kernels, scratch, functions = [], 0, []
     for each in observables:
         if each.function is None:
             reduction = REDUCTIONS[each.reduction]
@@ -54,14 +59,15 @@ def prepare(observables: tuple[Observable, ...], n: int, *, integer: bool) -> Pr
             entry, rows = address(reduction.run, _ARGUMENTS[kind]), reduction.scratch(n)
         else:
             kind = _FUNCTION if each.dim is None else _FUNCTION_OF_POINTS
-            code, entry = compile_function(each.function, each.name, integer=integer, dim=each.dim)
-            rows, serial = (n + 1) * (each.dim or 1) // LANES + 1, serial or must_run_alone(code)
+            code = compile_function(each.function, each.name, integer=integer, dim=each.dim)
+            entry, rows = code.address, (n + 1) * (each.dim or 1) // LANES + 1
+            functions.append(code)
         kernels.append((entry, kind, each.axis, each.dim or 1))
         scratch = max(scratch, rows)
     parameters = np.concatenate([each.parameters for each in observables])
     starts = np.array([0, *accumulate(len(each.parameters) for each in observables)], np.int64)
     setup = Measures(np.array(kernels, np.int64), parameters, starts, n + 1, int(integer))
-    return Prepared(setup, scratch + 1, serial)
+    return Prepared(setup, scratch + 1, functions)
 
 
 @inline
@@ -122,7 +128,7 @@ class Meter:
 
     def measure(self, values: Array, first: int, rows: int, report: Callable[[int], Any]) -> None:
         """Write each observable of `rows` paths from row `first` on to its row of `values`."""
-        setup, scratch, serial = self._prepared
+        (setup, scratch, _), serial = self._prepared, self._prepared.alone
         consumer = Stage(_measure, _Readings(values, setup), scratch)
         with alone() if serial else contextlib.nullcontext():
             self._run.feed(consumer, first, rows, report, serial=serial)

@@ -89,14 +89,11 @@ def _probes(observable: Observable, n: int, integer: bool) -> tuple[float | None
     if observable.function is None:
         return ()
     dim = observable.dim
-    compiled, _ = compile_function(observable.function, observable.name, integer=integer, dim=dim)
+    compiled = compile_function(observable.function, observable.name, integer=integer, dim=dim)
     places = np.arange((n + 1) * (dim or 1)).reshape((n + 1, dim) if dim else (n + 1,))
     wiggle = places**2 % 1009 * 389 % 1009
     values = []
     for path in (wiggle % 7, wiggle % 41 - 17, wiggle - 400):
-        try:
-            value = float(compiled(path.astype(np.int64) if integer else path / 8))
-        except Exception:  # It need only work on the paths of its own walk.
-            value = np.nan
-        values.append(value if np.isfinite(value) else None)
+        value = compiled(path.astype(np.int64) if integer else path / 8)
+        values.append(value if np.isfinite(value) else None)  # It need work only on its own walk.
     return tuple(values)

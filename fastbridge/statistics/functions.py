@@ -1,19 +1,57 @@
-"""Compiling users' functions of a path."""
+"""Compiling users' functions of a path.
+
+Numba never frees machine code, so each function is compiled once, with no wrapper for Python, and
+is called by its address. Only the latest are kept, since one may hold on to large arrays.
+"""
 
 import inspect
 import re
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
+import numpy as np
 from numba import types
+from numpy.typing import NDArray
 
-from fastbridge.compiler.jit import Kernel
-from fastbridge.compiler.pointers import address
+from fastbridge.common.locks import lock
+from fastbridge.compiler.helper_pipeline import freeing_pass_managers
+from fastbridge.compiler.jit import Kernel, kernel
+from fastbridge.compiler.pointers import call_observable, compile_to_address
+from fastbridge.compiler.threads import must_run_alone
 from fastbridge.statistics.fingerprints import fingerprint
 
 _COLOURS = re.compile(r"\x1b\[[0-9;]*m")  # Numba marks up its messages for a terminal.
-_compiled: dict[Any, tuple[Kernel, int, tuple[Any, ...]]] = {}
+_OPTIONS = {
+    "nogil": True,
+    "boundscheck": True,
+    "error_model": "numpy",
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
+_KEPT = 128
+
+
+class CompiledFunction(NamedTuple):
+    """Its address is valid for as long as something holds this."""
+
+    address: int
+    alone: bool  # Whether it must keep to one thread at a time.
+    dispatcher: Kernel
+    unread: tuple[Any, ...]  # What its fingerprint knows by `id`, which must not be used again.
+
+    def __call__(self, path: NDArray[Any]) -> float:
+        """Its value for a path of the type that it was compiled for, or NaN if it raises."""
+        return float(_call(self.address, path))
+
+
+_compiled: dict[Any, CompiledFunction] = {}  # In order of last use.
+
+
+@kernel
+def _call(address: int, path: NDArray[Any]) -> float:
+    raised, value = call_observable(address, (path,))
+    return np.nan if raised else value
 
 
 def _path_type(integer: bool, dim: int | None) -> Any:
@@ -23,32 +61,44 @@ def _path_type(integer: bool, dim: int | None) -> Any:
 
 def compile_function(
     function: Callable[..., Any], name: str, *, integer: bool, dim: int | None
-) -> tuple[Kernel, int]:
-    """`function`, compiled to take a path and return a float, and its address."""
+) -> CompiledFunction:
+    """`function`, compiled to take a path and return a float."""
     # Numba freezes what a function reads, so it is compiled anew when any of that has changed.
     digests, unread = fingerprint(function)
     code = function.__code__ if inspect.isfunction(function) else function
     key = code, *digests.values(), *map(id, unread), integer, dim is None
-    if key not in _compiled:
-        try:
-            compiled = _jitted(function)
-            entry = address(compiled, (_path_type(integer, dim),), types.float64)
-            _compiled[key] = compiled, entry, unread  # Kept alive, so that no id is used again.
-        except Exception as error:  # Numba raises many kinds, not all of them its own.
-            reason = "\n".join(_COLOURS.sub("", str(error)).strip().splitlines()[:6])
-            path = "a path" if dim is None else f"a path of shape (n + 1, {dim})"
-            advice = "" if dim is None else ", and Axis(i, function) for one coordinate"
-            raise TypeError(
-                f"Numba cannot compile the observable {name!r} as a function from {path} to a "
-                f"float; use only what numba.njit supports{advice}. It said:\n{reason}"
-            ) from error
-    return _compiled[key][:2]
+    with lock("functions"):
+        found = _compiled.pop(key, None) or _compile(function, name, integer, dim, unread)
+        _compiled[key] = found
+        if len(_compiled) > _KEPT:
+            del _compiled[next(iter(_compiled))]
+    return found
+
+
+def _compile(
+    function: Callable[..., Any], name: str, integer: bool, dim: int | None, unread: tuple[Any, ...]
+) -> CompiledFunction:
+    try:
+        dispatcher = _jitted(function)
+        with freeing_pass_managers():
+            address = compile_to_address(dispatcher, (_path_type(integer, dim),), types.float64)
+    except Exception as error:  # Numba raises many kinds, not all of them its own.
+        reason = "\n".join(_COLOURS.sub("", str(error)).strip().splitlines()[:6])
+        path = "a path" if dim is None else f"a path of shape (n + 1, {dim})"
+        advice = "" if dim is None else ", and Axis(i, function) for one coordinate"
+        raise TypeError(
+            f"Numba cannot compile the observable {name!r} as a function from {path} to a "
+            f"float; use only what numba.njit supports{advice}. It said:\n{reason}"
+        ) from error
+    return CompiledFunction(address, must_run_alone(dispatcher), dispatcher, unread)
 
 
 def _jitted(function: Callable[..., Any]) -> Kernel:
-    plain = getattr(function, "py_func", function)
-    inner = plain if inspect.isfunction(plain) else None
-    options = {"nogil": True, "boundscheck": True, "error_model": "numpy"}
-    callee = function if inner is None else numba.njit(**options)(inner)
+    callee, plain = function, getattr(function, "py_func", function)
+    if inspect.isfunction(plain):
+        callee = numba.njit(**_OPTIONS)(plain)
+        signature = inspect.signature(plain, follow_wrapped=False)
+        if len(signature.parameters) == plain.__code__.co_argcount == 1:
+            return callee
     # Calling it from here fills in default arguments, and admits NumPy's own functions.
-    return numba.njit(**options)(lambda path: callee(path))
+    return numba.njit(**_OPTIONS)(lambda path: callee(path))

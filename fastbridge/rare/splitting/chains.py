@@ -126,9 +126,8 @@ class Chains:
     def __init__(self, model: Model, rng: np.random.Generator, halt: Indices) -> None:
         self.model, self.rng, self._halt = model, rng, halt
         sampler, stages = model.sampler, model.tracer.stages
-        measures, scratch, self.alone = prepare(
-            (model.observable,), sampler.n, integer=sampler.integer
-        )
+        self._prepared = prepare((model.observable,), sampler.n, integer=sampler.integer)
+        (measures, scratch, _), self.alone = self._prepared, self._prepared.alone
         self._tile = vectors(1, sampler.rows)
         trial = vectors(max(each.scratch for each in stages))
         room = make_room(sampler.dim or 1, model.step_scratch + SPARE_ROWS)
