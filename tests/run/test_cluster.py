@@ -51,6 +51,18 @@ def test_walks_in_space_on_a_cluster(client):
         assert_same(remote, walk.summarize(wanted, 5000, rng=1))
 
 
+def test_the_threads_of_a_worker_share_a_new_walk():
+    from distributed import Client, LocalCluster
+
+    walks = [fb.Bridge(fb.Gaussian(), 100, through={step: 3.0}) for step in range(40, 50)]
+    walks += [fb.Bridge(fb.Gaussian(dim=2), 9, lower=-1), WALK.given(max=(20, None))]
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 4}
+    with LocalCluster(n_workers=1, processes=True, **options) as cluster, Client(cluster) as client:
+        for walk in walks:
+            remote = walk.summarize("max_distance", 2000, rng=1, client=client)
+            assert_same(remote, walk.summarize("max_distance", 2000, rng=1))
+
+
 def test_a_walk_given_its_extremes_on_a_cluster(client):
     walk = fb.Bridge(fb.Gaussian(), 20).given(max=(20, None))
     remote = walk.summarize("area", 5000, rng=1, client=client)
