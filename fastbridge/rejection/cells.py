@@ -45,6 +45,8 @@ FIRST, SECOND, SHARED = 0.0, 1.0, 2.0
 
 # Logarithms closer than this count as equal, so that the tables' last bits decide no choice.
 TIE = 1e-7
+_ROUNDING = 1e-12  # Likewise for positions, as a fraction of the numbers that they are sums of.
+_NEAR_MIDDLE = 0.2487  # In widths of a cell. Panels are halved too, so a quarter would often tie.
 _STEEPEST = 1.1  # A warp does no good for a larger ALONG.
 _LOOSE = 0.5  # If chords leave this much doubt, other bounds are tried too.
 
@@ -216,12 +218,14 @@ def _split_point(tables: Tables, pair: Pair, sums: Sums, cell: Array) -> float:
     origin = share * sums.middle
     low, high = origin + cell[LOW], origin + cell[HIGH]
     point = 0.5 * (low + high)
-    first, last = find_panel(tables, own, low), find_panel(tables, own, high)
-    last -= last > first and tables.highs[last - 1] >= high
+    # A cell often ends on a panel's edge, and rounding puts that end on either side of it.
+    first = find_panel(tables, own, low + _ROUNDING * (abs(origin) + abs(cell[LOW])))
+    last = find_panel(tables, own, high - _ROUNDING * (abs(origin) + abs(cell[HIGH])))
     if cell[TOP] - cell[BOTTOM] < 0.3:
         # A panel edge near the middle may be a step in the density.
-        edge = tables.highs[find_panel(tables, own, 0.75 * low + 0.25 * high)]
-        point = edge if abs(edge - point) < 0.25 * (high - low) else point
+        near = _NEAR_MIDDLE * (high - low)
+        edge = tables.highs[find_panel(tables, own, point - near)]
+        point = edge if abs(edge - point) < near else point
     elif first < last:
         point = tables.highs[(first + last - 1) >> 1]
     elif tables.panels[first, PANEL_KIND] == LOGARITHMIC:

@@ -69,6 +69,7 @@ _DEEPEST = 42  # Narrower spans would be lost in the rounding of their ends.
 # What bounds the number of rows: a span finer than the root is kept, however loose, if the log of
 # the total bends this little in it, and it is this narrow for its distance from edges and centre.
 _STRAIGHT, _NARROW = 1e-4, 1 / 128
+_TOUCHING = 1e-4
 _ROOT = 2  # A shelf's first word starts the chain of its blocks; its root starts here.
 
 # The row for sums that have none. Every trial falls to its rest, and fails there.
@@ -250,7 +251,8 @@ def _span(envelopes: Envelopes, chart: Chart, s: float, depth: int) -> tuple[Sum
     before, after = log_density(tables, total, one), log_density(tables, total, other)
     tilt = (before - after) / (other - one)
     bend = abs(before - tilt * (halfway - one) - log_density(tables, total, halfway))
-    if not abs(tilt) < np.inf:
+    # A span may only touch the table, and a slope over so little would be all rounding.
+    if not abs(tilt) < np.inf or abs(other - one) < _TOUCHING * radius:
         return Sums(middle, radius, 0.0), True
     return Sums(middle, radius, tilt), bend > _STRAIGHT or radius > _NARROW * room
 

@@ -84,13 +84,13 @@ def list_breaks(march: March, table: int, low: float, high: float) -> int:
 
 @routine
 def _add_cut(march: March, step: Step, count: int, x: float, guess: bool) -> int:
-    """Keep the cuts in order. A guess is ignored if only rounding parts it from a break."""
+    """Keep the cuts in order. A guess is ignored if only rounding parts it from another cut."""
     x = floor(x) + 0.5 if march.integrator.tables.integer else x
     if not step.low <= x <= step.high:
         return count
     near = SLIVER * grain_at(step, x) if guess else -1.0
-    for row in range(len(step.breaks)):
-        if abs(x - step.breaks[row, POSITION]) < near:
+    for index in range(count):
+        if abs(x - march.cuts[index]) < near:
             return count
     place = count
     while place > 0 and march.cuts[place - 1] > x:
