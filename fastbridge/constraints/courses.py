@@ -120,7 +120,7 @@ def _check_bounded(m: int, widths: Array, values: Array) -> None:
             )
 
 
-def no_path(problem: Problem, m: int | None, *, certain: bool) -> ImpossibleError:
+def no_path(problem: Problem, m: int | None, *, certain: bool, advice: str = "") -> ImpossibleError:
     """The error for a walk whose paths all end at step `m`, if that is known."""
     goal = "" if problem.end is None else f" to end={problem.end.flat[0]:g}"
     text = f"no path of n={problem.n} jumps from start={problem.start.flat[0]:g}{goal} "
@@ -134,4 +134,4 @@ def no_path(problem: Problem, m: int | None, *, certain: bool) -> ImpossibleErro
         text += f": none gets through step {m}"
     elif problem.potential is not None and not certain:
         text += "; potential cannot be normalised if it falls faster than the jumps' log-density"
-    return (ImpossibleError if certain else TooUnlikelyError)(text)
+    return (ImpossibleError if certain else TooUnlikelyError)(text + advice)

@@ -14,6 +14,7 @@ from fastbridge.constraints.route import Route
 from fastbridge.laws.base import StandardForm
 from fastbridge.tables.lookup import Array
 from fastbridge.tables.propagators import DEPTHS, MARGIN, Propagators, Shape, deepening, least_depth
+from fastbridge.tables.tail_bounds import formula_advice
 
 _BESIDE = 1e-3  # In widths of a jump.
 
@@ -153,6 +154,6 @@ def free_propagators(problem: Problem, extra_depth: float = 0.0) -> Propagators:
         unlikely = "" if table.complete else ", or so unlikely that its density cannot be tabulated"
         raise ImpossibleError(
             f"end={problem.end[worst]:g} is out of reach of n={problem.n} jumps from "
-            f"start={problem.start[worst]:g}{unlikely}"
+            f"start={problem.start[worst]:g}{unlikely}{formula_advice(tables[1], tables.shape)}"
         )
     return found

@@ -26,6 +26,7 @@ from fastbridge.tables.propagators import DEPTHS, MARGIN, propagators
 from fastbridge.tables.quadrature import log_convolution, log_integrals, log_mass
 from fastbridge.tables.recut import recut
 from fastbridge.tables.table import EVERYWHERE, Table, everywhere, joined, pack
+from fastbridge.tables.tail_bounds import formula_advice
 
 MAX_STEPS = 10**6
 _TOLERANCE = 1e-5
@@ -154,15 +155,15 @@ class StepTables:
         last = log_convolution(self.jump_from(self.problem.n - jumps), recursion[jumps - 1], ways)
         return np.asarray(last + recursion.scale(jumps - 1))
 
-    def log_weight(self) -> float:
-        """The mean weight of a free walk, which is 0 if it leaves the walls.
+    def log_weights(self) -> Array:
+        """For each gap, the mean weight of a free walk, which is 0 if it leaves the walls.
 
         For a bridge it is a density, or a mass, at the end.
         """
         problem = self.problem
         unit = 1.0 if problem.integer or problem.end is None else self.scale
-        chance = float(self._log_chances(self.backward, self.ways, problem.n))
-        return chance + self.greatest_log_weight - math.log(unit)
+        chances = self._log_chances(self.backward, self.ways, problem.n)
+        return np.asarray(chances + self.greatest_log_weight - math.log(unit))
 
     def log_exit(self) -> tuple[float, float]:
         """The chance of leaving the walls, and how deep tables must be for that to be right.
@@ -293,4 +294,5 @@ def step_tables(problem: Problem, *, forward: bool = False, spare: float = 0.0) 
             if tables.complete and needed == np.inf:
                 break
     dead_end = tables.dead_end() if needed == np.inf and not problem.start.ndim else None
-    raise no_path(problem, dead_end, certain=tables.complete)
+    advice = formula_advice(tables.base, problem.form.shape)
+    raise no_path(problem, dead_end, certain=tables.complete, advice=advice)

@@ -19,11 +19,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastbridge.constraints.courses import TooUnlikelyError, intersection
+from fastbridge.constraints.cut_tails import confirm_cuts
 from fastbridge.constraints.legs import Exits, Legs, legs_of
 from fastbridge.constraints.problem import ImpossibleError, Problem
 from fastbridge.constraints.stepwise import CLEARANCE, check_steps
 from fastbridge.tables.lookup import Array
 from fastbridge.tables.propagators import DEPTHS, MARGIN, propagators
+from fastbridge.tables.tail_bounds import formula_advice
 
 _MOST_UNEVEN = 400  # Steps between two touches, if each step of the second needs its own tables.
 
@@ -64,11 +66,9 @@ _CERTAIN = np.zeros(1)
 class Routes:
     """The stops of one gap, each after all that it can lead to. The last is the start."""
 
-    def __init__(self, problem: Problem, events: Pending, depth: float) -> None:
+    def __init__(self, problem: Problem, events: Pending, depth: float, unit: float) -> None:
         self.problem, self.events, self.depth = problem, events, depth
-        shape, _, scale = (problem if problem.times is None else problem.evened()).form
-        self.jump = propagators(shape, depth)[1]
-        self.unit = scale * propagators(shape)[1].width
+        self.jump, self.unit = propagators(problem.form.shape, depth)[1], unit
         self.stops: list[Stop] = []
         self.values = np.empty(64)  # The total of each stop, times the weight of being there.
         self.parts = [_Part(self, *part) for part in problem.parts()]
@@ -267,10 +267,22 @@ def _check_uneven(n: int) -> None:
 def routes(problem: Problem, events: Pending) -> Routes:
     """Those with the shallowest tables that are right, for one gap."""
     check_steps(problem, "a walk given its extremes")
+    shape, _, scale = (problem if problem.times is None else problem.evened()).form
+    unit = scale * propagators(shape)[1].width
+    found = _deep_enough(problem, events, unit)
+    confirm_cuts(
+        problem,
+        found.jump,
+        lambda each: (found if each is problem else _deep_enough(each, events, unit)).weight,
+    )
+    return found
+
+
+def _deep_enough(problem: Problem, events: Pending, unit: float) -> Routes:
     needed = DEPTHS[0]
     for depth in DEPTHS:
         if needed <= depth or needed == math.inf:
-            found = Routes(problem, events, depth)
+            found = Routes(problem, events, depth, unit)
             needed, whole = found.depth_needed(), all(legs.is_whole for legs in found.legs)
             if needed <= depth or (whole and needed < math.inf):
                 for legs in found.legs:
@@ -278,4 +290,7 @@ def routes(problem: Problem, events: Pending) -> Routes:
                 return found
             if whole:
                 raise ImpossibleError("no path meets it")
-    raise TooUnlikelyError("no path meets it, or none that is likely enough to be tabulated")
+    advice = formula_advice(found.jump, problem.form.shape)
+    raise TooUnlikelyError(
+        f"no path meets it, or none that is likely enough to be tabulated{advice}"
+    )

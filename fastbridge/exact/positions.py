@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from fastbridge.constraints.cut_tails import confirm_walk
 from fastbridge.constraints.dense_guides import or_else_panels, rough_law
 from fastbridge.constraints.posing import check
 from fastbridge.constraints.problem import ImpossibleError, Problem, free_propagators
@@ -19,8 +20,6 @@ from fastbridge.exact import rough
 from fastbridge.exact.forms import FAINTEST, ByGap, Deepening, Form, Part, Point, Product
 from fastbridge.laws.gaussian import GaussianShape
 from fastbridge.laws.lattice import LatticeShape
-from fastbridge.planning.methods import choose
-from fastbridge.tables.density import frontier
 from fastbridge.tables.lookup import Array
 from fastbridge.tables.propagators import MARGIN, UNDERFLOW_DEPTH, propagators
 from fastbridge.tables.table import EVERYWHERE, everywhere
@@ -94,8 +93,8 @@ def _first_jump(problem: Problem, rest: Problem) -> Form:
         return Point(end - y, integer=problem.integer)
     if rough_law(problem) is not None:
         return _first_jumps(rest, 1, zero)
-    if not problem.form.shape.named and end is not None:
-        _check_frontier(rest)
+    if end is not None or rest.is_walled:
+        confirm_walk(rest)
     if problem.is_walled and rest.is_walled and problem.n <= MAX_STEPS:
         tables = step_tables(problem)
         way = tables.way_left(y, rest.n)
@@ -104,13 +103,6 @@ def _first_jump(problem: Problem, rest: Problem) -> Form:
             part = Part(tables.jump, second, way, np.array(tables.loc), tables.scale)
             return _deepening(rest, 1, zero, part, tables.margin(way, rest.n))
     return _first_jumps(rest, 1, zero)
-
-
-def _check_frontier(problem: Problem) -> None:
-    """Refuse, as its sampler would, a walk that needs jumps where their formula has given out."""
-    unwalled = problem.without_walls()
-    if frontier(free_propagators(unwalled)[1], problem.form.shape.support).max() > -np.inf:
-        choose(unwalled, "auto")
 
 
 def _first_jumps(problem: Problem, m: int, origin: Array) -> Form:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from fastbridge.constraints.courses import TooUnlikelyError
+from fastbridge.constraints.cut_tails import confirm_cuts, confirm_walk
 from fastbridge.constraints.dense_guides import or_else_panels, rough_law
 from fastbridge.constraints.problem import Problem, free_propagators
 from fastbridge.constraints.stepwise import at_depth, check_steps, step_tables
@@ -19,6 +20,8 @@ from fastbridge.tables.density import frontier
 from fastbridge.tables.fit import TabulationError
 from fastbridge.tables.lookup import Array
 from fastbridge.tables.propagators import DEPTHS
+from fastbridge.tables.table import Table
+from fastbridge.tables.tail_bounds import formula_advice
 
 _LIKELY = math.log(0.95)  # One minus a greater chance than this has lost too many digits.
 _SURE = -1e-5  # A chance of staying with a logarithm above this could come out as 1.
@@ -86,7 +89,7 @@ def _log_stay(problem: Problem) -> float:
         with or_else_panels(problem):
             return rough.log_stay(problem)
     check_steps(problem, "a probability")
-    weight = step_tables(problem).log_weight()
+    weight = float(step_tables(problem).log_weights())
     return weight if problem.end is None else weight - _log_propagator(problem.without_walls())
 
 
@@ -96,6 +99,7 @@ def _log_propagator(problem: Problem) -> float:
     time: Any = problem.duration  # Stable laws take any.
     value = float(shape.log_propagator(problem.ways.reshape(1), time)[0])
     if value < _SHALLOW and problem.times is None:
+        confirm_walk(problem)
         value = float(free_propagators(problem)[problem.n](problem.ways))
     if value == -math.inf:
         raise TabulationError("its density at this end is too small to resolve")
@@ -111,13 +115,22 @@ def _log_exit(problem: Problem) -> float:
                 return rough.log_exit(problem)
         except TooUnlikelyError:
             raise TabulationError(_TOO_SMALL) from None
+    chance, jump = _log_exit_on_panels(problem)
+    # Jumps beyond the jump's table are missing at any depth.
+    if chance < frontier(jump, problem.form.shape.support).max() + _CLEAR + math.log(problem.n):
+        raise TabulationError(_TOO_SMALL + formula_advice(jump, problem.form.shape))
+    if problem.end is not None:  # Given a rare end, they can be far likelier than that.
+        confirm_cuts(problem, jump, lambda each: _log_exit_on_panels(each)[0])
+    return chance
+
+
+def _log_exit_on_panels(problem: Problem) -> tuple[float, Table]:
+    """The log-chance of leaving, and the table of a jump that is deep enough for it."""
     needed = step_tables(problem).depth
     for depth in DEPTHS:
         if needed <= depth or needed == math.inf:
             tables = at_depth(problem, depth)
             chance, needed = tables.log_exit()
-            # Jumps beyond where a formula gave out are missing at any depth.
-            missing = frontier(tables.base, problem.form.shape.support).max()
-            if needed <= depth and chance >= missing + _CLEAR + math.log(problem.n):
-                return chance
-    raise TabulationError(_TOO_SMALL)
+            if needed <= depth:
+                return chance, tables.base
+    raise TabulationError(_TOO_SMALL + formula_advice(tables.base, problem.form.shape))

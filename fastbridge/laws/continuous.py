@@ -1,5 +1,6 @@
 """Jumps from a density that the user writes."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -24,17 +25,22 @@ _ROUNDING = 1e-13
 
 
 class ContinuousShape(GivenShape):
-    def __init__(self, pdf: Callable[[Array], Any], support: tuple[float, float]) -> None:
-        self._pdf, self._support = pdf, support
+    """That of a function which gives the density, or its logarithm if its `name` is "logpdf"."""
+
+    def __init__(
+        self, function: Callable[[Array], Any], name: str, support: tuple[float, float]
+    ) -> None:
+        self._function, self._name, self._support = function, name, support
         found = survey(self._log_pdf, support)
         # A formula may overflow where there is no mass, and within rounding of a pole.
         broken = found.live[np.isin(found.live, found.x[~(found.values < np.inf)])]
         for factor in (1 - _ROUNDING, 1 + _ROUNDING):
             if len(broken):
-                broken = broken[~np.isfinite(self._evaluate(np.clip(broken * factor, *support)))]
+                broken = broken[~(self._evaluate(np.clip(broken * factor, *support)) < np.inf)]
         if len(broken):
             raise ValueError(
-                f"pdf must be finite, but pdf({broken[0]:.6g}) is {self._evaluate(broken)[0]}; "
+                f"{name} must be finite{' or -inf' if name == 'logpdf' else ''}, but "
+                f"{name}({broken[0]:.6g}) is {self._evaluate(broken)[0]}; "
                 "give support= if it holds only on an interval"
             )
         # Shapes compare by their values: one function may read globals that have since changed.
@@ -46,6 +52,15 @@ class ContinuousShape(GivenShape):
     def density(self) -> Density:
         return Density(self._log_density, self.support, *self._outline, landmarks=self._landmarks)
 
+    def is_plainly_zero(self, z: Array) -> bool:
+        """The formula gives 0 there, and nothing in it overflows or underflows on the way."""
+        try:
+            with np.errstate(over="raise", under="raise", invalid="ignore", divide="ignore"):
+                values = self._function(np.clip(z, *self.support))
+        except FloatingPointError:
+            return False
+        return bool(np.all(values == (-np.inf if self._name == "logpdf" else 0)))
+
     def _log_density(self, x: Array) -> Array:
         out = np.full(x.shape, -np.inf)
         inside = (self.support[0] <= x) & (x <= self.support[1])
@@ -53,27 +68,30 @@ class ContinuousShape(GivenShape):
         return np.where(np.isnan(out), -np.inf, out - self._log_total)
 
     def _log_pdf(self, x: Array) -> Array:
-        with np.errstate(divide="ignore"):
-            return np.log(self._evaluate(x))
-
-    def _evaluate(self, x: Array) -> Array:
-        try:
-            with np.errstate(all="ignore"):
-                values = np.broadcast_to(self._pdf(x.copy()), x.shape)
-            values = checks.reals("its value", values * 1)
-        except (TypeError, ValueError) as error:
-            raise TypeError(
-                "pdf must take an array and return an array of the same shape (numpy.vectorize "
-                f"can help), but it gave: {error}"
-            ) from error
+        values = self._evaluate(x)
+        if self._name == "logpdf":
+            return values
         # Allow for rounding in a formula such as 1 − x² at the edge of its support.
         negative = values < -1e-15 * np.max(values, initial=0, where=np.isfinite(values))
         if negative.any():
             raise ValueError(
                 f"pdf must not be negative, but pdf({x[negative][0]:.6g}) is "
-                f"{values[negative][0]:.6g}; give support= if it holds only on an interval"
+                f"{values[negative][0]:.6g}; give support= if it holds only on an interval, or "
+                "pass it as logpdf= if it is a logarithm"
             )
-        return np.where(values < 0, 0.0, values)
+        with np.errstate(divide="ignore"):
+            return np.log(np.where(values < 0, 0.0, values))
+
+    def _evaluate(self, x: Array) -> Array:
+        try:
+            with np.errstate(all="ignore"):
+                values = np.broadcast_to(self._function(x.copy()), x.shape)
+            return checks.reals("its value", values * 1)
+        except (TypeError, ValueError) as error:
+            raise TypeError(
+                f"{self._name} must take an array and return an array of the same shape "
+                f"(numpy.vectorize can help), but it gave: {error}"
+            ) from error
 
 
 class Continuous(RealLaw):
@@ -81,28 +99,39 @@ class Continuous(RealLaw):
 
     Parameters
     ----------
-    pdf : callable
+    pdf : callable, optional
         Takes an array and returns the density there, up to a constant factor. It may have kinks,
         steps, holes and integrable poles.
     support : (float, float), default (-inf, inf)
         The density is 0 outside this interval, and `pdf` is not called there.
+    logpdf : callable, optional
+        In place of `pdf`, its logarithm up to a constant, with `-inf` where the density is 0. It
+        does not underflow, so it also serves ends and walls that call for extremely rare jumps.
     """
 
     support: tuple[float, float]
     _function: Callable[[Array], Any]
+    _keyword: str  # Which of the two it is.
     _shape: ContinuousShape
 
     def __init__(
-        self, pdf: Callable[[Array], Any], support: tuple[float, float] = (-math.inf, math.inf)
+        self,
+        pdf: Callable[[Array], Any] | None = None,
+        support: tuple[float, float] = (-math.inf, math.inf),
+        *,
+        logpdf: Callable[[Array], Any] | None = None,
     ) -> None:
-        if not callable(pdf):
-            raise TypeError(f"pdf must be a function of an array, not {pdf!r}")
+        if pdf is not None and logpdf is not None:
+            raise TypeError("Continuous takes pdf or logpdf, not both")
+        name, function = ("pdf", pdf) if logpdf is None else ("logpdf", logpdf)
+        if not callable(function):
+            raise TypeError(f"{name} must be a function of an array, not {function!r}")
         edges = checks.reals("support", support)
         if edges.shape != (2,) or not edges[0] < edges[1]:
             raise ValueError(f"support must be (low, high) with low < high, not {support!r}")
-        self._set(_function=pdf, support=(float(edges[0]), float(edges[1])))
+        self._set(_function=function, _keyword=name, support=(float(edges[0]), float(edges[1])))
         with tabulating(self):
-            self._set(_shape=ContinuousShape(pdf, self.support))
+            self._set(_shape=ContinuousShape(function, name, self.support))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Continuous) and self._shape == other._shape
@@ -112,11 +141,13 @@ class Continuous(RealLaw):
 
     def __repr__(self) -> str:
         name = getattr(self._function, "__name__", type(self._function).__name__)
+        name = name if self._keyword == "pdf" else f"logpdf={name}"
         bounded = any(map(math.isfinite, self.support))
         return f"Continuous({name}, support={self.support})" if bounded else f"Continuous({name})"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return reduce_by_value(Continuous, self._function, self.support)
+        arguments: Any = {self._keyword: self._function, "support": self.support}
+        return reduce_by_value(functools.partial(Continuous, **arguments))
 
     def _standard_form(self) -> StandardForm:
         return StandardForm(self._shape)

@@ -1,4 +1,4 @@
-"""Log-densities for the SciPy families whose own turn to noise at large parameters.
+"""Log-densities for the SciPy families whose own underflow, or turn to noise.
 
 Each takes points of the support and the family's shape parameters. Where it gives NaN, as it may at
 an edge, SciPy's value stands.
@@ -53,10 +53,12 @@ FORMULAS: dict[str, Callable[..., Array]] = {
     "betabinom": _beta_binomial,
     "binom": log_binomial,
     "chi2": lambda x, df: _gamma(x / 2, df / 2) - np.log(2),
+    "dlaplace": lambda k, a: np.log(np.tanh(a / 2)) - a * np.abs(k),
     "erlang": _gamma,
     "gamma": _gamma,
     "hypergeom": _hypergeometric,
     "invgamma": lambda x, a: _gamma(1 / x, a) - 2 * np.log(x),
+    "laplace": lambda x: -np.abs(x) - np.log(2),
     "nbinom": _negative_binomial,
     "nhypergeom": lambda k, total, n, r: _beta_binomial(k, n, r, total - n - r + 1),
     "norminvgauss": _normal_inverse_gaussian,

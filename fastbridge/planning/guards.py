@@ -14,11 +14,12 @@ from fastbridge.laws.gaussian import GaussianShape
 from fastbridge.numerics.tiles import Sampler, Stage
 from fastbridge.run.driver import Run
 from fastbridge.run.paths import native_dtype, store_paths
-from fastbridge.tables.density import escaped_mass, frontier
+from fastbridge.tables.density import escaped_mass
 from fastbridge.tables.fit import TabulationError
 from fastbridge.tables.propagators import propagators
 from fastbridge.tables.quadrature import log_mass
 from fastbridge.tables.table import ORDER, POSITION, Table, limit
+from fastbridge.tables.tail_bounds import range_cuts
 
 MAX_TRIALS = 1000  # The expected trials a step beyond which plain "ars" is hopeless.
 _QUICK_TRIALS = 8.0
@@ -119,14 +120,14 @@ def is_quick(assemble: Callable[[Callable[[Stage], Stage]], Sampler]) -> bool:
     return True
 
 
-def within_frontier(problem: Problem, jump: Table, sampler: Sampler) -> Sampler:
-    """`sampler`, unless its walkers come near where the formula for the density gave out.
+def within_range(problem: Problem, jump: Table, sampler: Sampler) -> Sampler:
+    """`sampler`, unless its jumps come near the largest that a position can hold.
 
-    The law is cut there. If none of many jumps gets halfway to the cut in log-density, the chance
-    of one beyond it is of the order of the square of their inverse number.
+    Only a power tail gets that far, and it has no scale at which another kind of path takes over.
+    So if none of many jumps gets halfway there in log-density, the chance of one beyond is of the
+    order of the square of their inverse number.
     """
-    shape, loc, scale = problem.form
-    levels = frontier(jump, shape.support)
+    (_, loc, scale), levels = problem.form, range_cuts(jump, problem.form.shape)
     if levels.max() == -np.inf:
         return sampler
     pilot = sampler
@@ -142,6 +143,6 @@ def within_frontier(problem: Problem, jump: Table, sampler: Sampler) -> Sampler:
     if np.any((outward < (levels + jump.peak) / 2) & (levels > -np.inf)):
         raise TabulationError(
             f"these ends or walls call for jumps as large as {np.abs(jumps).max() * scale:.3g}, "
-            "too close to where its density underflows"
+            "too close to the largest that a position can hold"
         )
     return sampler

@@ -41,7 +41,7 @@ def sampler(found: Routes) -> Sampler:
     problem = found.problem
     for _, part in problem.parts():
         guards.check_resolved(part)
-    return guards.within_frontier(problem, guards.whole_jump(problem, found.jump), _quickest(found))
+    return guards.within_range(problem, guards.whole_jump(problem, found.jump), _quickest(found))
 
 
 def _quickest(found: Routes) -> Sampler:

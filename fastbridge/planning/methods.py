@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastbridge.constraints.cut_tails import confirm_walk
 from fastbridge.constraints.dense_guides import or_else_panels, rough_law
 from fastbridge.constraints.guides import Guides, free_guides
 from fastbridge.constraints.overshoot import last_heights, overshoot
@@ -39,9 +40,9 @@ from fastbridge.samplers import (
     segments,
     uneven,
 )
-from fastbridge.tables.density import frontier
 from fastbridge.tables.propagators import propagators
 from fastbridge.tables.table import Table
+from fastbridge.tables.tail_bounds import range_cuts
 
 MOST_SHELVES = 1000  # Each can come to hold a megabyte.
 
@@ -128,8 +129,9 @@ def _halving(problem: Problem) -> Sampler | None:
         stage = uneven.bridge(tables[1], problem.times, problem.frame_over)
         return sampler_of(problem, stage, tiles=uneven.TILES)
     guards.check_resolved(problem)
+    confirm_walk(problem)
     stage = long_halving.bridge(tables, _frame(problem), problem.n)
-    return guards.within_frontier(
+    return guards.within_range(
         problem, tables[1], sampler_of(problem, stage, tiles=split_paths.TILES)
     )
 
@@ -178,6 +180,7 @@ def _guides(problem: Problem) -> tuple[Guides, Table]:
     """The tables for a walk step by step, and the jump's own in standard coordinates."""
     check_steps(problem)
     guards.check_resolved(problem)
+    confirm_walk(problem)
     if not problem.is_walled:
         guards.check_affordable(problem)
         if problem.form.shape.rescaling(1) or not problem.form.shape.needs_halves(problem.n):
@@ -190,7 +193,7 @@ def _guides(problem: Problem) -> tuple[Guides, Table]:
 def _step_by_step(problem: Problem, jump: Table, stage: Stage, tiles: int) -> Sampler:
     moving = problem.corridor is not None and not problem.integer
     stages = [stage, corridor.confine(problem.walls_by_step)] if moving else [stage]
-    return guards.within_frontier(problem, jump, sampler_of(problem, *stages, tiles=tiles))
+    return guards.within_range(problem, jump, sampler_of(problem, *stages, tiles=tiles))
 
 
 def _target(problem: Problem) -> float:
@@ -287,4 +290,4 @@ def can_wait(problem: Problem) -> bool:
     """Whether "auto" has a sampler still to build, and nothing left to refuse that this has not."""
     if problem.pins or problem.start.ndim or not goes_by_step(problem, "auto"):
         return False
-    return bool(frontier(_guides(problem)[1], problem.form.shape.support).max() == -np.inf)
+    return bool(range_cuts(_guides(problem)[1], problem.form.shape).max() == -np.inf)

@@ -50,6 +50,10 @@ class Shape(ABC):
     def tabulate(self, depth: float) -> Table:
         return tabulate(self.density(), depth, self.aim)
 
+    def is_plainly_zero(self, z: Array) -> bool:
+        """Whether the density is known to be 0 at these points by design, and not by rounding."""
+        return False
+
     def rescaling(self, jumps: Any) -> tuple[Any, Any] | None:
         """For a stable law, the shift and scale that turn one jump into a sum of `jumps`.
 

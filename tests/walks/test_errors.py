@@ -74,7 +74,7 @@ VALUE_ERRORS = [
     ("end=3 is out of reach", lambda: fb.Bridge(fb.Discrete([0, 5, 7]), 4, end=3)),
     ("end must be an integer", lambda: fb.Bridge(LATTICE, 4, end=0.5)),
     ("underflows", lambda: fb.Bridge(fb.Continuous(lambda x: np.exp(-abs(x))), 10, end=3000)),
-    ("underflows", lambda: fb.Bridge(stats.laplace(), 10).effective_jump(900, 8)),
+    ("underflows", lambda: fb.Bridge(stats.hypsecant(), 10).effective_jump(900, 8)),
     ("so unlikely", lambda: fb.Bridge(fb.Stable(1.00015, -1), 6, end=1e7)),
     ("must broadcast", lambda: fb.Bridge(GAUSSIAN, 4, start=[0, 1], end=[0, 1, 2])),
     ("lower must be below upper", lambda: fb.Walk(GAUSSIAN, 4, lower=1, upper=-1)),
