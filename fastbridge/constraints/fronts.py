@@ -199,10 +199,15 @@ class _Dense(Fronts):
         first = int(axis.forward or problem.end is not None)
         windows = guides.windows(problem.n)
         windows = self.ways - windows[::-1, ::-1] if axis.forward else windows
+        # A free end undoes the tilt by a weight that is 1 at one edge of its window. Walls may move
+        # that edge, but all fronts must share one factor.
+        slope = 0.0 if first else guides.tilt
+        edge = windows[0, int(slope > 0)]
         if not wide:
             windows[first:] = intersection(windows, sites)[first:]
         tables: list[Table | None] = [None] * first
-        scales = np.zeros(problem.n + 1)
+        shift = slope * (windows[0, int(slope > 0)] - edge) if slope else 0.0
+        scales = np.full(problem.n + 1, shift)
 
         def weigh(k: int, table: Sites) -> Any:
             if k < first:
@@ -217,7 +222,7 @@ class _Dense(Fronts):
             scales[k + 1 :] += level
             return np.minimum(logs - level, 0.0) if level > -np.inf else logs
 
-        recur(guides.jumps, windows[: last + 1], [], 0.0 if first else guides.tilt, weigh)
+        recur(guides.jumps, windows[: last + 1], [], slope, weigh)
         return self._listed(tables, scales)
 
     def depth(self) -> float:
