@@ -43,11 +43,13 @@ from fastbridge.tables.lookup import (
     find_panel,
     panel_value,
     value_at,
+    window,
 )
 from fastbridge.tables.table import EVERYWHERE, Table, everywhere, pack, straight
 
 _MAX_SPLITS = 600  # Only an integrand that is all rounding noise needs more.
 _PIECES_A_LAUNCH = 2**16  # Short launches share out evenly, and let Ctrl-C through.
+_NARROW = 1e-3
 _TERMWISE = 40  # Sums of up to this many terms are added up one by one.
 _POINTS, _WEIGHTS, _ODD_TAIL, _EVEN_TAIL, _CORRECTIONS = range(5)
 _ORDERS = NODES // 2
@@ -106,11 +108,22 @@ def _rough_log(x: float) -> float:
 
 
 @inline
-def _is_wide(panels: Array, piece: Piece) -> bool:
-    """Whether the piece spans a large ratio of distances from its panel's anchor."""
-    anchor = panels[piece.own, ANCHOR]
-    nearest = minimum(abs(piece.low - anchor), abs(piece.high - anchor))
-    return panels[piece.own, KIND] == LOGARITHMIC and piece.high - piece.low > 2.0 * nearest
+def _is_wide(panels: Array, panel: int, anchor: float, piece: Piece) -> bool:
+    """Whether a piece spans a large ratio of distances from the anchor of a panel."""
+    nearest = maximum(piece.low - anchor, anchor - piece.high)
+    return panels[panel, KIND] == LOGARITHMIC and 0.0 < 2.0 * nearest < piece.high - piece.low
+
+
+@inline
+def _anchor(panels: Array, piece: Piece, s: float) -> float:
+    """The point from which a piece is best measured in log distance, or NaN.
+
+    Either factor may be a power of that distance. Evenly spaced nodes would miss all its mass.
+    """
+    own, other = panels[piece.own, ANCHOR], s - panels[piece.other, ANCHOR]
+    if _is_wide(panels, piece.own, own, piece):
+        return own
+    return other if _is_wide(panels, piece.other, other, piece) else np.nan
 
 
 @routine
@@ -128,19 +141,21 @@ def _sum_terms(panels: Array, piece: Piece, s: float) -> tuple[float, float]:
 
 @inline
 def _gauss(
-    tables: Tables, rule: Array, piece: Piece, s: float
+    tables: Tables, rule: Array, piece: Piece, s: float, anchor: float
 ) -> tuple[float, float, float, float]:
     """The piece's integral, as `exp(level) mean`; the logs of a cautious value and its error."""
     panels = tables.panels
     points, weights = load_nodes(rule, _POINTS * NODES), load_nodes(rule, _WEIGHTS * NODES)
     length = piece.high - piece.low
-    if _is_wide(panels, piece):
-        anchor = panels[piece.own, ANCHOR]
+    if anchor == anchor:
         one, other = log(abs(piece.low - anchor)), log(abs(piece.high - anchor))
         length = abs(other - one)
         u = fma(points, 0.5 * length, 0.5 * (one + other))
         v = fma(exp(u), 1.0 if piece.low > anchor else -1.0, anchor)
-        t = (u - panels[piece.own, MIDDLE]) * panels[piece.own, STRETCH]
+        if panels[piece.own, KIND] == LOGARITHMIC and anchor == panels[piece.own, ANCHOR]:
+            t = (u - panels[piece.own, MIDDLE]) * panels[piece.own, STRETCH]
+        else:
+            t = coordinate(panels, piece.own, v)
         values = value_at(panels, piece.own, t) + u
     else:
         v = fma(points, 0.5 * length, 0.5 * (piece.low + piece.high))
@@ -169,10 +184,9 @@ def _gauss(
 
 
 @inline
-def _halfway(tables: Tables, piece: Piece) -> float:
+def _halfway(tables: Tables, piece: Piece, anchor: float) -> float:
     middle = 0.5 * (piece.low + piece.high)
-    if _is_wide(tables.panels, piece):
-        anchor = tables.panels[piece.own, ANCHOR]
+    if anchor == anchor:
         distance = math.sqrt(abs(piece.low - anchor)) * math.sqrt(abs(piece.high - anchor))
         middle = anchor + (distance if piece.low > anchor else -distance)
     return floor(middle) + 0.5 if tables.integer else middle
@@ -225,16 +239,17 @@ def _integrate_queue(job: Integrator, s: float, count: int) -> float:
             continue
         piece = Piece(queue[index, 0], queue[index, 1], int(queue[index, 2]), int(queue[index, 3]))
         listed = panels[piece.own, KIND] == LISTED or panels[piece.other, KIND] == LISTED
+        anchor = _anchor(panels, piece, s)
         if tables.integer and (listed or piece.high - piece.low <= _TERMWISE):
             level, mean = _sum_terms(panels, piece, s)
             cautious, error = level, -np.inf
-        elif tables.integer and _is_wide(panels, piece):
+        elif tables.integer and anchor == anchor:
             level, mean, cautious, error = -np.inf, 0.0, -np.inf, np.inf
         else:
-            level, mean, cautious, error = _gauss(tables, job.rule, piece, s)
+            level, mean, cautious, error = _gauss(tables, job.rule, piece, s, anchor)
         largest = maximum(cautious, largest)
         if error > largest + job.log_tolerance and count < limit:
-            low, middle, high = piece.low, _halfway(tables, piece), piece.high
+            low, middle, high = piece.low, _halfway(tables, piece, anchor), piece.high
             if low < middle < high:
                 count = _enqueue(job, count, Piece(low, middle, piece.own, piece.other))
                 count = _enqueue(job, count, Piece(middle, high, piece.own, piece.other))
@@ -246,6 +261,22 @@ def _integrate_queue(job: Integrator, s: float, count: int) -> float:
     return scale + log(total) if scale > -np.inf else scale
 
 
+@inline
+def _narrow_side(tables: Tables, first: int, second: int, s: float, low: float, high: float) -> int:
+    """0 if `x` must be the variable throughout, 1 if `s − x` must, and otherwise −1.
+
+    A range that is narrow for where it is loses its width when its ends are subtracted from `s`.
+    That subtraction is exact between `s / 2` and `2 s`, and elsewhere it gains no resolution.
+    """
+    for side in range(0 if tables.integer or first == second else 2):
+        start, stop = window(tables, second if side else first)
+        start, stop = (start, stop) if side else (maximum(start, low), minimum(stop, high))
+        apart = stop < minimum(0.5 * s, 2.0 * s) or start > maximum(0.5 * s, 2.0 * s)
+        if apart and stop - start < _NARROW * abs(start):
+            return side
+    return -1
+
+
 @routine
 def log_integral(
     job: Integrator, first: int, second: int, s: float, low: float, high: float
@@ -255,11 +286,15 @@ def log_integral(
     If the two are one table, the two halves of the line must contribute alike.
     """
     half, count = floor(0.5 * s) + 0.5 if job.tables.integer else 0.5 * s, ZERO
+    narrow = _narrow_side(job.tables, first, second, s, low, high)
     for side in range(1 if first == second else 2):
         table, partner = (second, first) if side else (first, second)
         start, stop, fence = (s - high, s - low, s - half) if side else (low, high, half)
         start, stop = (start, minimum(stop, fence)) if s >= 0 else (maximum(start, fence), stop)
-        count = _cut(job, table, partner, s, start, stop, count)
+        if narrow == side:
+            start, stop = (s - high, s - low) if side else (low, high)
+        if narrow != 1 - side:
+            count = _cut(job, table, partner, s, start, stop, count)
     return _integrate_queue(job, s, count) + (first == second) * math.log(2.0)
 
 
