@@ -17,6 +17,7 @@ from fastbridge.exact.split import Split
 from fastbridge.exact.totals import log_totals
 from fastbridge.laws.discrete import DiscreteShape
 from fastbridge.tables.lookup import Array
+from fastbridge.tables.propagators import UNDERFLOW_DEPTH, propagators
 
 _FAR = 1e10  # In widths of a jump. So far out, the step of a maximum is the same for all levels.
 _RESOLVED = 2e10  # Further out, the spacing of floats would show in the sixth digit.
@@ -26,10 +27,14 @@ _NEGLIGIBLE = 20.0
 _GROWTH = 3.0  # The ratio of the distances of the edges of a block of levels.
 _KINKED_JUMPS = 3  # Sums of more jumps than this are smooth enough to be found by halving.
 _MOST_KINKS = 60
+_ROUNDING = 1e-13  # In widths of a jump, as are
+_BELOW = np.array([1e-3, 0.1])  # these distances under the least in its table.
 
 
 def argmax(problem: Problem, least: float | None = None, *, exactly: bool = False) -> Form:
     """Given a maximum of at least a level above all fixed positions, or `exactly` that, if any."""
+    if (step := _last_rise(problem)) is not None:
+        return Listed(np.array([float(step)]), np.zeros(1))
     law = Greatest(problem, 1) if least is None else reaching(problem, 1, least, exactly=exactly)
     steps, (first, *others) = _Steps(problem, law), law.peaks
     logs = np.full(problem.n + 1, -np.inf)
@@ -49,6 +54,24 @@ def argmax(problem: Problem, least: float | None = None, *, exactly: bool = Fals
     if least is not None:
         found.log_chance = law.tails(np.array([least]), strict=True)[1, 0]
     return found
+
+
+def _last_rise(problem: Problem) -> int | None:
+    """The last step at which a path rises, if its jumps are real and never negative.
+
+    Tables would give each earlier step the chance of a jump within rounding of 0, which is noise.
+    """
+    shape, loc, scale = problem.form
+    if problem.integer or (problem.times is not None and shape.support[0] != 0):
+        return None
+    jump = propagators(shape, UNDERFLOW_DEPTH)[1]
+    # The support that comes with a user's density may be wider than the density.
+    ends_there = not shape.named and shape.is_plainly_zero(jump.low - jump.width * _BELOW)
+    least = jump.low if ends_there else shape.support[0]
+    if loc + scale * least < -_ROUNDING * scale * jump.width:
+        return None
+    rising = [first + p.n for first, p in problem.parts() if p.end is None or p.end > p.start]
+    return max(rising, default=0)
 
 
 class _Steps:

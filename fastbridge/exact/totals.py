@@ -18,6 +18,8 @@ _FEW = 200  # Blocks of up to this many whole numbers are summed term by term.
 _TOLERANCE = 3e-8
 _INSET = 1e-11  # A function may jump at the edge of a block.
 _MOST_BLOCKS = 200_000
+# This many blocks, all halved only for totals this tiny beside the others, are chasing noise.
+_CROWD, _TINY = 100, 1e-7
 # What each Chebyshev polynomial gives: its integral, and the change of its slope from −1 to 1.
 _INTEGRALS = np.diff(chebyshev.chebval([-1, 1], chebyshev.chebint(np.eye(len(_NODES)))))[:, 0]
 _BENDS = np.diff(chebyshev.chebval([-1, 1], chebyshev.chebder(np.eye(len(_NODES)))))[:, 0]
@@ -47,7 +49,11 @@ def log_totals(
         parts, errors = _blocks(function, low, high, integer)
         estimate = np.logaddexp(total, np.logaddexp.reduce(parts, axis=1))
         allowed = np.maximum(estimate + np.log(_TOLERANCE), FAINTEST)
-        again = (errors > allowed[:, None]).any(axis=0)
+        failed = errors > allowed[:, None]
+        tiny = estimate < np.logaddexp.reduce(estimate) + np.log(_TINY)
+        again = failed.any(axis=0)
+        if not integer and np.count_nonzero(again & ~failed[~tiny].any(axis=0)) > _CROWD:
+            raise TabulationError("some of its chances are so small that they are lost in rounding")
         again &= integer | (high - low > SLIVER * np.spacing(np.maximum(-low, high)))
         total = np.logaddexp(total, np.logaddexp.reduce(parts[:, ~again], axis=1))
         low, high = low[again], high[again]

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, special, stats
 
 import fastbridge as fb
+from fastbridge.exact.totals import log_totals
 
 GAUSSIAN, STUDENT, CAUCHY = fb.Gaussian(), fb.StudentT(3), fb.Cauchy()
 LEVELS = [10, 20, 40, 60, 100]
@@ -286,3 +287,50 @@ def test_a_potential_is_not_asked_about_places_behind_a_wall():
     law = walk.law("max")
     assert law.pdf(2) == pytest.approx((law.cdf(2.0001) - law.cdf(1.9999)) / 2e-4, rel=1e-3)
     assert law.pdf(1) > 0
+
+
+@pytest.mark.parametrize(
+    ("walk", "step"),
+    [
+        (lambda: fb.Walk(stats.expon(), 2, upper=3), 2),
+        (lambda: fb.Walk(stats.gamma(0.3), 4), 4),
+        (lambda: fb.Walk(stats.expon(), 3).given(max=(9, None)), 3),
+        (lambda: fb.Walk(fb.Continuous(lambda x: (x > 0) * (x < 1)), 3, upper=2), 3),
+        (lambda: fb.Bridge(stats.expon(), 5, end=2, through={3: 2}), 3),
+    ],
+)
+def test_the_argmax_of_a_walk_that_never_falls(walk, step):
+    assert walk().law("argmax").pmf([step - 1, step]).tolist() == [0, 1]
+
+
+def test_a_total_that_is_all_noise_is_given_up_soon():
+    rng, points = np.random.default_rng(0), []
+
+    def densities(x):
+        points.extend(x)
+        return np.array([-x, -32 + 0.01 * rng.random(len(x))])
+
+    with pytest.raises(ValueError, match="lost in rounding"):
+        log_totals(densities, np.array([0.0, 3.0]), integer=False)
+    assert len(points) < 10_000
+
+
+def test_a_step_that_is_the_argmax_only_by_a_tiny_jump():
+    # The second jump is negative, and the first under the wall, with both over the whole stay.
+    expected = 1e-5 * stats.expon.cdf(3) / stats.gamma.cdf(3, 2)
+    found = fb.Walk(stats.expon(-1e-5), 2, upper=3).law("argmax").pmf(1)
+    assert found == pytest.approx(expected, rel=1e-4)
+
+
+def test_a_level_within_rounding_of_a_window():
+    walk = fb.Walk(
+        stats.norm(0.5),
+        5,
+        start=-1,
+        through={4: (0.75, None)},
+        potential=lambda x, m: 0.2 * (x - 0.3 * m) ** 2,
+    )
+    law, maxima = walk.law("max"), walk.measure("max", 400_000, rng=1)
+    assert abs(law.mean() - maxima.mean()) < 4 * stats.sem(maxima)
+    near = 0.75 + 2.0 ** np.array([-36, -30])
+    assert np.divide(*law.cdf(near)) == pytest.approx(2.0**-6, rel=1e-4)
