@@ -115,15 +115,21 @@ def _is_wide(panels: Array, panel: int, anchor: float, piece: Piece) -> bool:
 
 
 @inline
-def _anchor(panels: Array, piece: Piece, s: float) -> float:
-    """The point from which a piece is best measured in log distance, or NaN.
+def _anchor(panels: Array, piece: Piece, s: float) -> tuple[float, bool]:
+    """The point from which a piece is best measured in log distance, or NaN; and if it is too wide.
 
-    Either factor may be a power of that distance. Evenly spaced nodes would miss all its mass.
+    Either factor may be a power of that distance, and evenly spaced nodes would miss all its mass.
+    Of two such points on one side, the nearer serves both. A piece between two must be halved.
     """
     own, other = panels[piece.own, ANCHOR], s - panels[piece.other, ANCHOR]
-    if _is_wide(panels, piece.own, own, piece):
-        return own
-    return other if _is_wide(panels, piece.other, other, piece) else np.nan
+    own_wide = _is_wide(panels, piece.own, own, piece)
+    if not _is_wide(panels, piece.other, other, piece):
+        return own if own_wide else np.nan, False
+    if not own_wide:
+        return other, False
+    if (own < piece.low) != (other < piece.low):
+        return np.nan, True
+    return maximum(own, other) if own < piece.low else minimum(own, other), False
 
 
 @routine
@@ -239,11 +245,11 @@ def _integrate_queue(job: Integrator, s: float, count: int) -> float:
             continue
         piece = Piece(queue[index, 0], queue[index, 1], int(queue[index, 2]), int(queue[index, 3]))
         listed = panels[piece.own, KIND] == LISTED or panels[piece.other, KIND] == LISTED
-        anchor = _anchor(panels, piece, s)
+        anchor, too_wide = _anchor(panels, piece, s)
         if tables.integer and (listed or piece.high - piece.low <= _TERMWISE):
             level, mean = _sum_terms(panels, piece, s)
             cautious, error = level, -np.inf
-        elif tables.integer and anchor == anchor:
+        elif too_wide or (tables.integer and anchor == anchor):
             level, mean, cautious, error = -np.inf, 0.0, -np.inf, np.inf
         else:
             level, mean, cautious, error = _gauss(tables, job.rule, piece, s, anchor)

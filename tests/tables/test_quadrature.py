@@ -37,7 +37,7 @@ def test_a_table_that_is_narrow_for_where_it_is(low):
         assert_allclose(log_convolution(*pair, s), expected, 0, 1e-9)
 
 
-@pytest.mark.parametrize("level", [5e3, 1e5, 1e6])
+@pytest.mark.parametrize("level", [5e3, 1e5, 1e6, 1e8, 1e10])
 def test_a_far_window_at_a_free_end(level):
     walk = fb.Walk(fb.Cauchy(), 10, through={10: (level, None)})
     tail = stats.cauchy(scale=10).sf
