@@ -20,7 +20,7 @@ def estimate(levels, probabilities, errors=0.1, *, examples=(), n=4, warning="",
 
 
 def splitting_gives(found):
-    return mock.patch("fastbridge.walks.tails.split", return_value=found)
+    return mock.patch("fastbridge.walks.tails.split", return_value=(found, None))
 
 
 def tail_of(walk, found, observable="area", **options):

@@ -5,6 +5,8 @@ OpenMP kills a forked child that enters it, and workqueue aborts if two threads 
 """
 
 import contextlib
+import contextvars
+import functools
 import os
 import queue
 import threading
@@ -13,14 +15,15 @@ from typing import Any
 
 import numba
 
+from fastbridge.compiler import deadlines
 from fastbridge.compiler.jit import Kernel
 
 
 class _Offer:
-    """A task for one helper. Whoever takes the lock first decides whether it runs."""
+    """A task for one helper, in the caller's context. Whoever takes the lock decides if it runs."""
 
     def __init__(self, task: Callable[[], None]) -> None:
-        self._task: Any = task
+        self._task: Any = functools.partial(contextvars.copy_context().run, task)
         self._lock = threading.Lock()
         self.error: BaseException | None = None
 
@@ -111,6 +114,7 @@ def for_each(function: Callable[[Any], None], items: Sequence[Any]) -> None:
                     index, item = pending.pop()
                 except IndexError:
                     return
+                deadlines.check()
                 function(item)
         except Exception as error:
             errors[index] = error

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from fastbridge.compiler import deadlines
 from fastbridge.constraints.problem import ImpossibleError, Problem
 from fastbridge.numerics.tiles import Frame
 from fastbridge.tables.factors import Factors, Weights
@@ -86,6 +87,7 @@ def factors(axis: Axis, reach: Array, centres: Array, jump: Table, *aims: float)
     if problem.end is not None:
         found.levels[axis.step(problem.n)] = -problem.potential(problem.end, problem.n).flat[0]
     for m in steps:
+        deadlines.check()
         k = axis.step(m)
         function, between = functools.partial(axis.log_weight, k), tuple(limits[k])
         if not windows[k, 0] < windows[k, 1]:

@@ -21,6 +21,8 @@ _MOST_TERMS = 4e10  # Of one recursion: about a minute.
 _LAYER_TERMS = 1e4  # What a step costs, however small its box.
 _FEW_CELLS = 2e6  # Too few to be worth a tube.
 _KNOTS = 512
+_FEW_BYTES = 2e8  # Too few to be worth probing,
+_PROBES = 9  # with so many points along each axis.
 _NEGLIGIBLE = 45.0  # In e-folds: less than one in 2⁶⁴.
 _DEEPEST = 1e8  # A logarithm that is larger keeps too few digits.
 _ADVICE = "use fewer steps, nearer walls or a coarser grid"
@@ -123,11 +125,32 @@ def survey(problem: SpaceProblem, live: Boxes) -> Terrain:
         )
     costs: list[Layer | None] = [None] * (n + 1)
     if problem.potential is not None and live.cells.all():
+        if 8 * live.cells.sum() > _FEW_BYTES:
+            check_memory(8 * _open_at_least(problem, live).cells.sum())
         live, costs[1:] = _costs(problem, live)
     if live.cells.all():
         _check_work(live.with_margins(steps.vectors).cells, len(steps.logs))
     offset = math.fsum(cost.scale for cost in costs if cost is not None)
     return Terrain(steps.vectors, steps.logs, live, costs, offset)
+
+
+def _open_at_least(problem: SpaceProblem, live: Boxes) -> Boxes:
+    """Boxes within those that the potential leaves open, from a few probes at each step.
+
+    They show at once that tables will not fit, where the whole potential would take minutes.
+    """
+    assert problem.potential is not None
+    vectors, lows, highs = steps_of(problem).vectors, live.lows.copy(), live.highs.copy()
+    fractions = np.indices([_PROBES] * problem.dim).reshape(problem.dim, -1).T / (_PROBES - 1)
+    for m in range(1, problem.n + 1):
+        low = np.maximum(lows[m], lows[m - 1] + vectors.min(axis=0))
+        high = np.minimum(highs[m], highs[m - 1] + vectors.max(axis=0))
+        points = np.rint(low + (high - low) * fractions) if np.all(low <= high) else fractions[:0]
+        points = points[problem.potential(points, m) < np.inf] if len(points) else points
+        if not len(points):
+            return Boxes(lows, lows - 1)
+        lows[m], highs[m] = points.min(axis=0), points.max(axis=0)
+    return layers.reachable(vectors, lows.astype(float), highs.astype(float))
 
 
 def _costs(problem: SpaceProblem, live: Boxes) -> tuple[Boxes, list[Layer]]:

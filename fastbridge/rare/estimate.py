@@ -42,3 +42,15 @@ class Estimate(NamedTuple):
     example_levels: np.ndarray
     # What went wrong (time ran out, poor mixing, a plateau), or nothing.
     warning: str = ""
+
+
+def levels_among(tail: np.ndarray, top: float, count: int) -> np.ndarray:
+    """Both sides of every sorted value up to `top`, or of `count` that crowd towards either end."""
+    stop = int(tail.searchsorted(top, "right"))
+    points = np.unique(tail[:stop])
+    if len(points) > count:
+        above = np.geomspace(len(tail), len(tail) - stop + 1, count).astype(int)
+        below = np.geomspace(1, stop, count // 4).astype(int) - 1
+        points = tail[np.append(np.minimum(len(tail) - above, stop - 1), below)]
+    points = np.append(points, top)
+    return np.union1d(points, np.nextafter(points, -np.inf))

@@ -5,7 +5,6 @@ panels, which are halved until it fits. The levels are then read off the polynom
 """
 
 import math
-import time
 from collections.abc import Callable
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -15,6 +14,7 @@ from numpy.polynomial import Chebyshev, chebyshev
 from numpy.typing import NDArray
 
 from fastbridge.common.progress import progress_bar
+from fastbridge.compiler.deadlines import OutOfTime, check
 from fastbridge.rare.curve import Spacing
 from fastbridge.rare.estimate import Estimate, Goal
 from fastbridge.tables.lookup import Array
@@ -30,6 +30,7 @@ _NARROWEST = 1e-9  # As a share of its distance from 0. Rounding blurs what is n
 _BATCH = 64  # Panels for each call of the law.
 _MOST_PANELS = 20_000
 _DECADE = math.log(10)
+_TIME = "time ran out"
 
 
 class Beyond(NamedTuple):
@@ -40,6 +41,7 @@ class Beyond(NamedTuple):
     spacing: Spacing
 
     def log(self, u: Array) -> Array:
+        check()
         x = self.spacing.place(u + 0.5) if self.spacing.step else u
         return self.law.logsf(x) if self.sign > 0 else self.law.logcdf(np.nextafter(-x, -np.inf))
 
@@ -49,15 +51,24 @@ class Beyond(NamedTuple):
         return self.spacing.site(x) if self.spacing.step else x
 
 
+def too_late(no_paths: NDArray[Any]) -> Estimate:
+    """The estimate of a law of which no level was found in time."""
+    levels, none = np.array([-np.inf]), np.empty(0)
+    warning = f"{_TIME} before any level was found; allow more seconds"
+    return Estimate(levels, np.zeros(1), np.zeros(1), False, none, no_paths, none, warning)
+
+
 def tabulate(
     beyond: Beyond, atoms: Array, no_paths: NDArray[Any], goal: Goal, progress: bool | None
 ) -> Estimate:
-    """`atoms` are the signed values at which a law with a density may have one."""
-    deadline = time.monotonic() + (goal.seconds or math.inf)
+    """`atoms` are the signed values at which a law with a density may have one.
+
+    If an enforced deadline passes before the first level is found, this raises `OutOfTime`.
+    """
     least = max(goal.down_to * _MARGIN, LEAST)
-    edges = _edges(beyond, atoms, least)
+    edges, first_batch = _edges(beyond, atoms, least), 1 if goal.seconds else _BATCH
     with progress_bar(progress, math.floor(-math.log10(least)), unit="decades") as report:
-        u, logs, warning = _refine(beyond, edges, math.log(least), deadline, report)
+        u, logs, warning = _refine(beyond, edges, math.log(least), first_batch, report)
     logs = np.minimum.accumulate(np.minimum(logs, 0.0))
     # Of the levels where the range is over, one is enough.
     u, logs = (part[: np.count_nonzero(logs > -np.inf) + 1] for part in (u, logs))
@@ -88,15 +99,24 @@ def _edges(beyond: Beyond, atoms: Array, least: float) -> Array:
 
 
 def _refine(
-    beyond: Beyond, edges: Array, least: float, deadline: float, report: Callable[[int], None]
+    beyond: Beyond, edges: Array, least: float, size: int, report: Callable[[int], None]
 ) -> tuple[Array, Array, str]:
-    """Levels and their log-probabilities from the first edge on, and why they may stop short."""
+    """Levels and their log-probabilities from the first edge on, and why they may stop short.
+
+    The first batch has `size` panels, and they double from there. A small one is soon done, which
+    leaves a result if the time runs out.
+    """
     whole = bool(beyond.spacing.step)
     waiting, done = list(pairwise(edges.tolist())), [(edges[:1], beyond.log(edges[:1]))]
     reason, decades = "floats go no further", 0
     while waiting:
-        batch, halves = [_nodes(*panel, whole) for panel in waiting[:_BATCH]], []
-        values = np.split(beyond.log(np.concatenate(batch)), np.cumsum(list(map(len, batch[:-1]))))
+        batch, halves = [_nodes(*panel, whole) for panel in waiting[:size]], []
+        try:
+            logs = beyond.log(np.concatenate(batch))
+        except OutOfTime:
+            reason = _TIME
+            break
+        values = np.split(logs, np.cumsum(list(map(len, batch[:-1]))))
         for u, logs in zip(batch, values, strict=True):
             if logs[0] < least:
                 continue
@@ -105,14 +125,15 @@ def _refine(
                 continue
             middle = np.floor(u[0] / 2 + u[-1] / 2) if whole else u[0] / 2 + u[-1] / 2
             halves += [(u[0], middle), (middle, u[-1])]
-        waiting = halves + waiting[_BATCH:]
-        if waiting and (time.monotonic() > deadline or len(done) > _MOST_PANELS):
-            reason = "the law is too rough" if len(done) > _MOST_PANELS else "time ran out"
-            done = done[:1] + [part for part in done[1:] if part[0][-1] <= waiting[0][0]]
+        waiting, size = halves + waiting[size:], min(2 * size, _BATCH)
+        if waiting and len(done) > _MOST_PANELS:
+            reason = "the law is too rough"
             break
         reached = math.floor(-max(values[0][0] if waiting else least, least) / _DECADE + 1e-9)
         report(max(reached - decades, 0))
         decades = max(reached, decades)
+    if waiting:
+        done = done[:1] + [part for part in done[1:] if part[0][-1] <= waiting[0][0]]
     levels, logs = map(np.concatenate, zip(*done, strict=True))
     levels, index = np.unique(levels, return_index=True)
     return levels, logs[index], reason

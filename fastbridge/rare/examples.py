@@ -1,61 +1,124 @@
-"""The example paths that an estimate keeps. Values are signed, as they are there."""
+"""The example paths that an estimate keeps. Values are signed, as they are there.
 
+Each example was drawn given a value above some level of its own. If that level is at most `x` and
+its value is above `x`, it is a draw from the law beyond `x`. One from a higher level is not.
+"""
+
+import heapq
 import math
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fastbridge.compiler.threads import for_each
 from fastbridge.rare.curve import Curve
 from fastbridge.rare.estimate import Estimate
 from fastbridge.tables.lookup import Array
 
-# Given a level, the log-probability of exceeding it and a size, the values and paths of that many
-# independent walkers that do. It raises `OutOfReach` if it cannot.
-Draw: TypeAlias = Callable[[float, float, int], tuple[Array, NDArray[Any]]]
-
-_RUNGS = 32
-_EACH = 20
-_POSITIONS = 1 << 20  # Long paths get fewer rungs.
+_EACH = 20  # The paths that a file should have for any value.
+_POSITIONS = 1 << 20  # Of all the examples in a file.
+_TABLES = 2000  # Each level takes a table for each step. This limits their number,
+_FEWEST_LEVELS, _MOST_LEVELS = 4, 32  # within these bounds.
+_SAME_EVENT = 1e-7  # Levels whose log-probabilities are this close have no value between them.
 
 
 class OutOfReach(ValueError):
     """An event is too rare for rejection, and no sampler is conditioned on it."""
 
 
-def choose(estimate: Estimate, x: float, size: int) -> NDArray[Any]:
-    """At most `size` of the examples above `x`, the most typical first.
+class Walkers(NamedTuple):
+    """The values of some walkers, and a function from indices among them to their paths."""
 
-    One that was drawn above a lower level and lies above `x` is a draw from the tail at `x`. One
-    from a higher level is of a rarer tail, so those come last, the nearest first.
+    values: Array
+    paths: Callable[[NDArray[np.intp]], NDArray[Any]]
+
+
+class Draw(Protocol):
+    """Makes new paths for a tail."""
+
+    def __call__(self, level: float, log: float, size: int) -> NDArray[Any]:
+        """`size` paths of the law above a level, whose log-probability is `log`."""
+
+
+class ExactDraw(Draw, Protocol):
+    """Its paths are independent, so a file can be stocked with them."""
+
+    def walkers(self, level: float, log: float, size: int) -> Walkers: ...
+
+    def affordable(self, log: float) -> int:
+        """How many walkers above a level cost about as much as getting ready to draw them."""
+
+
+def beyond(curve: Curve, x: float) -> tuple[NDArray[Any], float | None]:
+    """All the examples of the law above `x`, in a fixed random order.
+
+    If there are none, those of the nearest higher level that has some, and that level.
     """
-    above = np.flatnonzero(estimate.example_values > x)
+    estimate, bar = curve.estimate, curve.spacing.lenient(x)
+    above = np.flatnonzero(estimate.example_values > bar)
     above = np.random.default_rng(0).permutation(above)  # They are kept in order of value.
     levels = estimate.example_levels[above]
-    order = np.lexsort((np.where(levels > x, levels, -levels), levels > x))
-    return estimate.example_paths[above[order[:size]]]
+    logs = curve.log_probability(np.append(levels, x))
+    sound = (levels <= bar) | (logs[:-1] >= logs[-1] - _SAME_EVENT)
+    if sound.any() or not len(above):
+        return estimate.example_paths[above[sound]], None
+    return estimate.example_paths[above[levels == levels.min()]], float(levels.min())
 
 
-def stocked(curve: Curve, draw: Draw, down_to: float) -> Estimate:
-    """The estimate with examples for a ladder of levels, for use where `draw` cannot follow."""
+def stocked(curve: Curve, draw: ExactDraw, down_to: float) -> tuple[Estimate, list[Exception]]:
+    """The estimate with examples for use where `draw` cannot follow, and what kept any out."""
     estimate = curve.estimate
     room = _POSITIONS // math.prod(estimate.example_paths.shape[1:])
-    decades = -math.log10(down_to)
-    rungs = max(min(_RUNGS, math.ceil(decades) + 1, room // _EACH), 1)
-    ladder = curve.level(10.0 ** np.linspace(-decades, 0, rungs))
-    # A range that ends is last exceeded at the level before.
-    last = estimate.levels[estimate.log_probabilities > -np.inf][-1:]
-    found = [(estimate.example_values, estimate.example_paths, estimate.example_levels)]
-    for level in np.unique(np.fmin(ladder, last)) if len(last) else ():
+    levels = _ladder(curve, draw, down_to, room)
+    logs = np.nan_to_num(curve.log_probability(levels))
+    sizes = [max(draw.affordable(log), _EACH) for log in logs]
+    each = int(np.clip(room / sum(1 + math.log(size / _EACH) for size in sizes), 1, _EACH))
+    found = {-1: (estimate.example_values, estimate.example_paths, estimate.example_levels)}
+    errors: dict[int, Exception] = {}
+
+    def stock(index: int) -> None:
         try:
-            log = float(curve.log_probability(level))
-            values, paths = draw(level, log, max(min(_EACH, room), 1))
+            walkers = draw.walkers(levels[index], logs[index], sizes[index] * each // _EACH)
+            kept, bars = _first_above_any_value(walkers.values, levels[index], each)
+            found[index] = walkers.values[kept], walkers.paths(kept), bars
         except OutOfReach:
-            break
-        found.append((values, paths, np.full(len(values), level)))
-    values, paths, levels = map(np.concatenate, zip(*found, strict=True))
+            pass
+        except Exception as error:
+            errors[index] = error
+
+    for_each(stock, range(len(levels)))
+    values, paths, bars = map(np.concatenate, zip(*map(found.get, sorted(found)), strict=True))
     order = np.argsort(values, kind="stable")
     return estimate._replace(
-        example_values=values[order], example_paths=paths[order], example_levels=levels[order]
-    )
+        example_values=values[order], example_paths=paths[order], example_levels=bars[order]
+    ), [errors[index] for index in sorted(errors)]
+
+
+def _ladder(curve: Curve, draw: ExactDraw, down_to: float, room: int) -> Array:
+    """Levels from −∞ up. If they can be enough, the walkers of each reach beyond the next."""
+    estimate, bottom = curve.estimate, math.log(down_to)
+    top = min(math.log(2 * _EACH / max(draw.affordable(0.0), 1)), 0.0)
+    span = max(math.log(max(draw.affordable(bottom), 1) / (2 * _EACH)), math.log(10))
+    most = np.clip(_TABLES // estimate.example_paths.shape[1], _FEWEST_LEVELS, _MOST_LEVELS)
+    count = min(math.ceil((top - bottom) / span) + 1, most, room // _EACH) if bottom < top else 0
+    levels = curve.level(np.exp(np.linspace(bottom, top, count)))
+    # A range that ends is last exceeded at the level before.
+    last = estimate.levels[estimate.log_probabilities > -np.inf].max(initial=-np.inf)
+    return np.union1d(np.fmin(levels, last), [-np.inf])
+
+
+def _first_above_any_value(
+    values: Array, level: float, each: int
+) -> tuple[NDArray[np.intp], Array]:
+    """Of independent walkers above a level, those that are among the first `each` above any `x`.
+
+    They are the ones that exceed the `each`th highest before them, which is then their level.
+    """
+    highest, kept, bars = [level] * each, [], []
+    for index, value in enumerate(values.tolist()):
+        if value > highest[0]:
+            kept.append(index)
+            bars.append(heapq.heapreplace(highest, value))
+    return np.array(kept, np.intp), np.array(bars)

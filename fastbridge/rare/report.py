@@ -30,6 +30,17 @@ def _rows(subject: Subject, curve: Curve, most: int) -> list[tuple[float, float,
     return list(zip((SIGNS[subject.side] * levels + 0.0).tolist(), *figures, strict=True))
 
 
+def shown_level(x: float, sign: float, curve: Curve, spread: float) -> str:
+    """A value of the observable, in the digits that `spread` calls for."""
+    if curve.spacing.step:
+        return f"{x:.14g}"
+    # Rounding onto an atom would count it as beyond itself.
+    atom = math.nextafter(x, sign * math.inf) + 0.0
+    if x and float(f"{atom:.12g}") == atom:
+        return f"just {'under' if atom > x else 'over'} {atom:.12g}"
+    return to_spread(x, spread)
+
+
 def table(subject: Subject, curve: Curve) -> str:
     name, exact = printable(subject.name), subject.method == "exact"
     how = "exact" if exact else f"by splitting, seed {subject.goal.seed}"
@@ -38,11 +49,7 @@ def table(subject: Subject, curve: Curve) -> str:
     cells = [["x", f"P({name} {relation(subject)} x)", "standard error"]]
     for (x, p, error), gap in zip(rows, np.minimum(gaps[1:], gaps[:-1]), strict=True):
         # A row spans decades, so it takes a thousandth of it to fix a probability to 1 %.
-        value = f"{x:.14g}" if curve.spacing.step else to_spread(x, min(gap, abs(x)) / 10)
-        # Rounding onto an atom would count it as beyond itself.
-        atom = math.nextafter(x, SIGNS[subject.side] * math.inf) + 0.0
-        if x and float(f"{atom:.12g}") == atom and not curve.spacing.step:
-            value = f"just {'under' if atom > x else 'over'} {atom:.12g}"
+        value = shown_level(x, SIGNS[subject.side], curve, min(gap, abs(x)) / 10)
         chance = f"{p:.6g}" if exact else f"{float(to_error(p, p * error)):.6g}"
         cells.append([value, chance, f"{100 * error:.3g} %" if error > 1 else f"{error:.1%}"])
     lines = [printable(subject.walk.description), f"The {subject.side} tail of {name}, {how}", ""]

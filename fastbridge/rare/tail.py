@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -98,12 +98,11 @@ class Tail:
         return _plain(SIGNS[self._subject.side] * self._curve.level(chances) + 0.0)
 
     def paths(self, x: float, size: int = 20) -> NDArray[Any]:
-        """Example paths whose value is beyond `x`. The same call gives the same paths.
+        """Equally weighted paths of the law beyond `x`. The same call gives the same paths.
 
-        An exact tail draws them, independently. Splitting keeps some for a ladder of levels, and
-        they may be related. So does the file of an exact tail, where they are independent. Kept
-        paths come from the nearest levels, so some may be typical of a rarer tail than that at
-        `x`; if fewer than `size` lie beyond it, those are returned with a warning.
+        They are independent, unless the method is splitting. A tail that was loaded from a file, or
+        a pickled one from splitting, has only some dozens for each `x`. It warns if asked for more:
+        an exact one then returns fewer, and one from splitting repeats them.
 
         Parameters
         ----------
@@ -124,18 +123,35 @@ class Tail:
         log = float(self._curve.log_probability(level))
         if log == -math.inf or level == math.inf:
             raise ValueError(f"no path has {event}")
-        if self._draw is not None:
-            return self._draw(float(level), log, size)[1]
-        paths = examples.choose(self._curve.estimate, self._curve.spacing.lenient(level), size)
+        if self._draw is not None or self.method == "splitting":
+            shape = size, *self._curve.estimate.example_paths.shape[1:]
+            checks.fits_in_memory(f"paths of size={size}", (3, *shape), "ask for fewer")
+        if self._draw is None:
+            paths = self._kept(float(level), size, event)
+        else:
+            paths = self._draw(float(level), log, size)
         if size and not len(paths):
             raise ValueError(f"this tail keeps no path with {event}; ask the walk for a deeper one")
-        if len(paths) < size:
-            message = f"this tail keeps only {len(paths):,} of the {size:,} paths with {event}"
-            warnings.warn(message, stacklevel=2)
         return paths
+
+    def _kept(self, level: float, size: int, event: str) -> NDArray[Any]:
+        paths, higher = examples.beyond(self._curve, level)
+        if higher is not None and size:
+            x = checks.plain(SIGNS[self._subject.side] * higher + 0.0)
+            message = f"this tail keeps no typical path with {event}; these are of those beyond {x}"
+            warnings.warn(message, stacklevel=3)
+        if not 0 < len(paths) < size:
+            return paths[:size]
+        message = f"this tail keeps only {len(paths):,} of the {size:,} paths with {event}"
+        repeats = self.method == "splitting"
+        warnings.warn(f"{message}, and repeats them" if repeats else message, stacklevel=3)
+        return paths[np.arange(size) % len(paths)] if repeats else paths
 
     def save(self, path: PathLike) -> None:
         """Write the tail to an `.npz` file. An older file is replaced whole or not at all.
+
+        An exact tail first draws some paths for the file, which can take seconds. If that fails or
+        is interrupted, the tail is still written.
 
         Parameters
         ----------
@@ -143,11 +159,17 @@ class Tail:
             The file, exactly as named.
         """
         check_target(path)
-        curve = self._curve
-        if self._draw is not None:
-            estimate = examples.stocked(curve, self._draw, self._subject.goal.down_to)
-            curve = curve._replace(estimate=estimate)
-        storage.write(self._subject, curve, path)
+        curve, errors = self._curve, list[Exception]()
+        try:
+            if self.method == "exact" and self._draw is not None:
+                draw = cast(examples.ExactDraw, self._draw)
+                estimate, errors = examples.stocked(curve, draw, self._subject.goal.down_to)
+                curve = curve._replace(estimate=estimate)
+        finally:
+            storage.write(self._subject, curve, path)
+        if errors:
+            message = f"the tail was saved, but without paths for its furthest values: {errors[0]}"
+            warnings.warn(message, stacklevel=2)
 
     @classmethod
     def load(cls, path: PathLike) -> "Tail":
@@ -163,6 +185,10 @@ class Tail:
         Tail
         """
         return cls(*storage.read(path))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The chains of splitting hold compiled code, so they stay behind."""
+        return vars(self) | {"_draw": self._draw if self.method == "exact" else None}
 
     def __repr__(self) -> str:
         return report.table(self._subject, self._curve)

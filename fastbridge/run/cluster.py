@@ -8,6 +8,7 @@ client. The scheduler sees only bytes and plain Python, so it needs no fastbridg
 import collections
 import contextlib
 import functools
+import math
 import pickle
 import time
 import uuid
@@ -18,7 +19,6 @@ from concurrent.futures import CancelledError
 from typing import Any
 
 import cloudpickle
-import numpy as np
 from distributed import Client, KilledWorker
 
 from fastbridge.common.locks import lock
@@ -60,8 +60,7 @@ class Remote:
         with self._watching(), lock("warnings"), warnings.catch_warnings():
             # Its advice, to scatter, would lose the run with the worker that held the bytes.
             warnings.filterwarnings("ignore", "Sending large graph")
-            # An array, unlike bytes, can tell when Dask lets go of it.
-            self._shipment = client.submit(np.frombuffer, payload, "u1", key=f"tables-{self._name}")
+            self._shipment = client.submit(_holder(), payload, key=f"tables-{self._name}")
 
     def __enter__(self) -> "Remote":
         return self
@@ -95,14 +94,20 @@ class Remote:
                 )
             )
 
-    def ready(self) -> bool:
-        """Whether `take` would return, or fail, at once."""
-        return bool(self._flying[0].done() or self._client.status != "running")
+    def take(self, timeout: float = math.inf) -> tuple[Any, float]:
+        """The result of the oldest call, and the seconds that it took on its worker.
 
-    def take(self) -> tuple[Any, float]:
-        """The result of the oldest call, and the seconds that it took on its worker."""
+        A call that is done can still keep this waiting, if its worker has left with the result.
+        """
+        result: tuple[Any, float] | None = None
         with self._watching():
-            result: tuple[Any, float] = self._flying[0].result()
+            if math.isinf(timeout):
+                result = self._flying[0].result()
+            else:
+                with contextlib.suppress(TimeoutError):  # It would be taken for a lost scheduler.
+                    result = self._flying[0].result(timeout)
+        if result is None:
+            raise TimeoutError
         self._flying.popleft().release()
         return result
 
@@ -123,6 +128,20 @@ class Remote:
             if isinstance(error, CancelledError):
                 raise RuntimeError(f"the Dask cluster cancelled the run: {error}") from error
             raise
+
+
+def _holder() -> Callable[[bytes], Any]:
+    """Bytes as an array, which unlike them can tell when Dask lets go of it.
+
+    A nested function is pickled as its code, so the scheduler need not import what it uses.
+    """
+
+    def hold(payload: bytes) -> Any:
+        import numpy
+
+        return numpy.frombuffer(payload, "u1")
+
+    return hold
 
 
 def _task(version: str) -> Callable[..., Any]:

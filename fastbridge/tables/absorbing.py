@@ -17,6 +17,7 @@ import numpy as np
 
 from fastbridge.common import checks
 from fastbridge.common.progress import progress_bar
+from fastbridge.compiler import deadlines
 from fastbridge.compiler.memory import NODES
 from fastbridge.compiler.records import Record
 from fastbridge.compiler.threads import for_each
@@ -125,6 +126,7 @@ class Recursion:
         stop = jumps + self._offset + 1
         with self._lock, progress_bar(None, stop, self._count, unit="tables") as report:
             while self._count < stop and not (self._ended or self._settled):
+                deadlines.check()
                 # Pauses fall at fixed steps, so that no table depends on what was asked before.
                 before = self._count
                 period = min(max(1 << before.bit_length() >> 3, 8), _LONGEST_LAUNCH)

@@ -15,53 +15,75 @@ from numpy.typing import NDArray
 from fastbridge.constraints.problem import ImpossibleError
 from fastbridge.numerics.streams import resolve_seed
 from fastbridge.rare.curve import Spacing
-from fastbridge.rare.examples import OutOfReach
+from fastbridge.rare.examples import OutOfReach, Walkers
 from fastbridge.statistics.observables import FirstExit, FirstPassage, Position
 from fastbridge.tables.lookup import Array
 
 _FEW_STEPS = 1e7  # Waiting through these is quicker than making tables.
+_POSED_WALKERS = 20_000  # Beside a giant jump, each may take a tenth of a millisecond.
 _CHUNK = 1 << 20
+_PASSAGES = FirstExit, FirstPassage
 _SIDES = {"upper": 1, "lower": -1}
 
 
 @dataclass(frozen=True)
 class RarePaths:
-    """A `Draw`. Each level has a stream of its own."""
+    """An `examples.ExactDraw`. Each level has a stream of its own."""
 
     walk: Any
     observable: Any  # As the user gave it.
     sign: float
     seed: int
 
-    def __call__(self, level: float, log: float, size: int) -> tuple[Array, NDArray[Any]]:
-        rng = np.random.default_rng([self.seed, int(np.float64(level + 0.0).view(np.uint64))])
-        values, paths = np.empty(size), self.walk.sample(size, rng=0, progress=False)
+    def __call__(self, level: float, log: float, size: int) -> NDArray[Any]:
         if not size:
-            return values, paths
+            return np.asarray(self.walk.sample(0))
+        return self.walkers(level, log, size).paths(np.arange(size))
+
+    def affordable(self, log: float) -> int:
+        """A step of an exit or of the maximum takes tables of its own, unless it can be awaited."""
+        many = _FEW_STEPS / 2 / self.walk.n
+        awaited = many * math.exp(log)
+        counts_steps = self.observable == "argmax" or isinstance(self.observable, _PASSAGES)
+        return int(awaited if counts_steps else max(awaited, min(many, _POSED_WALKERS)))
+
+    def walkers(self, level: float, log: float, size: int) -> Walkers:
+        rng = np.random.default_rng([self.seed, int(np.float64(level + 0.0).view(np.uint64))])
         steps, seed = math.log(size * self.walk.n) - log, resolve_seed(rng)  # NaN beyond the table.
-        if steps <= math.log(_FEW_STEPS):
-            for slot, (index, value) in enumerate(self._awaited(level, math.exp(log), size, seed)):
-                values[slot], paths[slot] = value, self.walk.sample(rng=seed, first=index)
-            return values, paths
+        if steps <= math.log(_FEW_STEPS) or level == -math.inf:
+            return self._awaited(level, math.exp(log), size, seed)
         if self.observable == "argmax":
             paths = self._with_argmax(level, size, seed)
-            return self.sign * paths.argmax(axis=1), paths
-        for walk, slots in self._posed(level, size, rng):
-            which = {"size": len(slots), "rng": resolve_seed(rng)}
-            values[slots] = self.sign * walk.measure(self.observable, **which)
-            paths[slots] = walk.sample(**which)
-        return values, paths
+            return Walkers(self.sign * paths.argmax(axis=1), paths.__getitem__)
+        posed = [(*each, resolve_seed(rng)) for each in self._posed(level, size, rng)]
+        values = np.empty(size)
+        for walk, slots, seed in posed:
+            values[slots] = self._measure(walk, len(slots), seed)
 
-    def _awaited(self, level: float, p: float, size: int, seed: int) -> list[tuple[int, float]]:
-        """The indices and values of the first walkers above `level`."""
+        def paths_of(wanted: NDArray[np.intp]) -> NDArray[Any]:
+            paths = self.walk.sample(len(wanted), rng=0, progress=False)
+            for walk, slots, seed in posed:
+                own = np.isin(wanted, slots)
+                paths[own] = _sample(walk, np.searchsorted(slots, wanted[own]), seed)
+            return np.asarray(paths)
+
+        return Walkers(values, paths_of)
+
+    def _measure(self, walk: Any, size: int, seed: int, first: int = 0) -> Array:
+        values = walk.measure(self.observable, size, rng=seed, first=first, progress=False)
+        return np.asarray(self.sign * values)
+
+    def _awaited(self, level: float, p: float, size: int, seed: int) -> Walkers:
+        """The first walkers of the walk itself that are above `level`."""
         level = self.walk._spacing(self.sign).lenient(level)
-        count, first = int(min(2 * size / p + 8, _CHUNK)), 0
-        found: list[tuple[int, float]] = []
-        while len(found) < size:
-            values = self.sign * self.walk.measure(self.observable, count, rng=seed, first=first)
-            found += [(first + hit, values[hit]) for hit in np.flatnonzero(values > level).tolist()]
+        count, first = int(min(1.2 * (size + 8) / p, _CHUNK)), 0
+        indices, values = np.empty(0, np.intp), np.empty(0)
+        while len(indices) < size:
+            found = self._measure(self.walk, count, seed, first)
+            hits = np.flatnonzero(found > level)
+            indices, values = np.append(indices, first + hits), np.append(values, found[hits])
             first += count
-        return found[:size]
+        return Walkers(values[:size], lambda wanted: _sample(self.walk, indices[wanted], seed))
 
     def _with_argmax(self, level: float, size: int, seed: int) -> NDArray[Any]:
         steps = np.flatnonzero(self.sign * np.arange(self.walk.n + 1) > level)
@@ -92,6 +114,13 @@ class RarePaths:
             walls[:, observable.m if isinstance(observable, Position) else -1] = window
             walk = _between(walk, walls)
         return [(walk, np.arange(size))]
+
+
+def _sample(walk: Any, indices: NDArray[np.intp], seed: int) -> NDArray[Any]:
+    """The paths of the walkers with these rising indices."""
+    if not len(indices) or indices[-1] == len(indices) - 1:
+        return np.asarray(walk.sample(len(indices), rng=seed, progress=False))
+    return np.array([walk.sample(rng=seed, first=index) for index in indices.tolist()])
 
 
 def _past(walk: Any, x: float, sign: float) -> float:

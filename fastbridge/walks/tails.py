@@ -1,5 +1,6 @@
 """The far tail of an observable: what was asked, and the method that finds it."""
 
+import math
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -9,10 +10,12 @@ import numpy as np
 from fastbridge.common import checks
 from fastbridge.common.extras import require
 from fastbridge.common.progress import progress_bar
+from fastbridge.compiler.deadlines import OutOfTime, enforced, working_time
 from fastbridge.numerics.streams import resolve_seed
 from fastbridge.rare import exact
 from fastbridge.rare.curve import Curve, Spacing
 from fastbridge.rare.estimate import Estimate, Goal
+from fastbridge.rare.examples import Draw
 from fastbridge.rare.splitting.chains import Target
 from fastbridge.rare.splitting.method import split
 from fastbridge.rare.storage import METHODS, SIGNS, Subject
@@ -57,7 +60,8 @@ class Tails(Summarizing):
             The standard error to reach it with, as a fraction of the probability. The time that
             splitting takes grows as the inverse square of this.
         seconds : float, optional
-            If this time runs out first, what has been found is returned, with a warning.
+            If this time runs out first, what has been found is returned, with a warning. Compiling
+            does not count, and the walk's own sampler is always made.
         method : {"auto", "exact", "splitting"}, default "auto"
             "exact" uses `law`, and "splitting" works for any observable. "auto" is the first
             where `law` applies.
@@ -90,22 +94,24 @@ class Tails(Summarizing):
             raise ValueError(f"method must be 'auto', 'exact' or 'splitting', not {method!r}")
         goal = _goal(down_to, error, seconds, rng)
         _check_helpers(client, progress)
+        deadline = working_time() + (goal.seconds or math.inf)
         if method == "auto":
             method = "exact" if self._has_law(wanted) else "splitting"
-        sign, draw = SIGNS[side], None
+        sign, record = SIGNS[side], self._record
+        draw: Draw | None
         spacing = Spacing(step=1.0) if wanted.integer else self._spacing(sign)
         if method == "exact":
             given = _only(observable)
-            estimate = self._tabulate(exact.Beyond(self.law(given), sign, spacing), goal, progress)
+            estimate = self._tabulate(given, sign, spacing, goal, deadline, progress)
             draw = RarePaths(self, given, sign, goal.seed)
         else:  # Only what has a law is sure to be a position, if it is not a whole number.
             if not wanted.integer:
                 spacing = spacing._replace(step=0.0) if wanted.is_length else Spacing()
             target = Target(self._posed, self._sampler, self._grid, self._extremes, wanted, sign)
-            estimate = split(target, goal, client, progress)
+            estimate, draw = split(target, spacing, goal, deadline, client, progress)
         if estimate.warning:
             warnings.warn(estimate.warning, stacklevel=2)
-        about = self._record, wanted.name, wanted.definition, side, method, goal, __version__
+        about = record, wanted.name, wanted.definition, side, method, goal, __version__
         return Tail(Subject(*about), Curve(estimate, spacing), draw)
 
     def _spacing(self, sign: float) -> Spacing:
@@ -115,11 +121,24 @@ class Tails(Summarizing):
         tick = self._grid.tick
         return Spacing(sign * float(self._grid.origin) + 0.0, tick, tick)
 
-    def _tabulate(self, beyond: exact.Beyond, goal: Goal, progress: bool | None) -> Estimate:
+    def _tabulate(
+        self,
+        observable: Any,
+        sign: float,
+        spacing: Spacing,
+        goal: Goal,
+        deadline: float,
+        progress: bool | None,
+    ) -> Estimate:
         given = self._given
         fixed = [self.start, *given.pins.values(), *([] if given.end is None else [self.end])]
         no_paths = np.empty((0, self.n + 1), native_dtype(given.integer))
-        return exact.tabulate(beyond, beyond.sign * np.array(fixed), no_paths, goal, progress)
+        try:
+            with enforced(deadline):
+                beyond = exact.Beyond(self.law(observable), sign, spacing)
+                return exact.tabulate(beyond, sign * np.array(fixed), no_paths, goal, progress)
+        except OutOfTime:
+            return exact.too_late(no_paths)
 
 
 def _goal(down_to: Any, error: Any, seconds: Any, rng: Any) -> Goal:

@@ -29,7 +29,7 @@ from fastbridge.rare.splitting.evolve import (
 )
 from fastbridge.rare.splitting.state import RANKS, make_room, vectors
 from fastbridge.run.driver import SPARE_ROWS, Run
-from fastbridge.run.measures import explain, prepare
+from fastbridge.run.measures import Prepared, explain, prepare
 from fastbridge.run.paths import native_dtype, store_paths
 from fastbridge.samplers.ticks import on_grid
 from fastbridge.statistics.observables import Observable
@@ -113,21 +113,31 @@ class Model:
         return tracing.extreme(sign, low, high, slack)
 
     def exact_paths(self, seed: int, count: int) -> Array:
-        """As floats, which count ticks if there are any."""
+        """Independent ones, `counted`."""
         sampler = self.sampler
         paths = np.empty((count, *sampler.path_shape), native_dtype(sampler.integer))
         store_paths(Run(sampler, seed, serial=True), paths, 0, (-np.inf, np.inf), lambda _: None)
+        return self.counted(paths)
+
+    def counted(self, paths: NDArray[Any]) -> Array:
+        """Paths in the user's units as floats, which count ticks if there are any."""
         return np.rint(count_ticks(paths, *self.ticks)) if self.ticks else paths.astype(float)
 
 
 class Chains:
     """For one thread at a time. `halt[0]` tells it to raise `Halted`."""
 
-    def __init__(self, model: Model, rng: np.random.Generator, halt: Indices) -> None:
+    def __init__(
+        self,
+        model: Model,
+        rng: np.random.Generator,
+        halt: Indices,
+        prepared: Prepared | None = None,
+    ) -> None:
         self.model, self.rng, self._halt = model, rng, halt
         sampler, stages = model.sampler, model.tracer.stages
-        self._prepared = prepare((model.observable,), sampler.n, integer=sampler.integer)
-        (measures, scratch, _), self.alone = self._prepared, self._prepared.alone
+        self.prepared = prepared or prepare((model.observable,), sampler.n, integer=sampler.integer)
+        (measures, scratch, _), self.alone = self.prepared, self.prepared.alone
         self._tile = vectors(1, sampler.rows)
         trial = vectors(max(each.scratch for each in stages))
         room = make_room(sampler.dim or 1, model.step_scratch + SPARE_ROWS)
@@ -147,7 +157,14 @@ class Chains:
         """The jumps of independent exact paths, in tiles."""
         sampler = self.model.sampler
         checks.fits_in_memory("the chains", (4, count, sampler.rows), "use fewer steps")
-        paths = self.model.exact_paths(int(self.rng.integers(2**63)), count)
+        return self._jumps(self.model.exact_paths(int(self.rng.integers(2**63)), count))
+
+    def states_of(self, paths: NDArray[Any]) -> Array:
+        """The jumps of whole tiles of paths in the user's units."""
+        return self._jumps(self.model.counted(paths))
+
+    def _jumps(self, paths: Array) -> Array:
+        sampler = self.model.sampler
         tiles = paths.reshape(-1, LANES, sampler.n + 1, sampler.dim or 1).transpose(0, 3, 2, 1)
         jumps = np.diff(tiles, axis=2, prepend=tiles[:, :, :1])
         return np.ascontiguousarray(jumps).reshape(-1, sampler.rows, LANES)

@@ -2,16 +2,16 @@
 
 import collections
 import concurrent.futures
-import time
 from collections.abc import Callable, Generator
 from typing import Any, TypeVar
 
 import numpy as np
 
+from fastbridge.compiler.deadlines import working_time
 from fastbridge.numerics.tiles import Indices
 
 _Result = TypeVar("_Result")
-_GLANCE_SECONDS = 0.1, 0.005  # Between looks at a thread, and at a cluster.
+_GLANCE_SECONDS = 0.1  # Between looks at a thread.
 _AHEAD = 3  # Calls in flight for each thread.
 
 
@@ -27,10 +27,10 @@ def on_threads(
     waiting, flying = collections.deque(indices), collections.deque[Any]()
     with concurrent.futures.ThreadPoolExecutor(threads, "fastbridge") as pool:
         try:
-            while (waiting or flying) and (left := deadline - time.monotonic()) > 0:
+            while (waiting or flying) and (left := deadline - working_time()) > 0:
                 while waiting and len(flying) < _AHEAD * threads:
                     flying.append(pool.submit(work, waiting.popleft(), halt))
-                if concurrent.futures.wait([flying[0]], min(left, _GLANCE_SECONDS[0])).done:
+                if concurrent.futures.wait([flying[0]], min(left, _GLANCE_SECONDS)).done:
                     yield flying.popleft().result()
         finally:
             halt[0] = bool(flying)
@@ -40,10 +40,11 @@ def on_threads(
 def on_cluster(remote: Any, indices: range, deadline: float) -> Generator[Any, None, None]:
     """The same for the function of a `run.cluster.Remote`."""
     waiting = collections.deque(indices)
-    while (waiting or remote) and time.monotonic() < deadline:
+    while (waiting or remote) and working_time() < deadline:
         while waiting and len(remote) < _AHEAD * remote.threads():
             remote.submit(waiting.popleft())
-        if remote.ready():
-            yield remote.take()[0]
-        else:
-            time.sleep(_GLANCE_SECONDS[1])
+        try:
+            result, _ = remote.take(timeout=max(deadline - working_time(), 0.0))
+        except TimeoutError:
+            return
+        yield result

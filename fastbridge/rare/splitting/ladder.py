@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from fastbridge.common.checks import MAX_INTEGER, MAX_REAL
 from fastbridge.compiler.vector import LANES
 from fastbridge.numerics.tiles import Array
+from fastbridge.rare.estimate import levels_among
 from fastbridge.rare.splitting.ceilings import brink
 from fastbridge.rare.splitting.chains import EVERYTHING, NOTHING, Chains, Steps
 from fastbridge.rare.splitting.evolve import SCORES
@@ -54,18 +55,23 @@ class Pilot:
         self.rungs: list[Rung] = []
         self.stop: Stop | None = None
         self.moves_made = 0
-        self._chains, self._detail = chains, detail
-        self._tuner, self._states = Tuner(chains.model, chains.rng), chains.start(_CHAINS)
+        self._chains, self._ceiling, self._detail = chains, ceiling, detail
+        self._tuner = Tuner(chains.model, chains.rng)
         self._bars, self._log_mass, self._log_tail, self._noise = EVERYTHING, 0.0, 0.0, 0.0
-        model = chains.model
+
+    def _start(self) -> None:
+        """Draw the chains' first paths, see what is typical of them, and begin to tune."""
+        model, self._states = self._chains.model, self._chains.start(_CHAINS)
         self._scored = SCORES if model.law.heavy else 1
         typical = self._try(_FIRST_STEPS, NOTHING).scores
         self._usual = np.median(np.abs(typical), axis=(1, 2, 3))
-        self._brink = brink(model, ceiling, typical[0])
+        self._brink = brink(model, self._ceiling, typical[0])
         if model.law.heavy:  # More giants arise by themselves if one often outgrows the whole walk.
             often = np.mean(typical[1] > math.sqrt(model.sampler.n)) > _OFTEN
             more = (not model.must_return) + ((model.sampler.dim or 1) < 2)
             self._scored = 2 if often else SCORES - more
+        for _ in range(_WARM_UPS):
+            self._try(_FIRST_STEPS, NOTHING)
 
     @property
     def depth(self) -> float:
@@ -74,8 +80,8 @@ class Pilot:
 
     def climb(self, depth: float, report: Callable[[int], Any]) -> None:
         """Add rungs down to a log-probability, unless they stop first."""
-        for _ in range(0 if self.rungs else _WARM_UPS):
-            self._try(_FIRST_STEPS, NOTHING)
+        if not self.rungs:
+            self._start()
         while not self.stop and (self.depth > depth or not self.rungs):
             self._add_rung()
             report(1)
@@ -152,7 +158,7 @@ class Pilot:
 
     def _append(self, next_bars: Array, tail: Array, top: float, *mixing: float) -> None:
         count = int(self._detail / math.sqrt(len(self.rungs) + 1)) + 32
-        levels = _levels(tail, top, count)
+        levels = levels_among(tail, top, count)
         levels = levels[levels > self._bars[0]]
         moves = self._tuner.best()
         self.rungs.append(Rung(self._bars, next_bars, moves, levels, self._log_mass, *mixing))
@@ -166,15 +172,3 @@ def _mixing(inside: NDArray[np.bool_]) -> tuple[float, float]:
     scatter = inside.mean(1).var(ddof=1) * inside.shape[1]
     memory = max(scatter / (share * (1 - share)), 1.0)
     return float(memory), float(memory * (1 - share) / share)
-
-
-def _levels(tail: Array, top: float, count: int) -> Array:
-    """Both sides of every value up to `top`, or of `count` that crowd towards either end."""
-    stop = int(tail.searchsorted(top, "right"))
-    points = np.unique(tail[:stop])
-    if len(points) > count:
-        above = np.geomspace(len(tail), len(tail) - stop + 1, count).astype(int)
-        below = np.geomspace(1, stop, count // 4).astype(int) - 1
-        points = tail[np.append(np.minimum(len(tail) - above, stop - 1), below)]
-    points = np.append(points, top)
-    return np.union1d(points, np.nextafter(points, -np.inf))

@@ -3,20 +3,26 @@
 import contextlib
 import functools
 import math
-import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 from fastbridge.common.progress import progress_bar
+from fastbridge.compiler.deadlines import working_time
 from fastbridge.compiler.threads import thread_count
+from fastbridge.rare.curve import Curve, Spacing
 from fastbridge.rare.estimate import Estimate, Goal
+from fastbridge.rare.examples import Draw
+from fastbridge.rare.report import shown_level
+from fastbridge.rare.sampling import sampled
 from fastbridge.rare.splitting import crews
 from fastbridge.rare.splitting.ceilings import ceiling
 from fastbridge.rare.splitting.chains import Chains, Model, Target
 from fastbridge.rare.splitting.ladder import KEPT, Pilot, Rung, Stop
+from fastbridge.rare.splitting.paths import ChainPaths
 from fastbridge.rare.splitting.replicas import Replica, Tally, design
+from fastbridge.run.driver import Run
 
 _REPLICAS, _FEWEST_REPLICAS = 40, 12
 # Replicas that scatter more are skewed, and their mean is normal only if they are very many: this
@@ -24,6 +30,7 @@ _REPLICAS, _FEWEST_REPLICAS = 40, 12
 _MILD, _MANY, _WILD = 0.4, 256, 1.0
 _MOST_EFFORT = 4
 _PILOT_SHARE = 0.4  # Of the time allowed.
+_LAST_SHARE = 0.1  # Plain sampling gets this much more, if replicas used it all in vain.
 _HIDDEN = 100  # How much rarer than the tail a route must be to be left out.
 _SEEN = 1e-3  # The exact paths that start the replicas find any route to a tail of this size.
 _LOG_VISITS = math.log(1e4)  # The pilot searches a plateau with many times this many paths.
@@ -42,13 +49,45 @@ _REASONS = {
 }
 
 
-def split(target: Target, goal: Goal, client: Any, progress: bool | None) -> Estimate:
-    return _Splitting(target, goal, client, progress).run()
+def split(
+    target: Target,
+    spacing: Spacing,
+    goal: Goal,
+    deadline: float,
+    client: Any,
+    progress: bool | None,
+) -> tuple[Estimate, Draw | None]:
+    """The estimate, and what draws more paths for it. `deadline` is a `working_time`."""
+    splitting = _Splitting(target, goal, deadline, client, progress)
+    estimate = splitting.run()
+    if estimate is None:
+        run = Run(target.sampler, goal.seed)
+        deadline = max(deadline, working_time() + _LAST_SHARE * (goal.seconds or 0.0))
+        estimate = sampled(run, target.observable, target.sign, deadline)._replace(warning=_TIME)
+        return _explained(estimate, spacing, target.sign), None
+    estimate = _explained(estimate, spacing, target.sign)
+    return estimate, splitting.draw(Curve(estimate, spacing))
+
+
+def _explained(estimate: Estimate, spacing: Spacing, sign: float) -> Estimate:
+    """With how far it got before the reason in its warning, as `Tail.probability` has that."""
+    if not estimate.warning:
+        return estimate
+    curve = Curve(estimate, spacing)
+    level = curve.level(np.exp([curve.deepest]))
+    chance, error = math.exp(curve.log_probability(level)[0]), curve.relative_error(level)[0]
+    where = shown_level(sign * float(level[0]) + 0.0, sign, curve, abs(float(level[0])) * 1e-4)
+    return estimate._replace(
+        warning=f"the tail was followed as far as {where}, and the probability beyond that is "
+        f"{chance:.2g} ± {error:.0%}: {estimate.warning}"
+    )
 
 
 class _Splitting:
-    def __init__(self, target: Target, goal: Goal, client: Any, progress: bool | None) -> None:
-        self._goal, self._client, self._progress = goal, client, progress
+    def __init__(
+        self, target: Target, goal: Goal, deadline: float, client: Any, progress: bool | None
+    ) -> None:
+        self._goal, self._deadline, self._client, self._progress = goal, deadline, client, progress
         self._model = model = Model(target, goal.down_to)
         self._ceiling, self._halt = ceiling(target), np.zeros(1, np.int64)
         hidden, self._why_hidden = _out_of_sight(model)
@@ -60,15 +99,24 @@ class _Splitting:
         self._threads = 1 if chains.alone else thread_count()
         detail = min(3 * math.sqrt(self._depth / math.log(KEPT)) / self._error, 2000)
         self._pilot = Pilot(chains, self._ceiling, detail)
-        self._deadline = time.monotonic() + (goal.seconds or math.inf)  # All is compiled by now.
+        self._prepared = chains.prepared
         self._late, self._seconds_a_move = False, 0.0
 
-    def run(self) -> Estimate:
-        """Try again if the ladder proves too short, or with more effort if replicas disagree."""
-        depth, effort, before, attempt = self._depth, 1, None, 0
+    def draw(self, curve: Curve) -> Draw:
+        return ChainPaths(self._model, self._prepared, self._pilot.rungs, curve, self._goal.seed)
+
+    def run(self) -> Estimate | None:
+        """Try again if the ladder proves too short, or with more effort if replicas disagree.
+
+        There is no estimate if the time runs out before a first attempt has enough replicas.
+        """
+        depth, effort, before, attempt, tally = self._depth, 1, None, 0, None
         while True:
             attempt += 1
-            tally = self._attempt(self._lay_out(depth), effort, attempt)
+            tally, last = self._attempt(self._lay_out(depth), effort, attempt), tally
+            if tally is None:
+                self._late = True
+                return None if last is None else self._report(last, None)
             reached = _reached(tally)
             if before is not None and reached > _reached(before):
                 return self._report(before, Stop.SLOW)
@@ -85,31 +133,31 @@ class _Splitting:
                 depth = self._pilot.depth + self._depth - reached - 1
 
     def _lay_out(self, depth: float) -> list[Rung]:
-        pilot, began = self._pilot, time.monotonic()
+        pilot, began = self._pilot, working_time()
         deadline = began + _PILOT_SHARE * (self._deadline - began)
         total = math.ceil((depth - pilot.depth) / math.log(KEPT))
         with progress_bar(self._progress, total, unit="levels") as report:
 
-            def climb(depth: float, deadline: float) -> bool:
-                def work(*_: Any) -> None:
-                    pilot.climb(depth, report)
+            def work(*_: Any) -> None:
+                pilot.climb(depth, report)
 
-                return bool(list(crews.on_threads(work, range(1), 1, deadline, self._halt)))
-
-            if not pilot.rungs:
-                climb(math.inf, math.inf)
-            self._late = not climb(depth, deadline)
-        self._seconds_a_move = self._seconds_a_move or (time.monotonic() - began) / pilot.moves_made
+            self._late = not list(crews.on_threads(work, range(1), 1, deadline, self._halt))
+        seconds_a_move = (working_time() - began) / max(pilot.moves_made, 1)
+        self._seconds_a_move = self._seconds_a_move or seconds_a_move
         return list(pilot.rungs)
 
-    def _attempt(self, rungs: list[Rung], effort: int, attempt: int) -> Tally:
+    def _attempt(self, rungs: list[Rung], effort: int, attempt: int) -> Tally | None:
+        if not rungs:
+            return None
         seed = self._goal.seed, attempt
         replica = design(self._model, rungs, effort, seed)
         threads = self._threads if self._client is None else sum(self._client.nthreads().values())
-        affordable = (self._deadline - time.monotonic()) * max(threads, 1) / self._seconds_a_move
+        affordable = (self._deadline - working_time()) * max(threads, 1) / self._seconds_a_move
         while len(rungs) > 1 and 2 * _FEWEST_REPLICAS * replica.moves > affordable:
             rungs, self._late = rungs[: len(rungs) * 9 // 10], True
             replica = design(self._model, rungs, effort, seed)
+        if _FEWEST_REPLICAS * replica.moves > affordable:
+            return None
         tally = Tally(replica.rungs)
         with self._crew(replica) as results:
             while (count := self._needed(tally)) > tally.count:
@@ -120,15 +168,7 @@ class _Splitting:
                 if tally.count < count:
                     self._late = True
                     break
-        if tally.count >= _FEWEST_REPLICAS:
-            return tally
-        replica = design(self._model, rungs[:1], 1, seed)._replace(chains=128, steps=(4,))
-        tally = Tally(replica.rungs)
-        for result in crews.on_threads(
-            replica.run, range(_FEWEST_REPLICAS), self._threads, math.inf
-        ):
-            tally.add(*result)
-        return tally
+        return tally if tally.count >= _FEWEST_REPLICAS else None
 
     @contextlib.contextmanager
     def _crew(self, replica: Replica) -> Iterator[Callable[[range], Iterator[Any]]]:
@@ -174,11 +214,6 @@ class _Splitting:
             reason = _ROUNDED * bool(short and not (empty or self._model.law.site))
         else:
             reason = self._why_hidden * bool(short) if stop is None else _REASONS[stop]
-        if reason:
-            reason = (
-                f"the tail was followed as far as {self._model.sign * levels[-1] + 0.0:.6g}, where "
-                f"the probability is {math.exp(logs[-1]):.2g} ± {errors[-1]:.0%}: {reason}"
-            )
         if ended:
             end = (
                 tally.levels[-1] if empty else max(self._ceiling, np.nextafter(levels[-1], np.inf))

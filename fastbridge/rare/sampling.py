@@ -1,0 +1,44 @@
+"""The start of a tail from plain exact paths, for when there is no time for more."""
+
+import numpy as np
+
+from fastbridge.compiler.deadlines import working_time
+from fastbridge.compiler.vector import LANES
+from fastbridge.rare.estimate import Estimate, levels_among
+from fastbridge.run.driver import Run
+from fastbridge.run.measures import Meter
+from fastbridge.run.pace import Pace
+from fastbridge.run.paths import native_dtype, store_paths
+from fastbridge.statistics.observables import Observable
+
+_FEWEST, _MOST = 64, 1 << 22  # Paths.
+_FEWEST_ABOVE = 25  # A smaller count is skewed, and its error bar would cover too seldom.
+_LEVELS = 400
+_PIECE_SECONDS = 0.05
+_POSITIONS = 1 << 20  # Of the examples.
+
+
+def sampled(run: Run, observable: Observable, sign: float, deadline: float) -> Estimate:
+    """The share of the walkers above each level, of as many as can be drawn by the deadline."""
+    meter, pace = Meter(run, (observable,)), Pace(_PIECE_SECONDS, LANES)
+    pieces, count = [], 0
+    while count < _FEWEST or (count < _MOST and working_time() < deadline):
+        began, piece = working_time(), np.empty((1, pace.size))
+        meter.measure(piece, count, piece.size, lambda count: None)
+        pace.note(piece.size, working_time() - began)
+        pieces.append(sign * piece[0])
+        count += piece.size
+    values = np.concatenate(pieces)
+    ranked = np.sort(values)
+    levels = levels_among(ranked, ranked[-1 - _FEWEST_ABOVE], _LEVELS)
+    above = count - np.searchsorted(ranked, levels, "right")
+    levels, above = levels[above >= _FEWEST_ABOVE], above[above >= _FEWEST_ABOVE]
+    errors = np.sqrt((count - above + 1) / (count * above))
+
+    sampler = run.sampler
+    kept = int(np.clip(_POSITIONS // sampler.rows, 1, min(count, 1024)))
+    paths = np.empty((kept, *sampler.path_shape), native_dtype(sampler.integer))
+    store_paths(run, paths, 0, (-np.inf, np.inf), lambda count: None)
+    order = np.argsort(values[:kept], kind="stable")
+    bars = np.full(kept, -np.inf)
+    return Estimate(levels, np.log(above / count), errors, False, values[order], paths[order], bars)
