@@ -1,6 +1,5 @@
 """The public `fill`: reading a series, and giving it back with its labels."""
 
-import sys
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from fastbridge.numerics.streams import resolve_seed
 from fastbridge.numerics.tiles import Array
 from fastbridge.walks.filling import Filling
 from fastbridge.walks.gaps import find_gaps
+from fastbridge.walks.labels import aligned, labelled
 
 
 def fill(
@@ -57,7 +57,13 @@ def fill(
     Raises
     ------
     ValueError
-        If a gap cannot be filled. The message gives its position.
+        If a gap cannot be filled. The message gives its position. Also if a labelled wall or
+        `times` lacks a label of `series`.
+
+    Notes
+    -----
+    If `series` has labels, a wall or `times` that has them too is matched to it by label, in any
+    order. Anything else is matched by position.
     """
     law = as_law(jumps)
     check_one_dimension(
@@ -66,8 +72,9 @@ def fill(
     values = _read(series)
     count = 1 if size is None else checks.whole("size", size, 0)
     n = len(values) - 1
+    lower, upper = aligned("lower", lower, series), aligned("upper", upper, series)
     walls = read_wall("lower", lower, -np.inf, n), read_wall("upper", upper, np.inf, n)
-    times = None if times is None else read_times(times, n)
+    times = None if times is None else read_times(aligned("times", times, series), n)
     if times is not None and n:
         check_times(standard_form(law), times)
     filling = Filling(values, law, walls, times, resolve_seed(rng))
@@ -77,7 +84,7 @@ def fill(
     out = np.tile(values, (count, 1))
     for gaps, walk in plans:
         filling.draw(gaps, walk, out)
-    return out if size is not None else _labelled(out[0], series)
+    return out if size is not None else labelled(out[0], series)
 
 
 def _read(series: Any) -> Array:
@@ -101,16 +108,4 @@ def _read(series: Any) -> Array:
                 "series must hold finite numbers that a float64 can keep, not "
                 f"{given[lost][0]} at position {large[lost][0]}"
             )
-    return values
-
-
-def _labelled(values: Array, series: Any) -> Any:
-    """A library that is not loaded cannot have made `series`."""
-    pandas, xarray = sys.modules.get("pandas"), sys.modules.get("xarray")
-    if xarray and isinstance(series, xarray.DataArray):
-        return series.copy(data=values)
-    if pandas and isinstance(series, pandas.Series):
-        result = pandas.Series(values, series.index, name=series.name)
-        result.attrs = series.attrs
-        return result
     return values

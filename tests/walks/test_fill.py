@@ -149,6 +149,32 @@ def test_containers():
     xr.testing.assert_identical(fb.fill(array, GAUSSIAN, rng=1), array.copy(data=expected))
 
 
+@pytest.mark.parametrize(
+    ("name", "numbers"),
+    [("lower", [-9, 4, -np.inf, -7]), ("upper", [9, -2, np.inf, 7]), ("times", [0, 1, 5, 50])],
+)
+def test_walls_and_times_are_matched_by_label(name, numbers):
+    pd, xr = pytest.importorskip("pandas"), pytest.importorskip("xarray")
+    values, days = [1, nan, 3, nan], pd.date_range("2024-01-01", periods=5, name="t")
+    expected = fb.fill(values, GAUSSIAN, rng=1, **{name: numbers})
+
+    def check(series, given):
+        assert_array_equal(fb.fill(series, GAUSSIAN, rng=1, **{name: given}), expected)
+
+    for labels in days, pd.RangeIndex(5), pd.MultiIndex.from_arrays([list("aabbc"), days]):
+        series = pd.Series(values, labels[:4])
+        shuffled = pd.Series([*numbers, 0], labels).iloc[[2, 4, 0, 3, 1]]
+        check(series, shuffled)
+        check(xr.DataArray(series), shuffled)
+        check(series, xr.DataArray(shuffled))
+    check(pd.Series(values, list("abba")), pd.Series(numbers, list("abba")))
+    check(pd.Series(values, days[:4]), xr.DataArray(numbers))
+    check(values, pd.Series(numbers, [3, 2, 1, 0]))
+    for labels, message in (None, "has no value for the label 'a'"), (list("abbd"), "repeats 'b'"):
+        with pytest.raises(ValueError, match=f"^{name} .*{message}.*{name}.to_numpy"):
+            check(pd.Series(values, list("abcd")), pd.Series(numbers, labels))
+
+
 def test_pandas_and_xarray_are_not_needed():
     code = """
 import sys
