@@ -19,6 +19,7 @@ from fastbridge.cli import observables as typed
 from fastbridge.cli import values
 from fastbridge.cli.options import WALKS
 from fastbridge.cli.outputs import Output, say, show
+from fastbridge.cli.probability import log_chances
 from fastbridge.cli.report import Report, chances
 from fastbridge.cli.sheet import Sheet
 from fastbridge.cli.steps import by_step, read_steps
@@ -39,7 +40,8 @@ def _law(options: Namespace) -> JumpLaw:
     return as_law(values.law(options.jumps))
 
 
-def _walk(options: Namespace, law: JumpLaw, method: str = "auto") -> Any:
+def _request(options: Namespace, law: JumpLaw) -> tuple[Any, dict[str, Any]]:
+    """The class of the walk, and its ends and constraints by keyword."""
     kind = getattr(fb, WALKS[options.walk])
     ends = {"start": options.start, "end": options.end}
     places = {k: values.point(f"--{k}", x, law.dim) for k, x in ends.items() if x is not None}
@@ -50,6 +52,11 @@ def _walk(options: Namespace, law: JumpLaw, method: str = "auto") -> Any:
         other = "bridge" if "end" in places or options.walk == "excursion" else "walk"
         wall = "" if options.walk == "walk" or "lower" in places else " with --lower 0"
         raise ValueError(f"{options.walk} takes no --{extra[0]}; use {other}{wall}")
+    return kind, places
+
+
+def _walk(options: Namespace, law: JumpLaw, method: str) -> Any:
+    kind, places = _request(options, law)
     return kind(law, options.n, method=method, **places)
 
 
@@ -171,9 +178,10 @@ def _connected(address: str | None) -> Iterator[Any]:
 
 
 def probability(options: Namespace) -> None:
-    walk = _walk(options, _law(options))
-    logs = {"stay": walk.stay_probability(log=True), "exit": walk.exit_probability(log=True)}
-    show(chances(repr(walk), logs, as_json=options.json))
+    law = _law(options)
+    kind, places = _request(options, law)
+    walk, logs = log_chances(kind, law, options.n, places)
+    show(chances(walk, logs, as_json=options.json))
 
 
 def fill(options: Namespace) -> None:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from fastbridge.compiler import deadlines
-from fastbridge.constraints.problem import ImpossibleError, Problem
+from fastbridge.constraints.problem import ImpossibleError, Problem, TooUnlikelyError
 from fastbridge.numerics.tiles import Frame
 from fastbridge.tables.factors import Factors, Weights
 from fastbridge.tables.fit import EPSILON, TabulationError
@@ -20,10 +20,6 @@ from fastbridge.tables.lookup import Array
 from fastbridge.tables.table import Table, limit
 
 _FAR, _REMOTE = 1e6, 1e12  # In widths of a jump.
-
-
-class TooUnlikelyError(ImpossibleError):
-    """No path is likely enough for some tables to show it."""
 
 
 class Axis:

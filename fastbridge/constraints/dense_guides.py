@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastbridge.constraints.courses import Axis, TooUnlikelyError, intersection, no_path
-from fastbridge.constraints.problem import ImpossibleError, Problem
+from fastbridge.constraints.courses import Axis, intersection, no_path
+from fastbridge.constraints.problem import ImpossibleError, Problem, TooUnlikelyError
 from fastbridge.laws.discrete import DiscreteShape
 from fastbridge.numerics.tiles import Frame
 from fastbridge.tables.dense import DEEPEST, Dense, Weigh, recur, windows_to

@@ -44,7 +44,7 @@ def by_families(problem: _R, make: Callable[[_R], _T]) -> list[tuple[list[int], 
         try:
             made.append(([number], make(part)))
         except ValueError as error:
-            kind = ImpossibleError if isinstance(error, ImpossibleError) else ValueError
+            kind = type(error) if isinstance(error, ImpossibleError) else ValueError
             raise kind(
                 f"the part from step {first} to step {first + part.n}, which through sets apart, "
                 f"fails as a walk of its own: {error}"

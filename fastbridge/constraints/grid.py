@@ -105,7 +105,7 @@ class Grid:
                 for name, value in given.items()
                 if value is not None and np.ndim(value) == 0 and math.isfinite(value)
             )
-            raise ImpossibleError(
+            raise type(error)(
                 f"{shown or 'a gap'} cannot be met: counted in ticks of {self.tick!r} from the "
                 f"start, {error}"
             ) from None

@@ -106,7 +106,9 @@ def _check_walls(problem: Problem) -> None:
     if crossed.any():
         m = crossed.argmax()
         where = f" at step {m}, with any window of through" * moving
-        raise ValueError(f"lower must be below upper, not {lower[m]:g} and {upper[m]:g}{where}")
+        raise ImpossibleError(
+            f"lower must be below upper, not {lower[m]:g} and {upper[m]:g}{where}"
+        )
     for step, name, x in fixed:
         low, high = walls[step]
         if (outside := (x < low) | (x > high)).any():

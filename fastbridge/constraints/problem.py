@@ -23,6 +23,10 @@ class ImpossibleError(ValueError):
     """No path meets a constraint."""
 
 
+class TooUnlikelyError(ImpossibleError):
+    """No path is likely enough for some tables to show it, which is no proof that none exists."""
+
+
 @dataclass(frozen=True, eq=False)
 class Problem(Route):
     form: StandardForm
@@ -152,7 +156,7 @@ def free_propagators(problem: Problem, extra_depth: float = 0.0) -> Propagators:
         assert problem.end is not None
         worst = np.unravel_index(np.argmin(values), values.shape)
         unlikely = "" if table.complete else ", or so unlikely that its density cannot be tabulated"
-        raise ImpossibleError(
+        raise (ImpossibleError if table.complete else TooUnlikelyError)(
             f"end={problem.end[worst]:g} is out of reach of n={problem.n} jumps from "
             f"start={problem.start[worst]:g}{unlikely}{formula_advice(tables[1], tables.shape)}"
         )

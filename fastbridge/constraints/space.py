@@ -124,7 +124,7 @@ def _check_walls(problem: SpaceProblem) -> None:
     if crossed.any():
         m = crossed.any(1).argmax()
         where = f" at step {m}, with any window of through" * moving
-        raise ValueError(
+        raise ImpossibleError(
             f"lower must be below upper in every coordinate, not {checks.shown(lower[m])} and "
             f"{checks.shown(upper[m])}{where}"
         )

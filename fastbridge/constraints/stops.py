@@ -18,10 +18,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastbridge.constraints.courses import TooUnlikelyError, intersection
+from fastbridge.constraints.courses import intersection
 from fastbridge.constraints.cut_tails import confirm_cuts
 from fastbridge.constraints.legs import Exits, Legs, legs_of
-from fastbridge.constraints.problem import ImpossibleError, Problem
+from fastbridge.constraints.problem import ImpossibleError, Problem, TooUnlikelyError
 from fastbridge.constraints.stepwise import CLEARANCE, check_steps
 from fastbridge.tables.lookup import Array
 from fastbridge.tables.propagators import DEPTHS, MARGIN, propagators

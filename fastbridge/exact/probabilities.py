@@ -10,10 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from fastbridge.constraints.courses import TooUnlikelyError
 from fastbridge.constraints.cut_tails import confirm_cuts, confirm_walk
 from fastbridge.constraints.dense_guides import or_else_panels, rough_law
-from fastbridge.constraints.problem import Problem, free_propagators
+from fastbridge.constraints.problem import Problem, TooUnlikelyError, free_propagators
 from fastbridge.constraints.stepwise import at_depth, check_steps, step_tables
 from fastbridge.exact import rough
 from fastbridge.tables.density import frontier

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fastbridge.common.checks import shown
-from fastbridge.constraints.problem import ImpossibleError
+from fastbridge.constraints.problem import TooUnlikelyError
 from fastbridge.constraints.space import SpaceProblem
 from fastbridge.laws import clocks
 from fastbridge.laws.cauchy import CauchyShape
@@ -159,7 +159,7 @@ def _deep_enough(problem: SpaceProblem, motion: clocked.Motion) -> Propagators:
         if (sound := total.log_radial(distances[gaps])[1]).all():
             return tables
     worst = problem.only(gaps[sound.argmin()])
-    raise ImpossibleError(
+    raise TooUnlikelyError(
         f"end={shown(worst.end)} is so unlikely after n={problem.n} jumps from "
         f"start={shown(worst.start)} that its density cannot be tabulated"
     )

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastbridge.constraints import conditions
-from fastbridge.constraints.problem import ImpossibleError, Problem
+from fastbridge.constraints.problem import ImpossibleError, Problem, TooUnlikelyError
 from fastbridge.constraints.stops import Event, routes
 from fastbridge.numerics.streams import resolve_seed
 from fastbridge.numerics.tiles import Array, Sampler
@@ -84,7 +84,7 @@ def with_argmax(
     while len(found) < size:
         weights = np.array([slab.weight for slab in slabs])
         if weights.max() == -np.inf or divisions > _MOST_DIVISIONS:
-            raise ImpossibleError("no path has its maximum there, or none that can be tabulated")
+            raise TooUnlikelyError("no path has its maximum there, or none that can be tabulated")
         shares: Array = np.exp(weights - weights.max())
         counts = rng.multinomial(tries, shares / shares.sum())
         drawn = {i: slabs[i].draw(counts[i], resolve_seed(rng)) for i in np.flatnonzero(counts)}

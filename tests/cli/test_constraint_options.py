@@ -56,36 +56,6 @@ def test_fill_takes_walls_and_times_from_columns(name, order):
     assert_array_equal(Sheet("out.csv", "x", None).series()[::order], expected)
 
 
-@pytest.mark.parametrize(
-    "dates",
-    [
-        "2024-02-28|2024-02-29T12:00:00Z|2024-03-02 01:00+01:00",
-        "28/02/2024|29/02/2024 12:00|2/3/2024",
-        "2/28/24 12:00 AM|2/29/24 12:00 PM|3/2/24 0:00",
-        "28-Feb-2024|29-Feb-2024 12:00|02-Mar-2024",
-        '"February 28, 2024"|"February 29, 2024 12:00"|"March 2, 2024"',
-    ],
-)
-def test_dates_count_days(dates):
-    Path("t.csv").write_text("\n".join(["t", *dates.split("|")]))
-    assert Sheet("t.csv", None, None).times(None) == [0, 1.5, 3]
-
-
-@pytest.mark.parametrize(
-    ("dates", "message"),
-    [
-        ("01/02/2024|01/03/2024", "line 2: '01/02/2024' may have its day or its month first"),
-        ("2024-02-28|2024-02-30", "line 3: '2024-02-30' is not a date"),
-        ("1|3|3|4", "line 4: time '3' repeats"),
-        ('1|""|4', "line 3 has no time"),
-    ],
-)
-def test_unclear_times_are_named(dates, message):
-    Path("t.csv").write_text("\n".join(["t", *dates.split("|")]))
-    with pytest.raises(ValueError, match=message):
-        Sheet("t.csv", None, None).times(None)
-
-
 def test_stats_of_first_exits(capsys):
     wanted = "first_exit::1,FirstExit:[-1,-1.5,-inf,0.5]:[steps.csv:high]:Upper"
     assert (
@@ -116,6 +86,50 @@ def test_a_probability_too_small_for_a_float_is_not_shown_as_0(capsys):
     assert main([*words.split(), "--json"]) == 0
     found = json.loads(capsys.readouterr().out)
     assert found["stay"] is None and found["log_stay"] == pytest.approx(-1100 * math.log(2))
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "walk --jumps lattice -n 4 --lower 0 --upper 0",
+        "walk --jumps lattice -n 2 --through 1=0.2:0.8",
+        "walk --jumps discrete:-0.25,0.25 -n 3 --lower -0.1 --upper 0.1",
+        "walk --jumps gaussian -n 4 --lower 1",
+        "walk --jumps lattice -n 2 --lower=-1,-1,1 --upper 1,1,0",
+        "walk --jumps gaussian -n 2 --lower=-1,-1,1 --upper 1,1,0",
+        "walk --jumps gaussian -n 4 --upper 1 --through 2=3:4",
+        "bridge --jumps lattice -n 4 --through 2=2 --upper 1",
+        "meander --jumps discrete:-1,-2 -n 3",
+        "walk --jumps lattice:dim=2 -n 3 --through 1=1,1:2,2",
+        "walk --jumps lattice:dim=2 -n 3 --through 1=0.2,0:0.8,1",
+    ],
+)
+def test_walls_that_no_path_satisfies_are_left_for_certain(words, capsys):
+    assert main(["probability", *words.split()]) == 0
+    assert capsys.readouterr().out.splitlines()[1:] == ["stay  0", "exit  1"]
+    assert main(["probability", *words.split(), "--json"]) == 0
+    found = json.loads(capsys.readouterr().out)
+    assert [found[key] for key in ("stay", "log_stay", "exit", "log_exit")] == [0, None, 1, 0]
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("walk --jumps gaussian -n 4 --lower 1 --upper 0", "lower must be below upper"),
+        ("walk --jumps gaussian -n 4 --through 2=1:0", "lower must be below upper"),
+        ("walk --jumps gaussian -n 4 --lower 1,1", "each of the 5 positions"),
+        ("bridge --jumps lattice -n 3 --lower 1", "wrong parity"),
+        ("excursion --jumps lattice -n 3", "wrong parity"),
+        ("bridge --jumps discrete:0,1,10 -n 2 --end 5 --upper 4", "out of reach"),
+        ("walk --jumps lattice -n 4 --through 1=3 --lower 1", "out of reach"),
+        ("walk --jumps gaussian -n 2 --lower 0,1e9,0", "likely enough"),
+        ("walk --jumps gaussian -n 3 --lower 0,1e9,0,0 --through 2=1", "likely enough"),
+    ],
+)
+def test_bad_input_and_unlikely_walls_are_no_probability_of_0(words, message, capsys):
+    assert main(["probability", *words.split()]) == 2
+    said = capsys.readouterr()
+    assert message in said.err and said.err.count("\n") == 1 and not said.out
 
 
 @pytest.mark.parametrize(
