@@ -1,22 +1,18 @@
-"""Finding a table in a CSV file: its separator, its header, and which rows hold its data."""
+"""Finding a table in a CSV file: its separator, its header, and the column that is meant."""
 
 import contextlib
 import itertools
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
-from fastbridge.cli import numerals
+from fastbridge.cli.dates import is_date
+from fastbridge.cli.labels import stands_out
+from fastbridge.cli.numerals import MISSING, is_number
 from fastbridge.cli.records import SEPARATORS, Record, records
 
-MISSING = re.compile(
-    r"|n\.?/?a\.?|-?nan|null|none|nil|missing|<na>|\\n|#n/a|#n/d|#nv|[-–—.?]{1,3}", re.IGNORECASE
-)
-
-_TOTAL = re.compile(r"(grand )?(totals?|totale|sum|summe|gesamt|mean|average)\W*", re.IGNORECASE)
-_COMMENT = re.compile(r"#(\s|$)|sep=|```")
-_LABEL = re.compile(r"[^\s:]*\d\S*|\w+\W\d[\d\W]*")  # Such as -1.5, Q3 or Jan 2024.
 _HEAD = re.compile(r"(?:[^\r\n]*[\r\n]*){,500}")  # The lines from which the layout is found.
 
 
@@ -28,11 +24,16 @@ class Layout(NamedTuple):
 
 
 def _folded(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().lstrip("#\ufeff").split())
+    plain = unicodedata.normalize("NFKC", name).casefold().lstrip("\ufeff")
+    return " ".join((plain.lstrip("#") or plain).split())
 
 
-def _is_number(cell: str) -> bool:
-    return any(numerals.read(cell, mark) for mark in numerals.MARKS)
+def _is_position(name: str, width: int) -> bool:
+    return name.isdecimal() and 1 <= int(name) <= width
+
+
+def _begins_as_data(row: Record) -> bool:
+    return is_number(row.cell(0)) or is_date(row.cell(0))
 
 
 def named(header: Record, name: str) -> int | None:
@@ -50,7 +51,7 @@ def named(header: Record, name: str) -> int | None:
 def find_column(header: Record | None, width: int, name: str) -> int:
     """A column by its heading, or by its number from 1."""
     index = named(header, name) if header else None
-    if index is None and name.isdecimal() and 1 <= int(name) <= width:
+    if index is None and _is_position(name, width):
         index = int(name) - 1
     if index is None:
         shown = ", ".join(map(repr, header.cells[:20])) if header else "without a header"
@@ -74,28 +75,39 @@ def _splits(content: str) -> dict[str, list[Record]]:
     return {key: found[key] for key in ranked if counts[key] or declared or not key}
 
 
-def find_layout(content: str, name: str | None, decimal: str | None) -> Layout:
+def find_layout(
+    content: str,
+    name: str | None,
+    decimal: str | None,
+    missing: Collection[str],
+    warn: Callable[[str], None],
+) -> Layout:
     """`name` is a heading, a number from 1, or None for the only column."""
+    if name is not None and not name.strip():
+        raise ValueError("the name of the column is empty; give its heading, or its number from 1")
     splits = _splits(content)
     separator, rows = next(iter(splits.items()))
     if not (rows := [row for row in rows if any(row.cells)]):
         raise ValueError("it is empty")
     widths = Counter(len(row.cells) for row in rows)
     width = max(widths, key=lambda each: (widths[each], each))
-    if name is None or (name.isdecimal() and 1 <= int(name) <= width):
+    if name is None or _is_position(name, width):
         lines = [row for row in splits.get("", []) if row.cells]
-        if separator == "," == decimal and any(_is_number(row.cells[0]) for row in lines):
+        if separator == "," == decimal and any(is_number(row.cells[0]) for row in lines):
             separator, rows, width = "", lines, 1
-        return _by_number(separator, rows, width, name)
+        return _by_number(separator, rows, width, name, missing, warn)
     likelier = ""
     for each, split in splits.items():
-        if _is_number(name):  # Below the first row with a number, it would be a value.
-            split = [row for row in split if any(map(_is_number, row.cells))][:1]
+        if is_number(name):  # Below the first row with a number, it would be a value.
+            split = [row for row in split if any(map(is_number, row.cells))][:1]
         headers = [row for row in split if _folded(name) in map(_folded, row.cells)]
         if headers:
             header = max(headers, key=_as_header)
             if not set(likelier) & set("".join(header.cells)):
                 width = len(header.cells)
+                above = [row for row in splits[each] if row.line < header.line]
+                if any(len(row.cells) == width and _begins_as_data(row) for row in above):
+                    warn(f"line {header.line} is taken as the header, and no row above it as data")
                 return Layout(each * (width > 1), header, find_column(header, width, name), width)
         likelier += each
     header = next((row for row in rows if sum(map(bool, row.cells)) >= width), rows[0])
@@ -105,11 +117,18 @@ def find_layout(content: str, name: str | None, decimal: str | None) -> Layout:
 def _as_header(row: Record) -> tuple[bool, bool, int]:
     """How much a row is like one. A title or a cell of data may be the same word as a heading."""
     filled = sum(map(bool, row.cells))
-    return filled > 1, not any(map(_is_number, row.cells)), filled
+    return filled > 1, not any(map(is_number, row.cells)), filled
 
 
-def _by_number(separator: str, rows: list[Record], width: int, name: str | None) -> Layout:
-    """The header, if there is one, is the last row with a word above the column's numbers."""
+def _by_number(
+    separator: str,
+    rows: list[Record],
+    width: int,
+    name: str | None,
+    missing: Collection[str],
+    warn: Callable[[str], None],
+) -> Layout:
+    """With no heading to look for, the header, if there is one, is found from the cells."""
     if name is None and width > 1:
         row = next(row for row in rows if len(row.cells) == width)
         line = separator.join(row.cells)
@@ -117,65 +136,64 @@ def _by_number(separator: str, rows: list[Record], width: int, name: str | None)
             f"line {row.line}, {line[:40]!r}, has {width} columns; name one, with --column for the "
             "file to fill and otherwise as in FILE:COLUMN"
             + ", or pass --decimal , if it is one number"
-            * _is_number(line)
+            * is_number(line)
         )
     if name in rows[0].cells:
         raise ValueError(
             f"line {rows[0].line} holds {name!r}, which may be the heading meant or a value; give "
             "the columns headings in words"
         )
-    column, header = int(name or 1) - 1, None
-    for row in rows:
-        cell = "".join(row.cells[column : column + 1])
-        if _is_number(cell) or numerals.is_date(cell):
-            break
-        header = header if MISSING.fullmatch(cell) else row
+    column = int(name or 1) - 1
+    header = _words_above(rows, column, missing, warn) or _first_as_header(
+        rows, column, width, warn
+    )
     return Layout(separator * (width > 1), header, column, len(header.cells) if header else width)
 
 
-def find_rows(content: str, layout: Layout) -> tuple[list[Record], list[Record]]:
-    """The rows of data, among them any empty ones; and the units, comments and totals."""
-    first = layout.header.line if layout.header else 0
-    rows = [row for row in records(content, layout.separator) if row.line > first]
-    leads = [row.cells[0] for row in rows[:50] if any(row.cells)]
-    # Words stand out in a first column of numbers or dates, unless that is the one to be read.
-    numbered = any(re.search(r"\d", lead) for lead in leads[:2])
-    notes = {row.line: row for row in rows if _is_note(row, layout, numbered and layout.column > 0)}
-    if layout.header and len(rows) > 1 and _holds_units(rows[0], numbered):
-        notes[rows[0].line] = rows[0]
-    rows = [row for row in rows if row.line not in notes]
-    while rows and (not rows[-1].cells or (layout.width > 1 and not any(rows[-1].cells))):
-        rows.pop()
-    _check_widths([row for row in rows if any(row.cells)], layout)
-    return rows, sorted(notes.values())
-
-
-def _is_note(row: Record, layout: Layout, numbered: bool) -> bool:
-    """A comment, the header again, a total, or words alone in a column that is `numbered`."""
-    if not row.cells or not (lead := row.cells[0]) or lead[0].isdigit() or MISSING.fullmatch(lead):
-        return False
-    if _COMMENT.match(lead) and not any(map(_is_number, row.cells)):
-        return True
-    if (layout.header and row.cells == layout.header.cells) or _TOTAL.fullmatch(lead):
-        return True
-    return numbered and not (any(row.cells[1:]) or _LABEL.fullmatch(lead) or numerals.is_date(lead))
-
-
-def _holds_units(row: Record, numbered: bool) -> bool:
-    """Words and signs alone, above a first column of numbers or dates."""
-    if any(map(_is_number, row.cells)) or all(map(MISSING.fullmatch, row.cells)):
-        return False
-    is_sign = bool(re.fullmatch(r"[\[(].*[])]|\W", row.cells[0]))
-    return is_sign or (numbered and len(row.cells) > 1 and not re.search(r"\d", row.cells[0]))
-
-
-def _check_widths(rows: list[Record], layout: Layout) -> None:
-    """A separator within a cell shifts those after it. One at the end of every row does not."""
-    width = max(layout.width, min((len(row.cells) for row in rows), default=0))
+def _words_above(
+    rows: list[Record], column: int, missing: Collection[str], warn: Callable[[str], None]
+) -> Record | None:
+    """The last row with a word above the column's numbers, or the first if all begin as data do."""
+    worded = []
     for row in rows:
-        if len(row.cells) > width or any(row.cells[layout.width :]):
-            raise ValueError(
-                f"line {row.line} has {len(row.cells)} cells for {layout.width} columns: "
-                f"{layout.separator.join(row.cells)[:60]!r}; put quotes around a cell that holds "
-                f"{layout.separator!r}"
+        cell = row.cell(column)
+        if is_number(cell) or is_date(cell):
+            break
+        if cell not in missing and not MISSING.fullmatch(cell):
+            worded.append(row)
+    unnumbered = [row for row in worded if not _begins_as_data(row)]
+    header = unnumbered[-1] if unnumbered else next(iter(worded), None)
+    if header and sum(len(row.cells) == len(header.cells) for row in unnumbered) != 1:
+        warn(f"line {header.line}, with {header.cell(column)[:40]!r}, is taken as the header")
+    return header
+
+
+def _first_as_header(
+    rows: list[Record], column: int, width: int, warn: Callable[[str], None]
+) -> Record | None:
+    """The first full row, if its label shows it to be a header though `column` has no word."""
+    first, *below = [row for row in rows if len(row.cells) >= width]
+    heading, beside = first.cell(column), int(column == 0)
+    values = [row.cell(column) for row in below if is_number(row.cell(column))]
+    # pandas numbers unnamed columns from 0, writes nothing over the index, and 1.0 for a float.
+    if first.cells == [str(i) for i in range(width)] and values and all("." in x for x in values):
+        warn(f"line {first.line} is taken as data, though it may be the headings of pandas")
+    label = first.cell(beside)
+    if (beside and MISSING.fullmatch(label)) or not stands_out(
+        label, [row.cell(beside) for row in below]
+    ):
+        return None
+    if first.cells == ["", *map(str, range(width - 1))]:
+        return first
+    if is_number(heading):
+        raise ValueError(
+            f"line {first.line} holds {heading!r}, which may be a heading or a value; "
+            + (
+                f"pass {heading!r} as the column if it is a heading, or else "
+                * (not _is_position(heading, width))
             )
+            + "give the columns headings in words"
+        )
+    if label:
+        warn(f"line {first.line}, with {label[:40]!r}, is taken as the header")
+    return first if label else None

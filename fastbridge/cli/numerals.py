@@ -1,24 +1,18 @@
-"""Numbers and dates as spreadsheets write them."""
+"""Numbers and gaps as spreadsheets write them."""
 
-import contextlib
 import functools
 import re
 from collections.abc import Callable, Sequence
-from datetime import UTC, datetime, time
 from decimal import Decimal
-from itertools import pairwise
 from typing import NamedTuple
 
 MARKS = ".,"
+MISSING = re.compile(
+    r"|n\.?/?a\.?|-?nan|null|none|nil|missing|<na>|\\n|#n/a|#n/d|#nv|[-–—.?]{1,3}", re.IGNORECASE
+)
 
 _UNIT = r"(?:[A-Z]{0,2}[$¢-¥₠-₿]|[A-Z]{3})"
 _PLAIN = {0x2212: "-", 0x2013: "-"} | {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}
-# Dates, with a space for whatever separates their parts; then a time of day, if any.
-_DATE = re.compile(
-    r"(\d{4}|\d\d?|[A-Za-z]{3,9})([-./ ])(\d\d?|[A-Za-z]{3,9}),?\2(\d{4}|\d\d?)(?:[ T](\d.*))?"
-)
-_ORDERS = ["%d %m %Y", "%m %d %Y", "%Y %m %d", "%d %m %y", "%m %d %y"]
-_ORDERS += ["%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y"]
 
 
 class Numeral(NamedTuple):
@@ -63,6 +57,10 @@ def read(cell: str, mark: str) -> Numeral | None:
     return Numeral(value, found["prefix"], found["suffix"], group, len(fraction))
 
 
+def is_number(cell: str) -> bool:
+    return any(read(cell, mark) for mark in MARKS)
+
+
 def writer(known: Sequence[Numeral], mark: str) -> Callable[[float], str]:
     """Writes numbers as the known ones are written, with all the digits that they have."""
     group = max(each.group for each in known)
@@ -76,30 +74,3 @@ def writer(known: Sequence[Numeral], mark: str) -> Callable[[float], str]:
         return "-" * (value < 0) + model.prefix + digits + model.suffix
 
     return write
-
-
-def is_date(cell: str) -> bool:
-    return bool(_DATE.fullmatch(cell)) and not any(read(cell, mark) for mark in MARKS)
-
-
-def _moment(cell: str, order: str) -> datetime:
-    found = _DATE.fullmatch(cell)
-    if not found or (found[2] == "." and order.startswith("%m")):
-        raise ValueError(cell)
-    day = datetime.strptime(" ".join(found.group(1, 3, 4)), order)
-    clock, _, half = re.sub(r"^(?=\d:)", "0", found[5] or "00").upper().partition(" ")
-    if half in ("AM", "PM"):
-        clock, half = f"{int(clock[:2]) % 12 + 12 * (half == 'PM'):02}{clock[2:]}", ""
-    moment = datetime.combine(day, time.fromisoformat(clock + half.removeprefix("UTC")))
-    return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
-
-
-def days(cells: Sequence[str]) -> list[list[float]]:
-    """Each way to read the cells as dates, in days from the first. Those in order are preferred."""
-    found = []
-    for order in _ORDERS:
-        with contextlib.suppress(ValueError):
-            moments = [_moment(cell, order) for cell in cells]
-            found.append([(each - moments[0]).total_seconds() / 86_400 for each in moments])
-    ordered = [each for each in found if len({a < b for a, b in pairwise(each)}) == 1]
-    return ordered or found[:1]

@@ -3,7 +3,7 @@
 import argparse
 import re
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import fastbridge as fb
 from fastbridge.cli.values import LAWS, number
@@ -23,6 +23,24 @@ class _Parser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         raise ValueError(f"{message}; see {self.prog} --help")
+
+
+class _Once(argparse.Action):
+    """Stores a value, and refuses a second that would silently replace it."""
+
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        namespace: argparse.Namespace,
+        values: Any,
+        option_string: str | None = None,
+    ) -> None:
+        if (earlier := getattr(namespace, self.dest)) not in (None, values):
+            parser.error(
+                f"{option_string} is given twice, as {earlier!r} and {values!r}; run the command "
+                "once for each"
+            )
+        setattr(namespace, self.dest, values)
 
 
 def _add_steps(parser: argparse.ArgumentParser, column: str = "") -> None:
@@ -122,7 +140,12 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
     fill = commands.add_parser("fill", help="draw the missing values of a column of a CSV file")
     add = fill.add_argument
     add("file", metavar="FILE", help="a CSV file, or - for standard input")
-    add("--column", metavar="NAME", help="its heading or number from 1, if there are several")
+    add(
+        "--column",
+        action=_Once,
+        metavar="NAME",
+        help="its heading or number from 1, if there are several",
+    )
     _add_steps(fill, "a column's heading, ")
     marks = "what else marks a gap, such as -999; with '', empty rows are gaps too"
     add("--missing", action="append", default=[], metavar="TEXT", help=marks)

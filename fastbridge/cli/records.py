@@ -19,6 +19,10 @@ class Record(NamedTuple):
     start: int  # In the text.
     cells: list[str]
 
+    def cell(self, column: int) -> str:
+        """Empty if the row is too short."""
+        return self.cells[column] if column < len(self.cells) else ""
+
 
 class Text(NamedTuple):
     """A file's content. Whether or not the encoding is the right one, it gives the bytes back."""

@@ -7,17 +7,15 @@ import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from fastbridge.cli import numerals
-from fastbridge.cli.layout import MISSING, find_column, find_layout, find_rows, named
-from fastbridge.cli.numerals import MARKS, Numeral
+from fastbridge.cli import dates, numerals, stamps
+from fastbridge.cli.layout import find_column, find_layout, named
+from fastbridge.cli.marks import marks_shown
+from fastbridge.cli.numerals import MARKS, MISSING, Numeral
 from fastbridge.cli.outputs import say
 from fastbridge.cli.records import Record, decode, locate
+from fastbridge.cli.rows import find_rows
 
-_WITNESSES = 200  # Rows whose other cells may settle the decimal mark.
-
-
-def _cell(row: Record, column: int) -> str:
-    return row.cells[column] if column < len(row.cells) else ""
+_ISO = "write dates as in 2024-01-31 or 2024-01-31 10:30"
 
 
 class Sheet:
@@ -37,8 +35,8 @@ class Sheet:
         )
         with self._naming():
             self._text = decode(data, name or "")
-            self._layout = find_layout(self._text.content, name, decimal)
-            rows, notes = find_rows(self._text.content, self._layout)
+            self._layout = find_layout(self._text.content, name, decimal, self._missing, self._warn)
+            rows, notes = find_rows(self._text.content, self._layout, self._missing, self._warn)
             self.rows = self._steps(rows)
             if not self.rows:
                 raise ValueError("it has no rows of data")
@@ -70,7 +68,7 @@ class Sheet:
         if not single:
             self._warn(f"empty rows, such as line {empty[0].line}, are no steps; see --missing")
         elif not self._missing:
-            if marked := max(filter(self._is_missing, (_cell(row, 0) for row in rows))):
+            if marked := max(filter(self._is_missing, (row.cell(0) for row in rows))):
                 raise ValueError(
                     f"line {empty[0].line} is empty, though gaps are written {marked!r}; pass "
                     f"--missing '' if it is a gap too, or else --missing={shlex.quote(marked)}"
@@ -89,7 +87,7 @@ class Sheet:
 
     def _read(self, column: int, *, gaps: bool) -> tuple[list[Numeral | None], str]:
         """The column's numbers and its decimal mark. Without `gaps`, NA is an error."""
-        cells = [_cell(row, column) for row in self.rows]
+        cells = [row.cell(column) for row in self.rows]
         lines = dict(zip(cells[::-1], (row.line for row in self.rows[::-1]), strict=True))
         given = [x for x in dict.fromkeys(cells) if x and not (gaps and self._is_missing(x))]
         readings, failures = {}, []
@@ -124,10 +122,10 @@ class Sheet:
         """The decimal mark of a column such as 1.234 or 12, which reads with either."""
         point, comma = readings.values()
         cell = next((cell for cell in point if point[cell].value != comma[cell].value), "")
-        others = (each for row in self.rows[:_WITNESSES] for each in row.cells)
-        fits = {"".join(mark for mark in MARKS if numerals.read(each, mark)) for each in others}
         separator = self._layout.separator
-        if len(shown := fits & set(MARKS)) == 1:
+        # 1.5 is the first of May only where the decimal mark is a comma, and so no separator.
+        shown = marks_shown(self.rows, short_dates=bool(cell) and separator != ",")
+        if len(shown) == 1:
             return shown.pop()
         if not cell:
             return "," if separator == ";" else "."
@@ -156,13 +154,10 @@ class Sheet:
         """Numbers, or dates as days. They rise or fall throughout."""
         with self._naming():
             column = self._column(name)
-            cells = [_cell(row, column) for row in self.rows]
+            cells = [row.cell(column) for row in self.rows]
             if "" in cells:
                 raise ValueError(f"line {self.rows[cells.index('')].line} has no time")
-            if numerals.is_date(cells[0]):
-                times = self._days(cells)
-            else:
-                times = [each.value for each in self._read(column, gaps=False)[0] if each]
+            times = self._days(cells) if dates.are_dates(cells) else self._plain_times(column)
             for m in range(1, len(times)):
                 if not (times[m] - times[m - 1]) * (times[-1] - times[0]) > 0:
                     raise ValueError(
@@ -171,14 +166,23 @@ class Sheet:
         return times
 
     def _days(self, cells: list[str]) -> list[float]:
-        ways = numerals.days(cells)
-        if ways and ways[0] == ways[-1]:
-            return ways[0]
-        bad = next((i for i, x in enumerate(cells) if not numerals.days([cells[0], x])), 0)
-        why = "may have its day or its month first" if ways else "is not a date like the others"
-        raise ValueError(
-            f"line {self.rows[bad].line}: {cells[bad]!r} {why}; write dates as in 2024-01-31"
-        )
+        try:
+            return dates.days(cells, self._warn)
+        except dates.UnclearDateError as error:
+            raise ValueError(
+                f"line {self.rows[error.index].line}: {cells[error.index]!r} {error}; {_ISO}"
+            ) from None
+
+    def _plain_times(self, column: int) -> list[float]:
+        cells = [row.cell(column) for row in self.rows]
+        if suspicion := stamps.suspect(cells):
+            doubt = f"line {self.rows[0].line}: {cells[0]!r} may be a number or {suspicion.form}"
+            if suspicion.strong:
+                raise ValueError(
+                    f"{doubt}; {_ISO}, or write this one {cells[0]}e0 if it is a number"
+                )
+            self._warn(f"{doubt}, and is taken as a number")
+        return [each.value for each in self._read(column, gaps=False)[0] if each]
 
     def filled(self, values: Sequence[float]) -> bytes:
         """The file with these values in the gaps of `series`, and every other byte as it was."""

@@ -65,6 +65,21 @@ FILES = {
     "empty rows": "day,price\n\n1,1.5\n,\n  \n2,<→1.75>\n3,2\n,\n\n",
     "notes": "# a, b\nday,price\n1,1.5\n# c\nday,price\n2,<→1.75>\nTotal,9\nSource: a bank,\n",
     "sections": "day,price\n1,1.5\nSum:,1.5\nSecond week,\n#later\n2,<→1.75>\n",
+    "subtotals": "day,price\n1,1.5\nSubtotal,9\n2024 Total,9\n2,<→1.75>\n3,<→2.0>\nMax,\n",
+    "statistics": "day,price\n1,1.5\n2,<→1.75>\nTotal 2024,9\nMax,9\nMin.,9\nStd dev,9\n",
+    "totals of weekdays": "day,price\nMon,<→1.25>\nTue,1.5\nWed,<→1.75>\nMax,4000\n",
+    "totals of names": "name,price\nAnna,1.5\nBob,<→1.75>\nSub-total,4000\n",
+    "total beside an index": ",day,price\n0,1,1.5\n1,2,<→1.75>\n2,Total,4000\n",
+    "total to the right": "price,day\n1.5,1\n<→1.75>,2\n4000,Total\n",
+    "a name that is no total": "name,price\nAnna,<→1.0>\nBob,<→1.25>\nMax,1.5\n",
+    "totals as data": "year,price\nTotal 2022,1.5\nTotal 2023,<→1.75>\nTotal 2024,2\n",
+    "minutes": "after,price\n30 s,1.5\n1 min,<→1.75>\n1 h,<→2.0>\n",
+    "named ends": "day,price\nstart,1\n1,<→1.25>\nend,1.5\n",
+    "remarks": "day,note,price\n1,,<→1.0>\n2,,<→1.25>\n3,total eclipse,1.5\n",
+    "merged labels": "year,price\n2023,<→0.75>\n,1\n2024,<→1.25>\n,1.5\n",
+    "dates show no mark": "day;price\n01.10;1\n02.10;<→1,25>\n",
+    "a number beside dates": "day;x;price\n01.10;0,5;1,234\n02.10;1;<→1,484>\n",
+    "a point that is no date": "x;price\n0.5;1,234\n1.5;<→1,234.25>\n",
     "labels": "day,price\nMonday,1.5\nTuesday,<→1.75>\n",
     "signed labels": "day,price\n-2,1.5\n-1.5,<→1.75>\nB-3,<→2.0>\n",
     "months": "month,price\nJan 2024,1.5\nFeb 2024,<→1.75>\n",
@@ -108,6 +123,16 @@ def test_the_encoding_is_kept(encoding, heading):
         ("a,price\n1,1\n2,<-999→1.25>\n", [*PRICE, "--missing", "-999"]),
         ("a;price\n1;1,00\n2;<-999,00→1,25>\n", [*PRICE, "--missing", "-999"]),
         (",0\n0,1.5\n1,<→1.75>\n", ["--column", "0"]),
+        (",0\n0,<→99.75>\n1,100.0\n2,100.25\n", ["--column", "2"]),
+        (",0,1\na,7,<→1.25>\nb,8,1.5\n", ["--column", "3"]),
+        ("t,\n1,1.5\n2,<→1.75>\n", ["--column", "2"]),
+        ("t,Na\n1,1.5\n2,<→1.75>\n", ["--column", "2"]),
+        ("2024,price\n1,1.5\n2,<→1.75>\n", ["--column", "2"]),
+        ("t,v\n1,<gap→0.5>\n2,<gap→0.75>\n3,1\n", ["--column", "2", "--missing", "gap"]),
+        ("a,<gap→0.75>\nb,1\n", ["--column", "2", "--missing", "gap"]),
+        ("t,x\n1,<x→0.75>\n2,1\n", ["--column", "2", "--missing", "x"]),
+        ("v\n<*→0.75>\n1\n<#→1.25>\n", ["--missing", "*", "--missing", "#"]),
+        ("t;price\n01.10;1,234\n02.10;<→1,484>\n", [*PRICE, *PRICE, "--decimal", ","]),
         ("price\n1\n\n<NA→1.25>\n", ["--missing", "NA"]),
         ("price\n1\n<→1.25>\n<NA→1.5>\n", ["--missing", ""]),
     ],
@@ -137,6 +162,20 @@ def test_options_settle_what_the_file_does_not(template, options):
         ("T\n\na,price\n1,1\n\n2,\n3,\n4,9\n", "", "the gap at lines 6 to 7 cannot be filled"),
         ("a,price\n1,1\n2,\n3,1.5\n", "--upper 1.25", "line 4"),
         ("a,price\n1,1\n2,inf\n", "", "not inf at line 3"),
+        *[
+            (f"t;price\n{one};1,234\n{two};\n", "", "'1,234' is 1234 with --decimal . and 1.234")
+            for one, two in map(str.split, ["01.10 02.10", "30.9 1.10", "9.45 10.30", "1. 2."])
+        ],
+        ("t,price\n1,1\n2,\nPeak,4000\n", "", "line 4 is labelled 'Peak', unlike the rows"),
+        ("t,price\n1,1\n2,\n合計,4000\n", "", "line 4 is labelled '合計'"),
+        ("t,price\n2024-01,1\n2024-02,\nYear 2024,4000\n", "", "line 4 is labelled 'Year 2024'"),
+        ("t,price\n1,1\n2,\n,4000\n", "", "line 4 is labelled ''"),
+        ("t,price\na,1\nb,\nTotal sales,4000\n", "", "line 4 is labelled 'Total sales'"),
+        ("t,2024\n1,\n2,1\n", "--column 2", "pass '2024' as the column if it is a heading"),
+        ("t,v\n1,gap\n2,gap\n3,1\n", "--column 2", "line 2: 'gap' is not a number"),
+        ("t,v\n1,\n2,1\n3,\n", "--column=", "the name of the column is empty"),
+        ("t,v\n1,\n2,1\n3,\n", "--column #", "no column is named '#'"),
+        ("a,b\n1,1\n,\n", "--column a --column b", "--column is given twice, as 'a' and 'b'"),
         ("a,price\n1,\n", "", "must have a known value"),
         ("a,price\n", "", "no rows"),
         ("", "", "in.csv: it is empty"),
@@ -145,7 +184,8 @@ def test_options_settle_what_the_file_does_not(template, options):
 )
 def test_what_is_unclear_is_named_and_nothing_is_lost(content, options, message, capsys):
     Path("in.csv").write_bytes(content.encode())
-    assert main([*FILL, *PRICE, *options.split(), "-o", "in.csv"]) == 2
+    column = [] if "--column" in options else PRICE
+    assert main([*FILL, *column, *options.split(), "-o", "in.csv"]) == 2
     assert message in capsys.readouterr().err.splitlines()[-1]
     assert os.listdir() == ["in.csv"] and Path("in.csv").read_bytes() == content.encode()
 
@@ -154,6 +194,22 @@ def test_rows_that_are_left_out_are_reported(capsys):
     filled(b"day,price\n1,1\n,\n2,\nTotal,9\n", *PRICE)
     said = capsys.readouterr().err
     assert "such as line 3" in said and "line 5, 'Total,9'" in said and "filled 1 of 2" in said
+
+
+@pytest.mark.parametrize(
+    ("content", "column", "message"),
+    [
+        ("t,v\n1,1\nWeek,1.25\n2,\n3,\n", "v", "line 3, labelled 'Week', is taken as data"),
+        ("t,v\nAnna,1\nBob,\nMax,1.5\n", "v", "line 4, labelled 'Max', is taken as data"),
+        ("t,v\na,gap\nb,1\n", "2", "line 2, with 'gap', is taken as the header"),
+        ("t,v\n1,\n2,gap\n3,1\n", "gap", "line 3 is taken as the header"),
+        ("0\n1.0\nNA\n", "1", "line 1 is taken as data, though it may be the headings of pandas"),
+    ],
+)
+def test_a_reading_that_is_in_doubt_is_reported(content, column, message, capsys):
+    Path("in.csv").write_text(content)
+    assert main([*FILL, "--column", column, "--jumps", "gaussian"]) == 0
+    assert message in capsys.readouterr().err
 
 
 def test_a_pipe_gets_the_values_of_the_library_bit_for_bit(monkeypatch, capfd):
