@@ -87,7 +87,7 @@ class Curve(NamedTuple):
             after = np.searchsorted(-logs, -wanted - _ROUND_TRIP)
             low, high = np.maximum(after - 1, 0), np.minimum(after, len(levels) - 1)
             back = np.nan_to_num((wanted - logs[high]) / (logs[low] - logs[high]), posinf=0.0)
-        x = levels[high] - np.clip(back, 0, 1) * (levels[high] - levels[low])
+            x = levels[high] - np.clip(back, 0, 1) * (levels[high] - levels[low])
         x = np.clip(x, np.minimum(np.nextafter(levels[low], np.inf), levels[high]), levels[high])
         if self.spacing.step:
             x = self.spacing.place(np.ceil(count_ticks(x, self.spacing.step, self.spacing.origin)))

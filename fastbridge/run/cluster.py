@@ -5,6 +5,7 @@ gives them to any worker that joins, makes them again if they are lost, and forg
 client. The scheduler sees only bytes and plain Python, so it needs no fastbridge.
 """
 
+import array
 import collections
 import contextlib
 import functools
@@ -60,7 +61,9 @@ class Remote:
         with self._watching(), lock("warnings"), warnings.catch_warnings():
             # Its advice, to scatter, would lose the run with the worker that held the bytes.
             warnings.filterwarnings("ignore", "Sending large graph")
-            self._shipment = client.submit(_holder(), payload, key=f"tables-{self._name}")
+            # An array, unlike bytes, can tell when Dask lets go of it. The scheduler unpickles
+            # this call, and may not have NumPy.
+            self._shipment = client.submit(array.array, "B", payload, key=f"tables-{self._name}")
 
     def __enter__(self) -> "Remote":
         return self
@@ -128,20 +131,6 @@ class Remote:
             if isinstance(error, CancelledError):
                 raise RuntimeError(f"the Dask cluster cancelled the run: {error}") from error
             raise
-
-
-def _holder() -> Callable[[bytes], Any]:
-    """Bytes as an array, which unlike them can tell when Dask lets go of it.
-
-    A nested function is pickled as its code, so the scheduler need not import what it uses.
-    """
-
-    def hold(payload: bytes) -> Any:
-        import numpy
-
-        return numpy.frombuffer(payload, "u1")
-
-    return hold
 
 
 def _task(version: str) -> Callable[..., Any]:

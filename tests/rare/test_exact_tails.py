@@ -1,7 +1,10 @@
 """Tails from exact laws, and their independent paths."""
 
+import itertools
 import math
 import pickle
+from types import SimpleNamespace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -10,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import fastbridge as fb
-from fastbridge.rare import exact
+from fastbridge.compiler import deadlines
 from fastbridge.walks import rare_paths
 
 BRIDGE = fb.Bridge(fb.Gaussian(), 100)
@@ -126,11 +129,79 @@ def test_a_pickle_draws_and_a_file_keeps_examples(tmp_path):
         assert (saved.paths(x).max(axis=1) > x).all()
 
 
-def test_time_can_run_out(monkeypatch):
-    monkeypatch.setattr(exact, "_BATCH", 2)
-    with pytest.warns(UserWarning, match="time ran out"):
-        tail = BRIDGE.tail("max", seconds=1e-9)
-    assert math.isnan(tail.probability(40))
+def test_the_paths_of_a_file_have_the_law_beyond_any_level(tmp_path):
+    walk, chances = fb.Walk(fb.Gaussian(), 4), np.geomspace(0.5, 1e-12, 7)
+    end, shares = stats.norm(scale=2), []
+    for seed in range(12):
+        walk.tail("end", down_to=1e-12, rng=seed).save(tmp_path / "tail.npz")
+        saved = fb.Tail.load(tmp_path / "tail.npz")
+        shares += [end.sf(saved.paths(end.isf(p))[:, -1]) / p for p in chances]
+    assert stats.kstest(np.concatenate(shares), "uniform").pvalue > SIGNIFICANCE
+    with pytest.warns(UserWarning, match="keeps only .* of the 5,000 paths"):
+        paths = saved.paths(5, 5000)
+    assert 20 <= len(paths) == len(np.unique(paths, axis=0)) < 5000
+
+
+STUDENT = fb.Walk(fb.StudentT(3), 10)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize(
+    ("walk", "observable", "step"),
+    [
+        (STUDENT, "end", 10),
+        (STUDENT, fb.Position(5), 5),
+        (fb.Walk(fb.Cauchy(), 3), "end", 3),
+        (fb.Walk(fb.StudentT(3), 10, lower=-1), "end", 10),
+    ],
+)
+def test_heavy_tails_are_saved_with_their_paths(walk, observable, step, tmp_path):
+    walk.tail(observable, rng=1).save(tmp_path / "tail.npz")
+    saved = fb.Tail.load(tmp_path / "tail.npz")
+    for x in saved.level([0.1, 1e-8, 1e-12, 1e-20]):
+        assert (saved.paths(x)[:, step] > x).sum() == 20
+
+
+@pytest.mark.parametrize("fault", [ValueError("too rough"), KeyboardInterrupt()])
+def test_a_path_that_fails_does_not_lose_the_file(fault, tmp_path):
+    tail = fb.Bridge(fb.Gaussian(), 20).tail("max", down_to=1e-12, rng=1)
+    outcome = pytest.warns(UserWarning, match="saved, but without paths.*too rough")
+    if isinstance(fault, KeyboardInterrupt):
+        outcome = pytest.raises(KeyboardInterrupt)
+    with mock.patch.object(rare_paths.RarePaths, "_posed", side_effect=fault), outcome:
+        tail.save(tmp_path / "tail.npz")
+    assert fb.Tail.load(tmp_path / "tail.npz").probability(15) == tail.probability(15)
+
+
+@pytest.fixture
+def ticking(monkeypatch):
+    """A clock that gains a second each time it is read."""
+    readings = itertools.count()
+    monkeypatch.setattr(deadlines, "time", SimpleNamespace(monotonic=lambda: next(readings)))
+
+
+@pytest.mark.filterwarnings("ignore:time ran out")
+def test_whenever_time_runs_out_what_was_found_is_exact(ticking):
+    walk, x, reached = fb.Bridge(fb.Gaussian(), 8), np.array([0.1, 5, 40]), set()
+    for seconds in range(1, 200):
+        tail = walk.tail("max", down_to=1e-300, seconds=seconds)
+        found = ~np.isnan(tail.probability(x))
+        assert_allclose(tail.probability(x[found]), walk.law("max").sf(x[found]), 1e-6)
+        assert found.all() or "Warning: time ran out" in str(tail)
+        reached.add(found.sum())
+        if found.all():
+            break
+    assert {0, 3} < reached
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_time_can_run_out_within_a_recursion(ticking, tmp_path):
+    with pytest.warns(UserWarning, match="time ran out before any level"):
+        tail = fb.Excursion(fb.Gaussian(), 1000).tail("max", seconds=20)
+    tail.save(tmp_path / "tail.npz")
+    for each in tail, fb.Tail.load(tmp_path / "tail.npz"):
+        assert math.isnan(each.probability(40)) and math.isnan(each.level(0.1))
+        assert "Warning: time ran out" in str(each)
 
 
 def test_what_has_no_law_is_refused():

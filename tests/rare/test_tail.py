@@ -73,15 +73,17 @@ def test_on_ticks_a_value_within_rounding_is_that_value(side, sign):
         tail.paths(sign * 0.3, 1)
 
 
-def test_paths_come_from_the_nearest_levels():
+def test_kept_paths_are_never_those_of_a_higher_level():
     tail = tail_of(REAL, SMOOTH)
-    paths = tail.paths(2.1, 5)
-    assert_array_equal(paths[:, 2], [2, 2, 0, 4, 6])
-    assert (paths[:, 1] > 2.1).all()
-    assert_array_equal(tail.paths(2.1, 5), paths)
+    paths = tail.paths(2.1, 3)
+    assert sorted(paths[:, 1]) == [2.2, 2.5, 3.5]
+    with pytest.warns(UserWarning, match="only 3 of the 7 paths with area > 2.1, and repeats"):
+        assert_array_equal(tail.paths(2.1, 7), paths[[0, 1, 2, 0, 1, 2, 0]])
     assert tail.paths(2.1, 0).shape == (0, 5)
-    with pytest.warns(UserWarning, match="only 2 of the 20 paths with area > 5"):
-        assert len(tail.paths(5)) == 2
+    with pytest.warns(UserWarning, match="no typical path with area > 5.* beyond 6"):
+        assert sorted(tail.paths(5, 2)[:, 1]) == [7, 8]
+    with pytest.raises(ValueError, match="size=10000000000 would take"):
+        tail.paths(3, 10**10)
     with pytest.raises(ValueError, match="keeps no path with area > 8"):
         tail.paths(8)
     with pytest.raises(ValueError, match=r"no path has area < -1\.5"):
@@ -123,7 +125,7 @@ def test_files_and_pickles_keep_everything(tmp_path):
         x = np.linspace(-7, 1, 33)
         assert_array_equal(copy.probability(x), tail.probability(x))
         assert_array_equal(copy.relative_error(x), tail.relative_error(x))
-        assert_array_equal(copy.paths(-2, 5), tail.paths(-2, 5))
+        assert_array_equal(copy.paths(-2, 4), tail.paths(-2, 4))
 
 
 def test_files_that_are_not_whole_tails(tmp_path):

@@ -2,14 +2,17 @@
 
 import math
 import os
+import re
 import signal
 import subprocess
 import sys
+import threading
 import warnings
 
 import numba
 import numpy as np
 import pytest
+from harness import SIGNIFICANCE
 from known_tails import assert_agrees, gaussian_area
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
@@ -52,6 +55,40 @@ def test_a_seed_repeats_on_a_cluster():
                 assert_same(remote, WALK.tail(observable, **QUICK))
             done = client.run(lambda dask_worker: dask_worker.state.executed_count)
     assert sum(done.values()) > 0
+
+
+def test_a_deadline_ends_the_wait_for_a_worker():
+    from distributed import Client, LocalCluster
+
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # Dask's own, about ports and memory.
+        with LocalCluster(n_workers=1, **options) as cluster, Client(cluster) as client:
+            WALK.tail("area", client=client, **QUICK)
+            leaving = threading.Timer(1, cluster.scale, [0])
+            leaving.start()
+            tail = WALK.tail("area", client=client, **QUICK | {"error": 1e-5, "seconds": 4})
+            leaving.join()
+            again = WALK.tail("area", client=client, **QUICK | {"seconds": 1})
+    for each in tail, again:
+        assert "time ran out" in str(each)
+        assert_agrees(each, [AREA.isf(0.3)], [0.3])
+
+
+@pytest.mark.parametrize("size", [1, 30, 3000])
+def test_paths_have_the_law_beyond_a_level_whatever_their_number(size):
+    tail = WALK.tail("area", **QUICK)
+    levels = AREA.isf(np.geomspace(0.9, 1e-9, max(300 // size, 3)))
+    shares = [AREA.sf(tail.paths(x, size).sum(axis=1)) / AREA.sf(x) for x in levels]
+    assert all(len(each) == size for each in shares)
+    assert stats.kstest(np.concatenate(shares), "uniform").pvalue > SIGNIFICANCE
+
+
+def test_the_warning_of_an_integer_tail_quotes_its_probability():
+    with pytest.warns(UserWarning, match="followed as far as") as caught:
+        tail = fb.Bridge(fb.Lattice(), 40).tail("area", error=1e-5, seconds=0.5, rng=1)
+    x, p = re.search(r"as far as (\S+), .* is (\S+) ±", str(caught[0].message)).groups()
+    assert tail.probability(int(x)) == pytest.approx(float(p), rel=0.05)
 
 
 def test_the_seed_that_was_drawn_is_shown():

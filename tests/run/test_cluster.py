@@ -172,10 +172,11 @@ def start():
 def serve(start, node, *, package):
     """Run a scheduler or worker in a process of its own. Returns that and its address."""
     code = f"""
-import asyncio, logging, sys, distributed
+import asyncio, logging, sys
 logging.disable()
 if not {package}:
-    sys.modules["fastbridge"] = None
+    sys.modules["fastbridge"] = sys.modules["numpy"] = None
+import distributed
 async def main():
     async with distributed.{node}, host="127.0.0.1", dashboard_address="127.0.0.1:0") as node:
         print(node.address, flush=True)
@@ -188,7 +189,7 @@ asyncio.run(main())
 
 @pytest.fixture
 def bare(start):
-    """A scheduler without fastbridge, and a client of it."""
+    """A scheduler without fastbridge or NumPy, and a client of it."""
     from distributed import Client
 
     process, address = serve(start, "Scheduler(port=0", package=False)

@@ -289,3 +289,15 @@ def test_marginals_between_walls_in_one_coordinate():
     found = fb.Bridge(line, 10, lower=0).marginal(4).pmf([[0], [1], [2], [4]])
     assert_allclose(found, np.array([10, 0, 27, 5]) / 42, 1e-9)
     assert fb.Bridge(line, 4, end=4, lower=0).marginal(2).pmf([2]) == 1
+
+
+def test_a_potential_too_large_to_tabulate_is_refused_from_a_few_probes():
+    points = []
+
+    def bowl(x, m):
+        points.append(len(x))
+        return 1e-3 * (x * x).sum(axis=1)
+
+    with pytest.raises(ValueError, match=r"would take at least .* GB"):
+        fb.Walk(fb.Lattice(dim=2), 1200, potential=bowl).sample(1)
+    assert sum(points) < 1e6  # Of some 10⁹.
