@@ -23,7 +23,7 @@ def first_exit(problem: Problem, walls: Array, side: int, *, touching: bool = Fa
     def visit(m: int, x: Array) -> float:
         """The log-chance of being still inside after a position that is certain."""
         low, high = walls[m]
-        if low <= x < high or (x == high and not touching):
+        if low <= x and (x < high if touching else x <= high):
             return stay
         exits[int(x >= low), m] = stay
         return -np.inf

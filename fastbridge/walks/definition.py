@@ -179,9 +179,15 @@ class Definition:
     def _explaining(self) -> contextlib.AbstractContextManager[None]:
         return self._grid.explaining() if self._grid else contextlib.nullcontext()
 
+    def _resolved(self, observables: Any) -> tuple[Observable, ...]:
+        given, tick = self._given, self._jumps._tick
+        return resolve(
+            observables, self.n, integer=given.integer, dim=given.dim, tick=tick, starts=given.start
+        )
+
     def _observables(self, observables: Any) -> tuple[Observable, ...]:
-        integer, dim = self._given.integer, self._given.dim
-        wanted = resolve(observables, self.n, integer=integer, dim=dim, tick=self._jumps._tick)
+        """As kernels measure them, on positions that are rounded to floats."""
+        wanted = self._resolved(observables)
         if self._grid is None:
             return wanted
         tick, origin = self._grid.tick, np.abs(self._given.start).max()

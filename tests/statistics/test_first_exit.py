@@ -4,8 +4,8 @@ import pickle
 
 import numpy as np
 import pytest
-from harness import SIGMAS
-from numpy.testing import assert_array_equal
+from harness import SIGMAS, enumerate_paths
+from numpy.testing import assert_allclose, assert_array_equal
 
 import fastbridge as fb
 
@@ -96,3 +96,32 @@ def test_walkers_that_stay_are_shown_apart():
 def test_errors(arguments, message):
     with pytest.raises(ValueError, match=message):
         fb.Walk(fb.Gaussian(), N).measure(fb.FirstExit(**arguments), 1)
+
+
+@pytest.mark.parametrize("side", ["both", "lower", "upper"])
+@pytest.mark.parametrize("closing", [0, 3, 6])
+@pytest.mark.parametrize("end", [None, 3])
+@pytest.mark.parametrize(("values", "tick"), [([0, 1], 1), ([-1, 0, 2], 0.1), ([-1, 1, 3000], 1)])
+def test_walls_on_a_grid_may_close(values, tick, end, closing, side):
+    lower, upper = np.arange(7.0) // 2 - 2, np.full(7, 4.0)
+    lower[closing], upper[closing] = 3, 2
+    end = 2 if end and 3000 in values else end
+    paths, chances = enumerate_paths(values, np.ones(len(values)), 6, end=end)
+    steps = np.array([first_exit(path, lower, upper, side) for path in paths])
+    expected = np.bincount(steps + 1, chances, 8)
+
+    jumps = fb.Discrete(np.multiply(values, tick))
+    walk = fb.Walk(jumps, 6) if end is None else fb.Bridge(jumps, 6, end=end * tick)
+    observable = fb.FirstExit(lower * tick, upper * tick, side=side)
+    assert_allclose(walk.law(observable).pmf(np.arange(-1, 7)), expected, 1e-9)
+    drawn = np.rint(walk.sample(200, rng=1) / tick)
+    measured = walk.measure(observable, 200, rng=1)
+    assert_array_equal(measured, [first_exit(path, lower, upper, side) for path in drawn])
+
+
+@pytest.mark.parametrize(("jumps", "low"), [(fb.Gaussian(), 7), (fb.Lattice(), 8)])
+def test_no_position_may_be_beyond_both_walls(jumps, low):
+    walk, observable = fb.Walk(jumps, 2), fb.FirstExit([0, 0, low], [9, 9, 6])
+    for ask in (walk.law, walk.tail, lambda each: walk.measure(each, 1)):
+        with pytest.raises(ValueError, match=f"not {low} and 6 as at step 2"):
+            ask(observable)

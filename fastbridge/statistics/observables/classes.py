@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastbridge.common import checks
+from fastbridge.laws.ticks import count_ticks
 from fastbridge.numerics.tiles import Array
 
 _SIDES = {"both": 0.0, "upper": 1.0, "lower": -1.0}
@@ -60,7 +61,8 @@ class FirstExit:
     Parameters
     ----------
     lower, upper : float or array_like, optional
-        A number, or `n + 1` numbers with an infinity where there is no wall. One is needed.
+        A number, or `n + 1` numbers with an infinity where there is no wall. One is needed. On a
+        grid they may close at a step, as `lower=7` and `upper=6` do, so that every path has left.
     side : {"both", "upper", "lower"}, default "both"
         With one side, the value is also -1 if the first exit is on the other.
     """
@@ -83,13 +85,26 @@ class FirstExit:
             wanted = "lower or upper" if side == "both" else f"{side} for side={side!r}"
             raise ValueError(f"FirstExit needs a wall: pass {wanted}")
         vars(self).update(walls, side=side)
-        lengths = [len(wall) for wall in walls.values() if isinstance(wall, tuple)]
-        low, high = self._by_step(max(lengths, default=1) - 1)
-        if (crossed := low > high).any():
-            m = int(crossed.argmax())
+        low, high = self._as_given()
+        if (low > high).all():
+            raise ValueError(f"lower must not be above upper, not {low[0]:g} and {high[0]:g}")
+
+    def _as_given(self) -> Array:
+        """Both walls, for as many steps as they have."""
+        lengths = [len(wall) for wall in (self.lower, self.upper) if isinstance(wall, tuple)]
+        return self._by_step(max(lengths, default=1) - 1)
+
+    def _check_sides(self, tick: float, starts: Any) -> None:
+        """Refuse walls that a position can be both below and above. Real ones have no `tick`."""
+        lower, upper = self._as_given()
+        for m in np.flatnonzero(lower > upper):
+            if tick:
+                low, high = (count_ticks(wall[m], tick, starts) for wall in (lower, upper))
+                if np.all(np.ceil(low) - np.floor(high) <= 1):
+                    continue
             raise ValueError(
-                f"lower must not be above upper, not {low[m]:g} and {high[m]:g}"
-                + f" as at step {m}" * bool(lengths)
+                "the lower of FirstExit must not be above its upper with a position between them, "
+                f"not {lower[m]:g} and {upper[m]:g} as at step {m}"
             )
 
     def _by_step(self, n: int) -> Array:

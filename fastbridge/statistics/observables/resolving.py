@@ -60,6 +60,7 @@ class _Paths(NamedTuple):
     dim: int | None
     integer: bool
     tick: float  # The spacing of the sites, or 0 for real positions.
+    starts: Any  # Each is on a site.
 
 
 def is_single(observables: Any) -> bool:
@@ -67,10 +68,16 @@ def is_single(observables: Any) -> bool:
 
 
 def resolve(
-    observables: Any, n: int, *, integer: bool, dim: int | None = None, tick: float | None = None
+    observables: Any,
+    n: int,
+    *,
+    integer: bool,
+    dim: int | None = None,
+    tick: float | None = None,
+    starts: Any = 0.0,
 ) -> tuple[Observable, ...]:
     """One observable, a list of them or a dict of them, for paths of `n` jumps."""
-    paths = _Paths(n, dim, integer, float(tick or integer))
+    paths = _Paths(n, dim, integer, float(tick or integer), starts)
     if isinstance(observables, Mapping):
         if not all(isinstance(name, str) for name in observables):
             raise TypeError(f"observables must be named by strings, not {list(observables)!r}")
@@ -95,6 +102,7 @@ def _one(given: Any, paths: _Paths) -> Observable:
     if isinstance(given, FirstPassage):
         return _built_in(given, "FirstPassage", [given.level], paths)
     if isinstance(given, FirstExit):
+        given._check_sides(paths.tick, paths.starts)
         return _built_in(given, "FirstExit", given._parameters(paths.n), paths)
     if isinstance(given, str):
         if given not in NAMED:
