@@ -31,25 +31,15 @@ from fastbridge.constraints.stepwise import (
 from fastbridge.laws.gaussian import GaussianShape
 from fastbridge.numerics.tiles import Frame
 from fastbridge.tables.dense import DEEPEST, recur
-from fastbridge.tables.lookup import (
-    ANCHOR,
-    HIGH,
-    KIND,
-    LINEAR,
-    LOW,
-    MIDDLE,
-    STRETCH,
-    Array,
-    Tables,
-    log_density,
-)
+from fastbridge.tables.lookup import Array, Tables, log_density
 from fastbridge.tables.panels import listed_panels
 from fastbridge.tables.propagators import DEPTHS, MARGIN
 from fastbridge.tables.quadrature import log_integrals
 from fastbridge.tables.sites import Sites
-from fastbridge.tables.table import Table, everywhere, joined, pack
+from fastbridge.tables.table import Table, chosen, everywhere, joined, mirror_images, pack
 
 _NEEDED = 775.0  # Fronts leave out under exp(-this) of the walk's law.
+_STRETCH = 2048  # Steps whose tables are copied together: some tens of megabytes.
 
 
 @kernel
@@ -64,39 +54,54 @@ class Front(NamedTuple):
     tables: Tables
     rows: NDArray[np.int64]
     scales: Array
+    mirrored: bool = False  # Whether the tables have their coordinates negated. For a real law.
 
     def at(self, k: Any, z: Array) -> Array:
         """The log-weights at some coordinates. An integer law has none between its sites."""
+        z = -z if self.mirrored else z
         rows, values = (np.array(part, order="C") for part in np.broadcast_arrays(self.rows[k], z))
         _look_up(Record(self.tables), rows.reshape(-1), values.reshape(-1))
         values += self.scales[k]
         return np.where(z == np.rint(z), values, -np.inf) if self.tables.integer else values
 
-    def mirrored(self) -> "Front":
-        """With its coordinates negated, for a real law."""
-        starts = self.tables.starts
-        order = np.repeat(starts[:-1] + starts[1:] - 1, np.diff(starts)) - np.arange(starts[-1])
-        panels = self.tables.panels[order]
-        panels[:, [LOW, HIGH, ANCHOR]] = -panels[:, [HIGH, LOW, ANCHOR]]
-        panels[np.ix_(panels[:, KIND] == LINEAR, [MIDDLE, STRETCH])] *= -1
-        tables = self.tables._replace(panels=panels, highs=panels[:, HIGH].copy())
-        return self._replace(tables=tables)
+    def stretch(self, k: NDArray[np.int64]) -> tuple[Tables, NDArray[np.int64]]:
+        """Only the tables for some numbers of jumps, in the front's coordinates, and their rows."""
+        held, rows = np.unique(self.rows[k], return_inverse=True)
+        tables = chosen(self.tables, held)
+        return mirror_images(tables) if self.mirrored else tables, rows
 
 
 class Meeting:
-    """Two fronts whose coordinates sum to `ways`, and whose jumps sum to `n`."""
+    """Two fronts whose coordinates sum to `ways`, and whose jumps sum to `n`.
+
+    An integral needs both tables in one array. They are copied there a stretch of steps at a time,
+    since for a long walk the fronts fill much of the memory.
+    """
 
     def __init__(self, first: Front, second: Front, ways: float) -> None:
-        self._tables, self._ways = joined(first.tables, second.tables), ways
-        self._rows = first.rows, second.rows[::-1] + len(first.tables.starts) - 1
+        self._first, self._second, self._ways = first, second, ways
         self._scales = first.scales + second.scales[::-1]
+        self._latest: tuple[int, Tables, NDArray[np.int64]] | None = None
+
+    def _joined(self, start: int) -> tuple[Tables, NDArray[np.int64]]:
+        """The tables that meet in the stretch from a step, and the two rows for each step of it."""
+        latest, n = self._latest, len(self._scales) - 1
+        if latest is None or latest[0] != start:
+            m = np.arange(start, min(start + _STRETCH, n + 1))
+            (first, before), (second, after) = self._first.stretch(m), self._second.stretch(n - m)
+            rows = np.array([before, after + len(first.starts) - 1])
+            latest = self._latest = start, joined(first, second), rows
+        return latest[1:]
 
     def weights(self, m: Any, low: Any = -np.inf, high: Any = np.inf) -> Array:
         """The log-integrals of their product at steps `m`, between coordinates of the first."""
-        first, second = (each[m] for each in self._rows)
-        return np.asarray(
-            log_integrals(self._tables, first, second, self._ways, low, high) + self._scales[m]
-        )
+        m, low, high = np.broadcast_arrays(m, low, high)
+        found, starts = np.array(self._scales[m]), m - m % _STRETCH
+        for start in np.unique(starts).tolist():
+            (tables, rows), own = self._joined(start), starts == start
+            first, second = rows[:, m[own] - start]
+            found[own] += log_integrals(tables, first, second, self._ways, low[own], high[own])
+        return found
 
 
 class Fronts(ABC):

@@ -35,7 +35,7 @@ class Split(Peak):
         if not (mirrors and is_symmetric(problem)):
             jobs.append((self._walls_at(end, -1 if free else 1), free))
         rise, *other = in_parallel(lambda job: tables.front(job[0], forward=job[1]), jobs)
-        fall = other[0] if other else rise.mirrored()
+        fall = other[0] if other else rise._replace(mirrored=True)
         if free:  # Only the chance of staying below matters.
             k = np.arange(problem.n + 1)
             anywhere = Front(

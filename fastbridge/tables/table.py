@@ -247,11 +247,29 @@ def joined(first: Tables, second: Tables) -> Tables:
     return Tables._make([*arrays, first.integer])
 
 
+def chosen(tables: Tables, rows: Any) -> Tables:
+    """A copy of some of the tables."""
+    counts = tables.starts[rows + 1] - tables.starts[rows]
+    starts = np.append(0, np.cumsum(counts))
+    held = np.arange(starts[-1]) + np.repeat(tables.starts[rows] - starts[:-1], counts)
+    pivots = tables.pivots[rows]
+    return Tables(tables.panels[held], tables.highs[held], starts, pivots, tables.integer)
+
+
+def mirror_images(tables: Tables) -> Tables:
+    """The tables of a real law with their coordinates negated."""
+    starts = tables.starts
+    order = np.repeat(starts[:-1] + starts[1:] - 1, np.diff(starts)) - np.arange(starts[-1])
+    panels = tables.panels[order]
+    panels[:, [LOW, HIGH, ANCHOR]] = -panels[:, [HIGH, LOW, ANCHOR]]
+    panels[np.ix_(panels[:, KIND] == LINEAR, [MIDDLE, STRETCH])] *= -1
+    return tables._replace(panels=panels, highs=panels[:, HIGH].copy())
+
+
 def cut(tables: Tables, rows: Any, limits: Array) -> Tables:
     """Some tables, each within its row of `limits`, where it must have a panel."""
-    counts = np.diff(tables.starts)[rows]
-    owners, firsts = np.repeat(np.arange(len(rows)), counts), np.cumsum(counts) - counts
-    panels = tables.panels[np.arange(len(owners)) + (tables.starts[rows] - firsts)[owners]]
+    panels, _, starts, *_ = chosen(tables, np.asarray(rows))
+    owners = np.repeat(np.arange(len(rows)), np.diff(starts))
     edges = np.clip(panels[:, [LOW, HIGH]], *limits[owners].T[:, :, None])
     kept = edges[:, 0] < edges[:, 1]
     for panel in np.flatnonzero(

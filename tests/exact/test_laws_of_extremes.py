@@ -2,6 +2,7 @@
 
 import math
 import pickle
+import tracemalloc
 
 import mpmath
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, special, stats
 
 import fastbridge as fb
+from fastbridge.constraints import fronts
 from fastbridge.exact.totals import log_totals
 
 GAUSSIAN, STUDENT, CAUCHY = fb.Gaussian(), fb.StudentT(3), fb.Cauchy()
@@ -334,3 +336,30 @@ def test_a_level_within_rounding_of_a_window():
     assert abs(law.mean() - maxima.mean()) < 4 * stats.sem(maxima)
     near = 0.75 + 2.0 ** np.array([-36, -30])
     assert np.divide(*law.cdf(near)) == pytest.approx(2.0**-6, rel=1e-4)
+
+
+@pytest.mark.parametrize("walk", [fb.Bridge, fb.Walk])
+@pytest.mark.parametrize("jumps", [GAUSSIAN, fb.Gaussian(loc=0.2), fb.Lattice()])
+def test_fronts_may_meet_in_stretches_of_any_length(walk, jumps, monkeypatch):
+    def found():
+        first = walk(jumps, 30).law(fb.FirstExit(-4, 5)).pmf(np.arange(-1, 31))
+        return np.append(walk(jumps, 30).law("max").sf([0, 3, 14]), first)
+
+    whole = found()
+    monkeypatch.setattr(fronts, "_STRETCH", 7)
+    assert_allclose(found(), whole, 1e-13)
+
+
+def test_the_law_of_a_long_maximum_does_not_copy_its_tables(monkeypatch):
+    monkeypatch.setattr(fronts, "_STRETCH", 64)
+    held = {}
+    for n in 4, 1000, 4000:  # The first loads the kernels.
+        tracemalloc.start()
+        try:
+            law = fb.Bridge(GAUSSIAN, n).law("max")
+            assert law.cdf(0) == pytest.approx(1 / n, rel=1e-6)
+            held[n] = tracemalloc.get_traced_memory()[0]
+        finally:
+            tracemalloc.stop()
+    # A step's table has 3 kB, and as much again may be reserved but not used.
+    assert (held[4000] - held[1000]) / 3000 < 8000
