@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from fastbridge.common import checks
 from fastbridge.constraints.space import SpaceProblem
 from fastbridge.exact import maps, positions, probabilities
-from fastbridge.exact.distribution import Distribution
+from fastbridge.exact.distribution import Distribution, Source
 from fastbridge.laws.base import log_propagator, tabulating
 from fastbridge.laws.elliptical import Elliptical
 from fastbridge.laws.gaussian import GaussianShape
@@ -65,8 +65,12 @@ def log_exit(problem: SpaceProblem) -> Array:
 
 
 class _PointLaw:
-    def __init__(self, problem: SpaceProblem, log_density: LogDensity) -> None:
+    def __init__(self, problem: SpaceProblem, log_density: LogDensity, source: Source) -> None:
         self._dim, self._batch, self._log_density = problem.dim, problem.batch, log_density
+        self._source = source
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return getattr(self._source.walk, self._source.method), self._source.arguments
 
     def __repr__(self) -> str:
         return f"<the law of a position with dim={self._dim}>"
@@ -112,13 +116,13 @@ class PointMasses(_PointLaw):
         return np.exp(self._logs(x))
 
 
-def marginal(problem: SpaceProblem, m: int) -> PointDensity | PointMasses:
+def marginal(problem: SpaceProblem, m: int, source: Source) -> PointDensity | PointMasses:
     fixed = {0: problem.start, problem.n: problem.end, **dict(problem.pins)}.get(m)
     if fixed is not None:
-        return PointMasses(problem, lambda x: np.where((x == fixed).all(-1), 0.0, -np.inf))
+        return PointMasses(problem, lambda x: np.where((x == fixed).all(-1), 0.0, -np.inf), source)
     first, part = problem.part_from(m)
     log_density = (_between_walls if part.is_walled else _free)(part, m - first)
-    return (PointMasses if problem.integer else PointDensity)(problem, log_density)
+    return (PointMasses if problem.integer else PointDensity)(problem, log_density, source)
 
 
 def _free(problem: SpaceProblem, m: int) -> LogDensity:

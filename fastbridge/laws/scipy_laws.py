@@ -134,7 +134,7 @@ def _from_frozen(frozen: Any) -> JumpLaw:
             return Gaussian(loc=loc, scale=scale)
         return _BUILT_IN[family.name](*shapes, loc=loc, scale=scale)
     if stock and family.name == "levy_stable":
-        return Stable(*shapes, loc=loc, scale=scale, parameterization=frozen.parameterization)
+        return Stable(*shapes, loc=loc, scale=scale, parameterization=family.parameterization)
     if stock and family.name in ("levy", "levy_l"):
         return Stable(0.5, 1 if family.name == "levy" else -1, loc=loc, scale=scale)
     if stock and family.name == "vonmises":

@@ -20,8 +20,8 @@ from fastbridge.tables.fit import TabulationError
 from fastbridge.tables.propagators import propagators
 
 MIXED = "parts"  # The method of a walk whose parts have different ones. Each gets its fastest.
-LEGS = "legs"  # That of a walk with events to meet. No constructor takes it.
-NAMES = ("auto", *dict.fromkeys(name for name, _ in METHODS + space.METHODS), MIXED)
+LEGS = "legs"  # That of a walk given events to meet. Its parent takes it for "auto".
+NAMES = ("auto", *dict.fromkeys(name for name, _ in METHODS + space.METHODS), MIXED, LEGS)
 _NEAR = 1e4  # In widths of a jump. Measured from further off, a position would lose digits.
 
 Plan = tuple[set[str], Sampler]  # The names of its methods. A path that is certain needs none.
@@ -30,7 +30,8 @@ Group = tuple[list[int], Plan]  # The parts, or the gaps, that one sampler draws
 
 def plan(problem: Problem | SpaceProblem, method: str) -> tuple[str, Sampler]:
     """The sampler of any problem, and the name of the method that gives it again."""
-    return _named(_plan(problem, "auto" if method == MIXED else method), method)
+    method = "auto" if method in (MIXED, LEGS) else method
+    return _named(_plan(problem, method), method)
 
 
 def plan_given(problem: Problem, condition: Callable[[Problem], Condition]) -> tuple[str, Sampler]:

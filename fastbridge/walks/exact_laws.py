@@ -13,7 +13,7 @@ from fastbridge.constraints.space import SpaceProblem
 from fastbridge.exact import observables, positions, probabilities, space
 from fastbridge.exact.distribution import Distribution, Source, Ticks
 from fastbridge.laws.base import check_one_dimension, tabulating
-from fastbridge.statistics.observables import Observable, Position, is_single, resolve
+from fastbridge.statistics.observables import Observable, Position, is_single
 from fastbridge.tables.lookup import Array
 from fastbridge.walks.given import Conditioning
 
@@ -55,7 +55,7 @@ class ExactLaws(Conditioning):
         check_one_dimension(self.jumps, "law", _ADVICE)
         if not is_single(observable):
             raise TypeError(f"observable must be a single one, not {observable!r}")
-        (wanted,) = resolve(observable, self.n, integer=self._given.integer)
+        (wanted,) = self._resolved(observable)
         if wanted.reduction not in observables.NAMES:
             raise ValueError(
                 f"law knows only max, min, argmax, end, Position, FirstPassage and FirstExit, not "
@@ -94,8 +94,8 @@ class ExactLaws(Conditioning):
         m = checks.whole("m", m, 0, self.n)
         if isinstance(self._posed, SpaceProblem):
             with tabulating(self.jumps):
-                return space.marginal(self._posed, m)
-        (wanted,) = resolve(Position(m), self.n, integer=self._given.integer)
+                return space.marginal(self._posed, m, Source(self, "marginal", (m,)))
+        (wanted,) = self._resolved(Position(m))
         return self._law(wanted, Source(self, "marginal", (m,)))
 
     def effective_jump(self, y: ArrayLike, m: int) -> Any:

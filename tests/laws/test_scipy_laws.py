@@ -235,3 +235,9 @@ def test_a_bridge_of_huge_counts():
 def test_data_are_not_a_law(data):
     with pytest.raises(TypeError, match=r"Discrete.*tick=.*gaussian_kde"):
         fb.Bridge(data, 4)
+
+
+def test_a_stable_law_may_be_frozen_either_way():
+    laws = stats.levy_stable.freeze(1.5, 0.5), stats.levy_stable(1.5, 0.5), fb.Stable(1.5, 0.5)
+    frozen, *others = (fb.Walk(law, 3).sample(4, rng=1).tolist() for law in laws)
+    assert others == [frozen, frozen]

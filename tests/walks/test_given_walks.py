@@ -183,3 +183,12 @@ def test_what_is_beyond_it_is_named():
         fb.Bridge(fb.Cauchy(), 5).given(max=1e20, min=-1)
     with pytest.raises(ValueError, match="at most 400 steps"):
         fb.Bridge(fb.Lattice(), 500, through={9: (0, None)}).given(max=3, min=-3)
+
+
+@pytest.mark.parametrize("jumps", [fb.Gaussian(), fb.Lattice(), fb.StudentT(3)])
+@pytest.mark.parametrize("given", [{"max": (3, None)}, {"max": 3}, {"max": (None, 3)}])
+def test_the_method_that_is_reported_is_accepted(jumps, given):
+    walk = fb.Bridge(jumps, 10).given(**given)
+    again = fb.Bridge(jumps, 10, method=walk.method).given(**given)
+    assert again.method == walk.method
+    assert again.sample(5, rng=1).tolist() == walk.sample(5, rng=1).tolist()

@@ -234,3 +234,14 @@ def test_a_gaussian_marginal_keeps_its_digits_however_far_the_end(times, far, m)
     spread = CORRELATED.cov * t[m] * (t[4] - t[m]) / t[4]
     expected = stats.multivariate_normal(cov=spread).logpdf(offset)
     assert walk.marginal(m).logpdf(line + offset) == pytest.approx(expected, rel=1e-12)
+
+
+@pytest.mark.parametrize("step", [0, 2])
+@pytest.mark.parametrize("lower", [None, -1])
+@pytest.mark.parametrize("jumps", [GAUSSIAN, fb.Lattice(dim=2)])
+def test_a_marginal_pickles(jumps, lower, step):
+    law = fb.Bridge(jumps, 4, lower=lower).marginal(step)
+    copy, name = pickle.loads(pickle.dumps(law)), "pdf" if hasattr(law, "pdf") else "pmf"
+    points = [[0, 0], [1, 1], [-2, 0]]
+    assert getattr(law, name)(points)[0] > 0
+    assert getattr(copy, name)(points).tolist() == getattr(law, name)(points).tolist()
