@@ -17,8 +17,9 @@ demo: $(VENV)/installed
 	@echo "And this is the exact law."
 	$(BIN)/fastbridge tail bridge --jumps student:3 -n 100 --of max --down-to 1e-30
 
+# TESTS names some files or folders in place of all.
 test: $(VENV)/installed-test
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist loadfile $(TESTS)
 
 # Random walks against independent oracles. SWEEP=integer-17 repeats one case, and SWEEP=tails
 # tests only the error bars of tails.
