@@ -222,7 +222,7 @@ def test_format_version_2_still_opens():
         assert_allclose([found.mean, found.std], [values[name].mean(), values[name].std()])
         quantiles = np.quantile(values[name], LEVELS, method="inverted_cdf")
         assert_allclose(found.quantile(LEVELS), quantiles, 0, 0.03)
-    assert f"drawn by ars in {fb.__version__} and direct in {fb.__version__}" in str(summary)
+    assert "drawn by ars in 0.2.0 and direct in 0.2.0" in str(summary)
     more = make_summary.summarize("auto", 500, 5)
     assert fb.Summary.merge([summary, more]).size == 505
     with pytest.raises(ValueError, match="different definitions"):
