@@ -104,6 +104,7 @@ def enumerate_paths(values, weights, n, start=0, end=None, lower=None, upper=Non
 def assert_path_law(sample, paths, probabilities):
     rows, index = np.unique(np.concatenate([paths, sample]), axis=0, return_inverse=True)
     assert len(rows) == len(paths), "a path that is not allowed was drawn"
+    index = index.ravel()  # NumPy 2.0.0 gives it a second axis.
     counts = np.bincount(index[len(paths) :], minlength=len(paths))
     assert_counts(counts[index[: len(paths)]], probabilities)
 

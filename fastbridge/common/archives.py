@@ -1,5 +1,6 @@
 """Results as `.npz` files with no pickle: a kind, a version, a JSON header and arrays."""
 
+import io
 import json
 import os
 import re
@@ -35,8 +36,11 @@ class Format(NamedTuple):
 
     def write(self, path: PathLike, header: Any, arrays: Mapping[str, Any]) -> None:
         marks = {"format": f"fastbridge-{self.kind}", "version": self.version}
+        # If a write fails, older versions of NumPy leave the archive open, to complain at exit.
+        whole = io.BytesIO()
+        np.savez_compressed(whole, **{**marks, "header": json.dumps(header), **arrays})
         with replacing(path) as file:
-            np.savez_compressed(file, **{**marks, "header": json.dumps(header), **arrays})
+            file.write(whole.getbuffer())
 
     def read(self, path: PathLike, parse: Callable[[Any, Mapping[str, Any]], _Result]) -> _Result:
         """What `parse` makes of the header and the arrays."""

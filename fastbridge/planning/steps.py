@@ -67,6 +67,7 @@ def _shuffles(problem: SpaceProblem) -> tuple[list[Stage], Indices] | None:
     """Some stages and the one for each gap, unless no counter serves one of them."""
     steps, n = reach.steps_of(problem), problem.n
     sums, gaps, index = np.unique(reach.sums_of(problem), True, True, axis=0)
+    index = index.ravel()  # NumPy 2.0.0 gives it a second axis.
     sites = steps.locate(sums, n)[0]
     tables = functools.cache(
         lambda r: hashed.tabulate(steps.vectors, steps.weights, steps.sites, r)

@@ -21,7 +21,6 @@ GAMMA = stats.make_distribution(stats.gamma)
 
 # By the names that 0.1.0 gave them, which its summaries hold.
 NAMED = {
-    "2.0*Logistic()": 2 * stats.Logistic(),
     "2.0*Normal(mu=3.0, sigma=2.0) + 1.0": 2 * NORMAL + 1,
     "-2.0*Gamma(a=2.0) + 3.0": 3 - 2 * GAMMA(a=2),
     "truncate(Normal(mu=3.0, sigma=2.0), lb=0.0, ub=5.0)": stats.truncate(NORMAL, 0, 5),
@@ -34,9 +33,11 @@ NAMED = {
     "weights=[0.33333333 0.66666667], )": stats.Mixture(
         [NORMAL, stats.Normal()], weights=[1 / 3, 2 / 3]
     ),
-    "Binomial(n=4.0, p=0.3)": stats.Binomial(n=4, p=0.3),
     "poisson_binom(p=[0.1, 0.5])": stats.poisson_binom([0.1, 0.5]),
 }
+if hasattr(stats, "Logistic"):  # Our lowest SciPy has neither.
+    NAMED["2.0*Logistic()"] = 2 * stats.Logistic()
+    NAMED["Binomial(n=4.0, p=0.3)"] = stats.Binomial(n=4, p=0.3)
 
 
 def test_laws_unpickle_in_a_new_process(tmp_path):

@@ -90,7 +90,7 @@ def test_marginals_by_enumeration(name):
     paths, chances = every_path(law, 6, 2, track[6], {4: track[4]})
     for m in range(7):
         points, which = np.unique(paths[:, m], axis=0, return_inverse=True)
-        assert_allclose(walk.marginal(m).pmf(points), np.bincount(which, chances), 1e-12)
+        assert_allclose(walk.marginal(m).pmf(points), np.bincount(which.ravel(), chances), 1e-12)
 
 
 def test_one_coordinate_is_the_law_of_one_dimension():

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy
 from data import make_fixtures as made
 from numpy.testing import assert_allclose, assert_array_equal
 from summaries import assert_same
@@ -44,6 +45,8 @@ def unpickle(folder, name):
     python = json.loads((folder / "facts.json").read_text())["python"]
     if name.endswith("lambda") and tuple(python) != sys.version_info[:2]:
         pytest.skip("a pickled lambda holds the bytecode of one version of Python")
+    if name == "scipy-new" and np.lib.NumpyVersion(scipy.__version__) < "1.16.0":
+        pytest.skip("it holds private classes of a later SciPy")
     return pickle.loads((folder / f"{name}.pickle").read_bytes())
 
 

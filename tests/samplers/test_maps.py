@@ -41,7 +41,7 @@ def assert_as_enumerated(walk, paths, chances, given):
         assert_allclose(walk.exit_probability(), chances[weights == 0].sum(), 1e-12)
     for m in range(walk.n + 1):
         points, which = np.unique(paths[:, m], axis=0, return_inverse=True)
-        expected = np.bincount(which, weights) / weights.sum()
+        expected = np.bincount(which.ravel(), weights) / weights.sum()
         assert_allclose(walk.marginal(m).pmf(points), expected, 1e-12)
     drawn = flat(walk.sample(10_000, rng=1))
     assert_path_law(drawn, flat(paths[weights > 0]), weights[weights > 0] / weights.sum())

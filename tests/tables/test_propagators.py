@@ -195,7 +195,11 @@ def laplace_sum(x, m):
         ),
         (stats.poisson(2), lambda x, m: stats.poisson.pmf(x, 2 * m), [0, 1, 2, 7]),
         (stats.geom(0.01), lambda x, m: stats.nbinom.pmf(x - m, m, 0.01), [1, 30, 100, 600]),
-        (stats.Binomial(n=10, p=0.3), lambda x, m: stats.binom.pmf(x, 10 * m, 0.3), [0, 3, 8]),
+        (
+            getattr(stats, "Binomial", stats.binom)(n=10, p=0.3),
+            lambda x, m: stats.binom.pmf(x, 10 * m, 0.3),
+            [0, 3, 8],
+        ),
     ],
     ids=lambda value: "" if callable(value) or isinstance(value, list) else None,
 )
