@@ -157,7 +157,8 @@ class Sheet:
             cells = [row.cell(column) for row in self.rows]
             if "" in cells:
                 raise ValueError(f"line {self.rows[cells.index('')].line} has no time")
-            times = self._days(cells) if dates.are_dates(cells) else self._plain_times(column)
+            are_dates = dates.are_dates(cells)
+            times = self._days(cells) if are_dates else self._plain_times(column, cells)
             for m in range(1, len(times)):
                 if not (times[m] - times[m - 1]) * (times[-1] - times[0]) > 0:
                     raise ValueError(
@@ -173,8 +174,7 @@ class Sheet:
                 f"line {self.rows[error.index].line}: {cells[error.index]!r} {error}; {_ISO}"
             ) from None
 
-    def _plain_times(self, column: int) -> list[float]:
-        cells = [row.cell(column) for row in self.rows]
+    def _plain_times(self, column: int, cells: list[str]) -> list[float]:
         if suspicion := stamps.suspect(cells):
             doubt = f"line {self.rows[0].line}: {cells[0]!r} may be a number or {suspicion.form}"
             if suspicion.strong:

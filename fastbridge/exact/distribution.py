@@ -31,6 +31,10 @@ class Source(NamedTuple):
     arguments: tuple[Any, ...]
     counts_steps: bool = False
 
+    def for_pickle(self) -> tuple[Any, ...]:
+        """The call as `__reduce__` returns one, so that loading makes the law again."""
+        return getattr(self.walk, self.method), self.arguments
+
 
 class Ticks(NamedTuple):
     """The grid whose sites a form counts."""
@@ -96,8 +100,7 @@ class Distribution:
     def __reduce__(self) -> tuple[Any, ...]:
         if self._source is None:
             return reduce_by_value(Distribution, self._form, self._gaps.shape, self._ticks)
-        walk, method, arguments, _ = self._source
-        return getattr(walk, method), arguments
+        return self._source.for_pickle()
 
     @contextlib.contextmanager
     def _working(self) -> Iterator[None]:

@@ -70,7 +70,7 @@ class _PointLaw:
         self._source = source
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return getattr(self._source.walk, self._source.method), self._source.arguments
+        return self._source.for_pickle()
 
     def __repr__(self) -> str:
         return f"<the law of a position with dim={self._dim}>"

@@ -18,7 +18,7 @@ from fastbridge.rare.estimate import Estimate
 from fastbridge.tables.lookup import Array
 
 _EACH = 20  # The paths that a file should have for any value.
-_POSITIONS = 1 << 20  # Of all the examples in a file.
+POSITIONS = 1 << 20  # Of all the examples in a file.
 _TABLES = 2000  # Each level takes a table for each step. This limits their number,
 _FEWEST_LEVELS, _MOST_LEVELS = 4, 32  # within these bounds.
 _SAME_EVENT = 1e-7  # Levels whose log-probabilities are this close have no value between them.
@@ -43,12 +43,17 @@ class Draw(Protocol):
 
 
 class ExactDraw(Draw, Protocol):
-    """Its paths are independent, so a file can be stocked with them."""
+    """A `Draw` whose paths are independent, so that a file can be stocked with them."""
 
     def walkers(self, level: float, log: float, size: int) -> Walkers: ...
 
     def affordable(self, log: float) -> int:
         """How many walkers above a level cost about as much as getting ready to draw them."""
+
+
+def stream_for(seed: int, level: float) -> np.random.Generator:
+    """The random numbers for a tail's paths above a level, so that a call can be repeated."""
+    return np.random.default_rng([seed, int(np.float64(level + 0.0).view(np.uint64))])
 
 
 def beyond(curve: Curve, x: float) -> tuple[NDArray[Any], float | None]:
@@ -70,7 +75,7 @@ def beyond(curve: Curve, x: float) -> tuple[NDArray[Any], float | None]:
 def stocked(curve: Curve, draw: ExactDraw, down_to: float) -> tuple[Estimate, list[Exception]]:
     """The estimate with examples for use where `draw` cannot follow, and what kept any out."""
     estimate = curve.estimate
-    room = _POSITIONS // math.prod(estimate.example_paths.shape[1:])
+    room = POSITIONS // math.prod(estimate.example_paths.shape[1:])
     levels = _ladder(curve, draw, down_to, room)
     logs = np.nan_to_num(curve.log_probability(levels))
     sizes = [max(draw.affordable(log), _EACH) for log in logs]

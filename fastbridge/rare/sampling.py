@@ -5,6 +5,7 @@ import numpy as np
 from fastbridge.compiler.deadlines import working_time
 from fastbridge.compiler.vector import LANES
 from fastbridge.rare.estimate import Estimate, levels_among
+from fastbridge.rare.examples import POSITIONS
 from fastbridge.run.driver import Run
 from fastbridge.run.measures import Meter
 from fastbridge.run.pace import Pace
@@ -15,7 +16,6 @@ _FEWEST, _MOST = 64, 1 << 22  # Paths.
 _FEWEST_ABOVE = 25  # A smaller count is skewed, and its error bar would cover too seldom.
 _LEVELS = 400
 _PIECE_SECONDS = 0.05
-_POSITIONS = 1 << 20  # Of the examples.
 
 
 def sampled(run: Run, observable: Observable, sign: float, deadline: float) -> Estimate:
@@ -36,7 +36,7 @@ def sampled(run: Run, observable: Observable, sign: float, deadline: float) -> E
     errors = np.sqrt((count - above + 1) / (count * above))
 
     sampler = run.sampler
-    kept = int(np.clip(_POSITIONS // sampler.rows, 1, min(count, 1024)))
+    kept = int(np.clip(POSITIONS // sampler.rows, 1, min(count, 1024)))
     paths = np.empty((kept, *sampler.path_shape), native_dtype(sampler.integer))
     store_paths(run, paths, 0, (-np.inf, np.inf), lambda count: None)
     order = np.argsort(values[:kept], kind="stable")

@@ -186,7 +186,7 @@ class Definition:
         )
 
     def _observables(self, observables: Any) -> tuple[Observable, ...]:
-        """As kernels measure them, on positions that are rounded to floats."""
+        """The observables for kernels, whose levels allow for the rounding of sites to floats."""
         wanted = self._resolved(observables)
         if self._grid is None:
             return wanted

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from fastbridge.constraints.problem import ImpossibleError
 from fastbridge.numerics.streams import resolve_seed
 from fastbridge.rare.curve import Spacing
-from fastbridge.rare.examples import OutOfReach, Walkers
+from fastbridge.rare.examples import OutOfReach, Walkers, stream_for
 from fastbridge.statistics.observables import FirstExit, FirstPassage, Position
 from fastbridge.tables.lookup import Array
 
@@ -41,14 +41,17 @@ class RarePaths:
         return self.walkers(level, log, size).paths(np.arange(size))
 
     def affordable(self, log: float) -> int:
-        """A step of an exit or of the maximum takes tables of its own, unless it can be awaited."""
+        """How many walkers above a level with this log-probability are cheap to draw.
+
+        For an exit or the argmax only rejection is cheap, since each step needs its own tables.
+        """
         many = _FEW_STEPS / 2 / self.walk.n
         awaited = many * math.exp(log)
         counts_steps = self.observable == "argmax" or isinstance(self.observable, _PASSAGES)
         return int(awaited if counts_steps else max(awaited, min(many, _POSED_WALKERS)))
 
     def walkers(self, level: float, log: float, size: int) -> Walkers:
-        rng = np.random.default_rng([self.seed, int(np.float64(level + 0.0).view(np.uint64))])
+        rng = stream_for(self.seed, level)
         steps, seed = math.log(size * self.walk.n) - log, resolve_seed(rng)  # NaN beyond the table.
         if steps <= math.log(_FEW_STEPS) or level == -math.inf:
             return self._awaited(level, math.exp(log), size, seed)

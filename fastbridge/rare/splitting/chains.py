@@ -113,7 +113,7 @@ class Model:
         return tracing.extreme(sign, low, high, slack)
 
     def exact_paths(self, seed: int, count: int) -> Array:
-        """Independent ones, `counted`."""
+        """Independent paths of the walk as floats, which count ticks if there are any."""
         sampler = self.sampler
         paths = np.empty((count, *sampler.path_shape), native_dtype(sampler.integer))
         store_paths(Run(sampler, seed, serial=True), paths, 0, (-np.inf, np.inf), lambda _: None)

@@ -70,7 +70,7 @@ def split(
 
 
 def _explained(estimate: Estimate, spacing: Spacing, sign: float) -> Estimate:
-    """With how far it got before the reason in its warning, as `Tail.probability` has that."""
+    """The estimate, with its last level and the probability beyond that added to its warning."""
     if not estimate.warning:
         return estimate
     curve = Curve(estimate, spacing)

@@ -16,7 +16,7 @@ from fastbridge.run.measures import Prepared
 
 _MOST_CHAINS = 256
 _MEMORIES, _FEWEST_STEPS = 16, 128  # Between two paths of one chain, and before its first.
-_STEPS_A_CALL = 1 << 24  # Positions that one call of the kernel rebuilds, so Ctrl-C gets through.
+_POSITIONS_A_CALL = 1 << 24  # The most that the kernel rebuilds at once, so Ctrl-C gets through.
 
 
 @dataclass(frozen=True)
@@ -33,13 +33,13 @@ class ChainPaths:
         starts, bar = examples.beyond(self.curve, level)[0], self.curve.spacing.lenient(level)
         if not (size and len(starts)):
             return starts[:0]
-        rng = np.random.default_rng([self.seed, int(np.float64(level + 0.0).view(np.uint64))])
+        rng = examples.stream_for(self.seed, level)
         chains = Chains(self.model, rng, np.zeros(1, np.int64), self.prepared)
         count = LANES * math.ceil(min(size, _MOST_CHAINS) / LANES)
         states = chains.states_of(starts[np.arange(count) % len(starts)])
         rung = [each for each in self.rungs if each.bars[0] <= bar][-1]
         bars, steps = np.append(bar, NOTHING[1:]), max(_MEMORIES * rung.memory, _FEWEST_STEPS)
-        stretch = min(math.ceil(steps), max(_STEPS_A_CALL // states.size, 1))
+        stretch = min(math.ceil(steps), max(_POSITIONS_A_CALL // states.size, 1))
         found = []
         for _ in range(math.ceil(size / count)):
             for _ in range(math.ceil(steps / stretch)):
